@@ -1,0 +1,43 @@
+// The one order behind every choice of "best": NaN last, then violation, then value, then id.
+#pragma once
+
+#include "rules/lanes.hpp"
+
+namespace pyopso {
+
+// What an evaluation gave. `value` is always minimised; `violation` is never negative or NaN.
+struct Score {
+  double value = kNaN;
+  double violation = 0.0;
+};
+
+// Whether the first score is strictly better. Violations up to `tolerance` count as none.
+template <class F>
+PYOPSO_RULE auto better(F value, F violation, F other_value, F other_violation, double tolerance) {
+  const F zero = splat<F>(0.0);
+  const F excess = violation > tolerance ? violation : zero;
+  const F other_excess = other_violation > tolerance ? other_violation : zero;
+  // NOLINTBEGIN(misc-redundant-expression): x == x is the test for NaN that vectors have too
+  return (value == value) & ((other_value != other_value) | (excess < other_excess) |
+                             ((excess == other_excess) & (value < other_value)));
+  // NOLINTEND(misc-redundant-expression)
+}
+
+PYOPSO_RULE bool better(Score a, Score b, double tolerance) {
+  return static_cast<bool>(better(a.value, a.violation, b.value, b.violation, tolerance));
+}
+
+constexpr std::uint64_t kNobody = ~std::uint64_t{0};
+
+// A score and whose it is. The default one loses to everything.
+struct Contender {
+  Score score;
+  std::uint64_t id = kNobody;
+};
+
+PYOPSO_RULE bool precedes(const Contender& a, const Contender& b, double tolerance) {
+  return better(a.score, b.score, tolerance) ||
+         (a.id < b.id && !better(b.score, a.score, tolerance));
+}
+
+}  // namespace pyopso
