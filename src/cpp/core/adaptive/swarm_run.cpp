@@ -1,0 +1,282 @@
+// What a swarm run learns from its batches.
+#include "core/adaptive/swarm_run.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "rules/elementary.hpp"
+
+namespace pyopso::adaptive {
+namespace {
+
+constexpr double kCreditMemory = 0.95;
+// Scores are level when they differ by this share of their size, or of their distance to the
+// record.
+constexpr double kLevel = 1e-13;
+constexpr double kHopeless = 1e-3;
+// The tolerance starts at this quantile of the first violations, and is final after this progress.
+constexpr double kToleranceQuantile = 0.2;
+constexpr double kToleranceSpan = 0.8;
+constexpr double kTolerancePower = 5.0;
+constexpr double kIntegerPatience = 10.0;
+
+// The gain from `before` to `after`, where that is a usable number.
+double fall(double before, double after) {
+  const double gain = before - after;
+  return gain > 0.0 && gain < 1e300 ? gain : 0.0;
+}
+
+}  // namespace
+
+SwarmRun::SwarmRun(const SearchProblem& problem, const Frame& frame, const RunPlan& plan)
+    : problem_(problem),
+      frame_(frame),
+      dim_(frame.size()),
+      plan_(plan),
+      scores_(plan.first_size),
+      basis_(dim_),
+      own_pull_(dim_),
+      social_pull_(dim_),
+      pull_(dim_) {}
+
+double SwarmRun::progress() const {
+  return std::max(static_cast<double>(evaluations_) / plan_.evaluations,
+                  static_cast<double>(batches_) / plan_.batches);
+}
+
+void SwarmRun::expand(const double* coordinates, double* out) const {
+  if (dim_ < problem_.axes.size()) {
+    for (std::size_t k = 0; k < problem_.axes.size(); ++k) {
+      out[k] = settle(problem_.axes[k].low, problem_.axes[k]);
+    }
+  }
+  for (std::size_t k = 0; k < dim_; ++k) {
+    const Axis& axis = frame_.axes[k];
+    out[frame_.places[k]] = settle(clamp(coordinates[k], axis.low, axis.high), axis);
+  }
+}
+
+void SwarmRun::point(std::size_t row, double* out) const {
+  expand(trials_.data() + row * dim_, out);
+}
+
+Vector SwarmRun::best_point() const {
+  Vector x(problem_.axes.size());
+  expand(bests_.data() + ranking_.front() * dim_, x.data());
+  return x;
+}
+
+void SwarmRun::accept(const Outcomes& outcomes) {
+  const std::size_t count = size();
+  if (batches_ == 0) {
+    positions_ = bests_ = trials_;
+    velocities_ = trial_velocities_;
+    for (std::size_t i = 0; i < count; ++i) {
+      scores_[i] = {outcomes.values[i], outcomes.violations[i]};
+    }
+  } else {
+    give_credit(outcomes);
+    update_bests(outcomes);
+  }
+  tried_.swap(trials_);
+  tried_values_.assign(outcomes.values, outcomes.values + count);
+  evaluations_ += count;
+  ++batches_;
+  tighten();
+  rank();
+  shrink();
+  level_for_ = level() ? level_for_ + count : 0;
+  if (basis_.kept()) learn_basis();
+}
+
+// Gains in value and in violation have different units, so each is shared out on its own.
+void SwarmRun::give_credit(const Outcomes& outcomes) {
+  std::array<double, 2> in_value{}, in_violation{}, used{};
+  for (std::size_t i = 0; i < size(); ++i) {
+    used[moves_[i]] += 1.0;
+    const Score trial{outcomes.values[i], outcomes.violations[i]};
+    if (!better(trial, scores_[i], tolerance_)) continue;
+    if (scores_[i].violation > tolerance_) {
+      in_violation[moves_[i]] += fall(scores_[i].violation, trial.violation);
+    } else {
+      in_value[moves_[i]] += fall(scores_[i].value, trial.value);
+    }
+  }
+  for (const Move move : {kFlight, kCoordinate}) {
+    const auto share = [&](const std::array<double, 2>& gains) {
+      return gains[move] > 0.0 ? gains[move] / (gains[kFlight] + gains[kCoordinate]) : 0.0;
+    };
+    Credit& credit = credits_[move];
+    credit.gain = kCreditMemory * credit.gain +
+                  (1.0 - kCreditMemory) * (share(in_value) + share(in_violation));
+    credit.used = std::max(kCreditMemory * credit.used + (1.0 - kCreditMemory) * used[move], 1e-12);
+  }
+}
+
+void SwarmRun::update_bests(const Outcomes& outcomes) {
+  for (std::size_t i = 0; i < size(); ++i) {
+    const Score trial{outcomes.values[i], outcomes.violations[i]};
+    const std::size_t row = i * dim_;
+    if (moves_[i] == kFlight) {
+      std::copy_n(trials_.data() + row, dim_, positions_.data() + row);
+      std::copy_n(trial_velocities_.data() + row, dim_, velocities_.data() + row);
+    } else if (better(trial, scores_[i], tolerance_)) {
+      for (std::size_t at = row; at < row + dim_; ++at) positions_[at] += trials_[at] - bests_[at];
+    }
+    // Taking ties lets the bests drift across a plateau.
+    if (!better(scores_[i], trial, tolerance_)) {
+      std::copy_n(trials_.data() + row, dim_, bests_.data() + row);
+      scores_[i] = trial;
+    }
+  }
+}
+
+void SwarmRun::tighten() {
+  if (batches_ == 1) {
+    Vector violations;
+    for (const Score& score : scores_) {
+      if (score.violation < kInfinity) violations.push_back(score.violation);
+    }
+    std::sort(violations.begin(), violations.end());
+    const auto at =
+        static_cast<std::size_t>(kToleranceQuantile * static_cast<double>(violations.size()));
+    first_tolerance_ = violations.empty() ? 0.0 : violations[at];
+  }
+  const double left = 1.0 - progress() / kToleranceSpan;
+  tolerance_ = problem_.constraint_tol;
+  if (left > 0.0 && first_tolerance_ > tolerance_) {
+    tolerance_ =
+        std::max(tolerance_, first_tolerance_ * exponential(kTolerancePower * logarithm(left)));
+  }
+}
+
+void SwarmRun::rank() {
+  if (ranking_.size() != size()) {
+    ranking_.resize(size());
+    std::iota(ranking_.begin(), ranking_.end(), std::size_t{0});
+  }
+  std::sort(ranking_.begin(), ranking_.end(), [&](std::size_t a, std::size_t b) {
+    return precedes({scores_[a], a}, {scores_[b], b}, tolerance_);
+  });
+}
+
+// Drops the worst particles, so that the size falls linearly over the run.
+void SwarmRun::shrink() {
+  const auto first = static_cast<double>(plan_.first_size);
+  const auto last = static_cast<double>(plan_.last_size);
+  const double planned = clamp(first + (last - first) * progress() + 0.5, last, first);
+  const auto keep = static_cast<std::size_t>(planned);
+  if (keep >= size()) return;
+  std::size_t dropped = keep;
+  for (std::size_t place = 0; place < keep; ++place) {
+    const std::size_t from = ranking_[place];
+    if (from < keep) continue;
+    while (ranking_[dropped] >= keep) ++dropped;
+    const std::size_t to = ranking_[dropped++];
+    for (Vector* rows : {&positions_, &velocities_, &bests_, &tried_}) {
+      std::copy_n(rows->data() + from * dim_, dim_, rows->data() + to * dim_);
+    }
+    scores_[to] = scores_[from];
+    tried_values_[to] = tried_values_[from];
+  }
+  for (Vector* rows : {&positions_, &velocities_, &bests_, &tried_}) rows->resize(keep * dim_);
+  scores_.resize(keep);
+  tried_values_.resize(keep);
+  rank();
+}
+
+Vector SwarmRun::mean_of_best(std::size_t count) const {
+  // Summing offsets keeps the mean exact where the particles agree.
+  const double* origin = &bests_[ranking_.front() * dim_];
+  Vector mean(dim_, 0.0);
+  for (std::size_t place = 1; place < count; ++place) {
+    const double* row = &bests_[ranking_[place] * dim_];
+    for (std::size_t k = 0; k < dim_; ++k) mean[k] += row[k] - origin[k];
+  }
+  for (std::size_t k = 0; k < dim_; ++k) mean[k] = origin[k] + mean[k] / static_cast<double>(count);
+  return mean;
+}
+
+void SwarmRun::learn_basis() {
+  const std::size_t half = size() / 2;
+  if (half < 2) return;
+  const Vector mean = mean_of_best(half);
+  Vector centred(half * dim_);
+  for (std::size_t place = 0; place < half; ++place) {
+    const double* row = &bests_[ranking_[place] * dim_];
+    for (std::size_t k = 0; k < dim_; ++k) {
+      centred[place * dim_ + k] = (row[k] - mean[k]) / frame_.axes[k].range;
+    }
+  }
+  basis_.learn(centred, batches_);
+}
+
+// Whether the better half's scores are too close together to promise anything.
+bool SwarmRun::level() const {
+  const Score first = best();
+  const Score middle = median();
+  if (!better(first, middle, tolerance_)) return true;
+  const auto close = [](double low, double high, double record, double resolution) {
+    return std::isfinite(low) && (high - low <= kLevel * std::fabs(low) + resolution ||
+                                  high - low < kHopeless * (low - record));
+  };
+  if (first.violation > tolerance_) {
+    return close(first.violation, middle.violation, kNaN, 0.0);
+  }
+  const double final_tolerance = problem_.constraint_tol;
+  if (std::max(first.violation, middle.violation) > final_tolerance) return false;
+  const double record = plan_.record.violation > final_tolerance ? kNaN : plan_.record.value;
+  return close(first.value, middle.value, record, plan_.resolution);
+}
+
+bool SwarmRun::converged() const {
+  if (batches_ == 0) return false;
+  // A level swarm may be crossing a plateau, or have integer steps left to try.
+  const double patience = 5.0 * static_cast<double>(size()) +
+                          kIntegerPatience * static_cast<double>(frame_.integers.size());
+  return !(progress() < 1.0) || static_cast<double>(level_for_) >= patience;
+}
+
+Search::Population SwarmRun::population() const {
+  const std::size_t whole = problem_.axes.size();
+  const bool started = batches_ > 0;
+  const Vector& shown = started ? tried_ : trials_;
+  const Vector& velocities = started ? velocities_ : trial_velocities_;
+  Population out;
+  if (shown.size() != size() * dim_) return out;
+  out.positions.resize(size() * whole);
+  out.best_positions.resize(size() * whole);
+  out.velocities.assign(size() * whole, 0.0);
+  for (std::size_t i = 0; i < size(); ++i) {
+    expand(shown.data() + i * dim_, &out.positions[i * whole]);
+    expand((started ? bests_ : shown).data() + i * dim_, &out.best_positions[i * whole]);
+    for (std::size_t k = 0; k < dim_; ++k) {
+      out.velocities[i * whole + frame_.places[k]] = velocities[i * dim_ + k];
+    }
+    out.values.push_back(started ? tried_values_[i] : kNaN);
+    out.best_values.push_back(scores_[i].value);
+  }
+  return out;
+}
+
+void SwarmRun::archive(Archive& archive) {
+  archive(plan_, evaluations_, batches_, positions_, velocities_, bests_, scores_, tried_,
+          tried_values_, basis_, first_tolerance_, tolerance_, level_for_);
+  for (Credit& credit : credits_) archive(credit.gain, credit.used);
+  if (!archive.loading()) return;
+  Archive::require(plan_.last_size >= 1 && plan_.last_size <= size() &&
+                       size() <= plan_.first_size && plan_.first_size <= std::size_t{1} << 31,
+                   "swarm size");
+  const std::size_t rows = batches_ == 0 ? 0 : size();
+  for (const Vector* field : {&positions_, &velocities_, &bests_, &tried_}) {
+    Archive::require(field->size() == rows * dim_, "swarm");
+  }
+  Archive::require(tried_values_.size() == rows && batches_ < kUnlimited / 2, "swarm");
+  // Sorting needs a total order.
+  for (const Score& score : scores_) Archive::require(score.violation >= 0.0, "violation");
+  rank();
+  propose();
+}
+
+}  // namespace pyopso::adaptive
