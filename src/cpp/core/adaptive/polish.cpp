@@ -34,7 +34,8 @@ Polish::Polish(const SearchProblem& problem, const Vector& start, Score score, S
                std::uint64_t number)
     : problem_(problem),
       frame_(Frame::continuous(problem)),
-      model_(make_descent(problem, frame_)),
+      model_(problem.constraints.empty() ? make_descent(problem, frame_)
+                                         : make_sqp(problem, frame_)),
       record_(record),
       best_(score),
       number_(number) {
@@ -59,18 +60,21 @@ std::size_t Polish::variables_in_batch() const {
   return std::clamp<std::size_t>(rows / stencil_.rows_per_variable(), 1, frame_.size() - sloped_);
 }
 
+// Under constraints the whole step is tried alone first, since what it meets bends the path.
+std::size_t Polish::trial_rungs() const { return problem_.constraints.empty() ? 0 : 1; }
+
+std::size_t Polish::rung_size() const { return std::clamp(width(), kRungSize, kWidestLine); }
+
 std::size_t Polish::rungs() const {
-  // A wide batch holds the whole ladder, but a path that can bend deserves a second look.
-  if (width() >= kLadder.size()) return problem_.constraints.empty() ? 1 : 2;
-  const std::size_t size = std::max(kRungSize, width());
-  return (kLadder.size() + size - 1) / size;
+  return trial_rungs() + (kLadder.size() + rung_size() - 1) / rung_size();
 }
 
 Vector Polish::step_lengths() const {
-  const std::size_t size = std::clamp(width(), kRungSize, kWidestLine);
+  if (rung_ < trial_rungs()) return {1.0};
+  const std::size_t size = rung_size();
   if (size < kLadder.size()) {
-    return {kLadder.begin() + rung_ * size,
-            kLadder.begin() + std::min(kLadder.size(), (rung_ + 1) * size)};
+    const std::size_t first = (rung_ - trial_rungs()) * size;
+    return {kLadder.data() + first, kLadder.data() + std::min(kLadder.size(), first + size)};
   }
   Vector lengths(kLadder.begin(), kLadder.end());
   // Spare rows go between 0.05 and 20, evenly in the logarithm.
@@ -173,7 +177,7 @@ void Polish::accept_line(const Outcomes& outcomes) {
     }
   }
   if (gain == 0.0) {
-    if (rung_ == 0) model_->correct(site_, readings_of(outcomes, 0, components), path_);
+    if (rung_ < trial_rungs()) model_->correct(site_, readings_of(outcomes, 0, components), path_);
     if (++rung_ >= rungs()) recover();
     return;
   }

@@ -34,6 +34,8 @@ class Polish final : public Search {
   [[nodiscard]] std::size_t width() const;
   [[nodiscard]] std::size_t variables_in_batch() const;
   [[nodiscard]] Vector step_lengths() const;
+  [[nodiscard]] std::size_t trial_rungs() const;
+  [[nodiscard]] std::size_t rung_size() const;
   [[nodiscard]] std::size_t rungs() const;
   [[nodiscard]] double negligible_gain() const;
 
