@@ -55,17 +55,20 @@ class Search {
 
   // Makes the next batch and returns its size. Every batch is one iteration.
   virtual std::size_t propose() = 0;
+  // The size of the batch that has been proposed and not yet accepted, else 0.
+  [[nodiscard]] virtual std::size_t pending() const = 0;
   // Writes a point of that batch: finite, inside the bounds and settled. Called in any order, for
   // any of the rows, and from several threads at once.
   virtual void point(std::size_t row, double* out) const = 0;
   virtual void accept(const Outcomes& outcomes) = 0;
 
-  // Whether more batches are unlikely to help. Only a finished polish cannot propose again.
+  // Whether more batches are unlikely to help. Only a finished polish cannot propose again. The
+  // adaptive method says so only if it `may_converge`.
   [[nodiscard]] virtual bool converged() const = 0;
 
   // The current particles, row by row, for users to look at. A polish has none.
   struct Population {
-    std::vector<double> positions, velocities, best_positions, values, best_values;
+    std::vector<double> positions, velocities, best_positions, best_values;
   };
   [[nodiscard]] virtual Population population() const { return {}; }
 

@@ -8,8 +8,7 @@
 namespace pyopso::adaptive {
 namespace {
 
-constexpr double kMemory = 200;
-constexpr double kRescale = 0;
+constexpr std::size_t kMemory = 200;
 
 class Descent final : public LocalModel {
  public:
@@ -45,8 +44,6 @@ class Descent final : public LocalModel {
     return site.readings[0] - readings[0];
   }
 
-  void forget() override { pairs_.clear(); }
-
   void archive(Archive& archive) override {
     archive(gradient_, scale_, pairs_);
     Archive::require(gradient_.size() == dim_, "gradient");
@@ -71,13 +68,9 @@ class Descent final : public LocalModel {
     const double product = dot(pair.step, pair.change);
     const double change = norm(pair.change);
     if (!(product > 1e-12 * norm(step) * change && product < kInfinity)) return;
-    const double fitted = product / change / change;
-    // BFGS soon corrects an inverse that is too large, and only slowly one that is too small.
-    scale_ = pairs_.empty() ? std::max(scale_, fitted) : scale_;
-    if (kRescale == 1) scale_ = fitted;
-    if (kRescale == 2) scale_ = dot(step, step) / product;
-    if (kRescale == 3) scale_ = std::max(scale_, dot(step, step) / product);
-    if (kRescale == 4) scale_ = std::sqrt(scale_ * dot(step, step) / product);
+    // BFGS soon corrects an inverse that is too large, and only slowly one that is too small. So
+    // unexplored directions are taken to be as flat as the flattest one seen.
+    scale_ = std::max(scale_, dot(step, step) / product);
     const double root = std::sqrt(product);
     for (std::size_t k = 0; k < dim_; ++k) {
       pair.step[k] /= root;

@@ -13,7 +13,7 @@ constexpr std::size_t kLevels = kProbeRows - 1;
 constexpr double kFarthestProbe = 0.1;
 // No simple fraction, or rounded values would often fall on an exact line.
 constexpr double kProbeRatio = 0.1037;
-constexpr double kStepFactor = 1.0;
+constexpr double kStepFactor = 0.5;
 
 double probe_distance(std::size_t level) {
   double distance = kFarthestProbe;
@@ -84,6 +84,18 @@ double steadiest_step(const Frame& frame, const Outcomes& probe, std::size_t com
   }
   // The probe moved every variable at once, and a difference moves one.
   return kStepFactor * probe_distance(chosen + 1) * std::sqrt(static_cast<double>(frame.size()));
+}
+
+double noise_in_value(const Outcomes& probe) {
+  // What is left of each rise once the slope of the level before is taken out.
+  std::array<double, 3> residuals{};
+  for (std::size_t i = 0; i < residuals.size(); ++i) {
+    const double* values = probe.values + kLevels - i;
+    const double residual =
+        std::fabs((values[0] - probe.values[0]) - kProbeRatio * (values[-1] - probe.values[0]));
+    residuals[i] = residual < kInfinity ? residual : 0.0;
+  }
+  return norm(residuals.data(), residuals.size()) / std::sqrt(3.0);
 }
 
 double Stencil::displaced(const Axis& axis, double x, bool second) const {

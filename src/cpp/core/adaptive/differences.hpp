@@ -33,6 +33,8 @@ constexpr std::size_t kProbeRows = 14;
 void place_probe(const Frame& frame, std::uint64_t key, std::size_t row, double* x);
 // The difference step at which the probe's slopes were steadiest, or 0 if nothing varied.
 double steadiest_step(const Frame& frame, const Outcomes& probe, std::size_t components);
+// How much the value scatters among the probe's closest points.
+double noise_in_value(const Outcomes& probe);
 
 // The points from which slopes are taken: one for each variable, or two if central.
 struct Stencil {

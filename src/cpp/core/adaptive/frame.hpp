@@ -1,20 +1,32 @@
-// The variables that one part of the search moves.
+// The variables that one part of the search moves. Their values are called coordinates, as against
+// a whole point.
 #pragma once
 
 #include <cstddef>
 #include <vector>
 
+#include "core/adaptive/algebra.hpp"
+#include "core/adaptive/draws.hpp"
 #include "core/search.hpp"
 
 namespace pyopso::adaptive {
 
-struct Frame {
+class Frame {
+ public:
   // Every variable that has more than one value.
-  static Frame free(const SearchProblem& problem) { return Frame(problem, true); }
+  static Frame free(const SearchProblem& problem) { return {problem, true}; }
   // Those of them that are not integers.
-  static Frame continuous(const SearchProblem& problem) { return Frame(problem, false); }
+  static Frame continuous(const SearchProblem& problem) { return {problem, false}; }
 
   [[nodiscard]] std::size_t size() const { return axes.size(); }
+  [[nodiscard]] Vector coordinates_of(const double* point) const;
+  // Writes what the objective would see. Variables outside the frame get their lowest value.
+  void expand(const double* coordinates, double* point) const;
+  // Whether the objective may be given this whole point.
+  [[nodiscard]] bool admits(const Vector& point) const;
+  // Moves integer coordinate k to a neighbouring value. Under a capacity or a count no single step
+  // may help, so half the time another integer steps the opposite way.
+  void step_integers(std::size_t k, Draws& draws, double* coordinates) const;
 
   std::vector<Axis> axes;
   // Where each of them stands in a whole point.
@@ -23,15 +35,9 @@ struct Frame {
   std::vector<std::size_t> integers;
 
  private:
-  Frame(const SearchProblem& problem, bool with_integers) {
-    for (std::size_t k = 0; k < problem.axes.size(); ++k) {
-      const Axis& axis = problem.axes[k];
-      if (axis.range == 0.0 || (axis.integral && !with_integers)) continue;
-      if (axis.integral) integers.push_back(axes.size());
-      axes.push_back(axis);
-      places.push_back(k);
-    }
-  }
+  Frame(const SearchProblem& problem, bool with_integers);
+
+  const std::vector<Axis>& whole_;
 };
 
 }  // namespace pyopso::adaptive

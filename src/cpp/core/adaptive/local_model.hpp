@@ -29,8 +29,6 @@ class LocalModel {
                                     double violation) const = 0;
   // Whether gains are in violation alone.
   [[nodiscard]] virtual bool restoring() const { return false; }
-  // Drops the curvature learnt so far.
-  virtual void forget() = 0;
   virtual void archive(Archive& archive) = 0;
 };
 

@@ -23,29 +23,39 @@ constexpr double kEvaluationsPerVariable = 1000;
 // A gain is negligible below this share of the value, or of its distance to the record.
 constexpr double kNegligible = 1e-14;
 constexpr double kHopeless = 1e-5;
-constexpr double kIdleSteps = 3;
-constexpr double kRemedies = 4;
+constexpr std::size_t kIdleSteps = 3;
+constexpr std::size_t kRemedies = 2;
+// The second remedy for a fruitless path is a difference step this much longer.
 constexpr double kWiden = 100;
-constexpr double kCentralBelow = 1e3;
+// Differences become central once a move is shorter than this many steps, or a step this long.
+constexpr double kCentralBelow = 30;
+constexpr double kCentralStep = 1e-4;
+constexpr double kNoiseMultiple = 3;
+
+// Without components there is no slope that leads back inside the constraints.
+bool workable(const SearchProblem& problem, Score score) {
+  return std::isfinite(score.value) &&
+         (!problem.constraints.empty() || score.violation <= problem.constraint_tol);
+}
 
 }  // namespace
 
-Polish::Polish(const SearchProblem& problem, const Vector& start, Score score, Score record,
-               std::uint64_t number)
+Polish::Polish(const SearchProblem& problem, const Vector& start, std::optional<Score> score,
+               Score record, std::uint64_t number)
     : problem_(problem),
       frame_(Frame::continuous(problem)),
       model_(problem.constraints.empty() ? make_descent(problem, frame_)
                                          : make_sqp(problem, frame_)),
       record_(record),
-      best_(score),
+      best_(score.value_or(Score{kNaN, kInfinity})),
+      best_point_(start),
       number_(number) {
   site_.x = start;
   site_.readings.assign(problem.constraints.size() + 1, 0.0);
   site_.slopes.assign(site_.readings.size() * frame_.size(), 0.0);
   path_.direction.assign(frame_.size(), 0.0);
   path_.bend = path_.direction;
-  const bool stranded = problem.constraints.empty() && score.violation > problem.constraint_tol;
-  if (frame_.size() == 0 || !std::isfinite(score.value) || stranded) stage_ = kFinished;
+  if (frame_.size() == 0 || (score && !workable(problem, *score))) stage_ = kFinished;
 }
 
 // The rows that a batch may have at no extra cost: a user who set `particles` has workers for as
@@ -118,10 +128,14 @@ void Polish::point(std::size_t row, double* out) const {
 }
 
 void Polish::accept(const Outcomes& outcomes) {
+  std::size_t leader = rows_;
   for (std::size_t row = 0; row < rows_; ++row) {
     const Score score{outcomes.values[row], outcomes.violations[row]};
-    if (better(score, best_, problem_.constraint_tol)) best_ = score;
+    if (!better(score, best_, problem_.constraint_tol)) continue;
+    best_ = score;
+    leader = row;
   }
+  if (leader < rows_) point(leader, best_point_.data());
   evaluations_ += rows_;
   if (stage_ == kProbe) {
     accept_probe(outcomes);
@@ -130,6 +144,7 @@ void Polish::accept(const Outcomes& outcomes) {
   } else if (stage_ == kLine) {
     accept_line(outcomes);
   }
+  rows_ = 0;
 }
 
 void Polish::accept_probe(const Outcomes& outcomes) {
@@ -137,8 +152,10 @@ void Polish::accept_probe(const Outcomes& outcomes) {
   site_.readings = readings_of(outcomes, 0, problem_.constraints.size());
   site_.violation = outcomes.violations[0];
   stencil_.step = steadiest_step(frame_, outcomes, problem_.constraints.size());
-  stencil_.central = stencil_.central || width() >= 2 * frame_.size() || stencil_.step > 1e-4;
-  stage_ = stencil_.step > 0.0 && std::isfinite(site_.readings[0]) ? kSlopes : kFinished;
+  noise_ = noise_in_value(outcomes);
+  stencil_.central =
+      stencil_.central || width() >= 2 * frame_.size() || stencil_.step > kCentralStep;
+  stage_ = stencil_.step > 0.0 && workable(problem_, site_.score()) ? kSlopes : kFinished;
 }
 
 void Polish::accept_slopes(const Outcomes& outcomes) {
@@ -155,13 +172,13 @@ void Polish::accept_slopes(const Outcomes& outcomes) {
   if (!aimed) recover();
 }
 
-double Polish::negligible_gain() const {
+// Gains this small will not close the gap to the record.
+double Polish::hopeless_gain() const {
   if (model_->restoring()) {
     return 1e-9 * site_.violation + 1e-3 * std::max(0.0, site_.violation - record_.violation);
   }
-  const double value = site_.readings[0];
-  const bool behind = record_.violation <= problem_.constraint_tol && value > record_.value;
-  return kNegligible * std::fabs(value) + (behind ? kHopeless * (value - record_.value) : 0.0);
+  const double gap = site_.readings[0] - record_.value;
+  return record_.violation <= problem_.constraint_tol && gap > 0.0 ? kHopeless * gap : 0.0;
 }
 
 void Polish::accept_line(const Outcomes& outcomes) {
@@ -195,11 +212,22 @@ void Polish::accept_line(const Outcomes& outcomes) {
   // A forward difference is biased by half its step, which shows once the moves are as small.
   if (largest(last_step_.data(), frame_.size()) < kCentralBelow * stencil_.step)
     stencil_.central = true;
+  judge(gain);
+}
 
-  if (gain > negligible_gain()) {
+void Polish::judge(double gain) {
+  // While a violation remains, a step is worth taking even if the value cannot show it.
+  const double indistinct =
+      site_.violation > problem_.constraint_tol
+          ? 0.0
+          : kNegligible * std::fabs(site_.readings[0]) + kNoiseMultiple * noise_;
+  const bool hopeless = gain <= hopeless_gain();
+  if (!hopeless && gain > indistinct) {
     idle_steps_ = remedies_ = 0;
   } else if (++idle_steps_ >= kIdleSteps) {
-    stage_ = kFinished;
+    idle_steps_ = 0;
+    if (hopeless) remedies_ = kRemedies;
+    recover();
   }
   const double allowance = kEvaluationsPerVariable * static_cast<double>(frame_.size());
   if (static_cast<double>(evaluations_) >= allowance || !std::isfinite(site_.readings[0])) {
@@ -207,52 +235,38 @@ void Polish::accept_line(const Outcomes& outcomes) {
   }
 }
 
-// The path led nowhere, so the slopes or the curvature are wrong, or this is the optimum.
+// The path led nowhere, so the slopes are wrong or this is the optimum. Noise and curvature may
+// have changed since the last probe, and the probe may have missed the flattest variables.
 void Polish::recover() {
-  stage_ = kSlopes;
   rung_ = 0;
   stencil_.central = true;
-  if (remedies_ >= kRemedies) {
+  if (remedies_ == 0) {
+    stage_ = kProbe;
+  } else if (remedies_ < kRemedies) {
+    stage_ = kSlopes;
+    stencil_.step *= kWiden;
+  } else {
     stage_ = kFinished;
-    return;
   }
-  switch (remedies_++) {
-    case 0:
-      stage_ = kProbe;
-      break;
-    case 1:
-      stencil_.step *= kWiden;
-      break;
-    case 2:
-      stencil_.step /= kWiden * 30;
-      break;
-    case 3:
-      stencil_.step *= 30;
-      model_->forget();
-      break;
-    default:
-      stage_ = kFinished;
-  }
+  ++remedies_;
 }
 
 void Polish::archive(Archive& archive) {
-  archive(record_, best_, number_, stage_, evaluations_, site_.x, site_.readings, site_.violation,
-          site_.slopes, stencil_.step, stencil_.central, sloped_, rung_, path_.direction,
-          path_.bend, last_step_, idle_steps_, remedies_, *model_);
+  bool proposed = rows_ != 0;
+  archive(proposed, record_, best_, best_point_, noise_, number_, stage_, evaluations_, site_.x,
+          site_.readings, site_.violation, site_.slopes, stencil_.step, stencil_.central, sloped_,
+          rung_, path_.direction, path_.bend, last_step_, idle_steps_, remedies_, *model_);
   if (!archive.loading()) return;
   const std::size_t dim = frame_.size();
   const std::size_t readings = problem_.constraints.size() + 1;
   Archive::require(stage_ == kFinished || (stage_ < kFinished && sloped_ < dim && rung_ < rungs()),
                    "stage of the polish");
-  Archive::require(site_.x.size() == problem_.axes.size() && site_.readings.size() == readings &&
-                       site_.slopes.size() == readings * dim && path_.direction.size() == dim &&
-                       path_.bend.size() == dim && (last_step_.empty() || last_step_.size() == dim),
+  Archive::require(site_.readings.size() == readings && site_.slopes.size() == readings * dim &&
+                       path_.direction.size() == dim && path_.bend.size() == dim &&
+                       (last_step_.empty() || last_step_.size() == dim),
                    "size in the polish");
-  for (std::size_t k = 0; k < site_.x.size(); ++k) {
-    const Axis& axis = problem_.axes[k];
-    Archive::require(site_.x[k] == settle(clamp(site_.x[k], axis.low, axis.high), axis), "point");
-  }
-  propose();
+  Archive::require(frame_.admits(site_.x) && frame_.admits(best_point_), "point");
+  if (proposed) propose();
 }
 
 }  // namespace adaptive

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 
 #include "core/adaptive/local_model.hpp"
 
@@ -13,13 +14,15 @@ namespace pyopso::adaptive {
 // As in a swarm run, a batch is a pure function of the state.
 class Polish final : public Search {
  public:
-  // Gives up early on a basin that is clearly worse than `record`. `number` picks the draws.
-  Polish(const SearchProblem& problem, const Vector& start, Score score, Score record,
-         std::uint64_t number);
+  // `score` is absent if the start has not been evaluated. The polish gives up early on a basin
+  // that is clearly worse than `record`. `number` picks the draws.
+  Polish(const SearchProblem& problem, const Vector& start, std::optional<Score> score,
+         Score record, std::uint64_t number);
   Polish(const Polish&) = delete;
   Polish& operator=(const Polish&) = delete;
 
   std::size_t propose() override;
+  [[nodiscard]] std::size_t pending() const override { return rows_; }
   void point(std::size_t row, double* out) const override;
   void accept(const Outcomes& outcomes) override;
   [[nodiscard]] bool converged() const override { return stage_ == kFinished; }
@@ -27,6 +30,7 @@ class Polish final : public Search {
 
   // The best of the start and of every point evaluated since.
   [[nodiscard]] Score best() const { return best_; }
+  [[nodiscard]] const Vector& best_point() const { return best_point_; }
 
  private:
   enum Stage : std::uint8_t { kProbe, kSlopes, kLine, kFinished };
@@ -37,23 +41,26 @@ class Polish final : public Search {
   [[nodiscard]] std::size_t trial_rungs() const;
   [[nodiscard]] std::size_t rung_size() const;
   [[nodiscard]] std::size_t rungs() const;
-  [[nodiscard]] double negligible_gain() const;
+  [[nodiscard]] double hopeless_gain() const;
 
   void accept_probe(const Outcomes& outcomes);
   void accept_slopes(const Outcomes& outcomes);
   void accept_line(const Outcomes& outcomes);
+  void judge(double gain);
   void recover();
 
   const SearchProblem& problem_;
   Frame frame_;
   std::unique_ptr<LocalModel> model_;
   Score record_, best_;
+  Vector best_point_;
   std::uint64_t number_;
 
   Stage stage_ = kProbe;
   std::uint64_t evaluations_ = 0;
   Site site_;
   Stencil stencil_;
+  double noise_ = 0.0;
   // The variables whose slopes are known, and the batches tried along the path.
   std::size_t sloped_ = 0, rung_ = 0;
   Path path_;

@@ -88,8 +88,6 @@ class Sqp final : public LocalModel {
 
   [[nodiscard]] bool restoring() const override { return restoring_; }
 
-  void forget() override { hessian_.clear(); }
-
   void archive(Archive& archive) override {
     archive(hessian_, gradient_, multipliers_, penalties_, restoring_);
     Archive::require((hessian_.empty() || hessian_.size() == (dense_ ? dim_ * dim_ : dim_)) &&
@@ -231,7 +229,7 @@ class Sqp final : public LocalModel {
   const Frame& frame_;
   std::size_t dim_, count_;
   bool dense_;
-  // Of the Lagrangian. The Hessian is empty until the next aim sets it afresh.
+  // Of the Lagrangian. The Hessian is empty until the first aim.
   Vector hessian_, gradient_;
   Vector multipliers_, penalties_;
   bool restoring_ = false;

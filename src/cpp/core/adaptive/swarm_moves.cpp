@@ -9,28 +9,15 @@ namespace pyopso::adaptive {
 namespace {
 
 constexpr double kInertia = 0.4;
+constexpr double kCentre = 1;
+constexpr double kBasisInt = 1;
 constexpr double kPull = 1.0;
 constexpr double kDifference = 0.4;
 constexpr double kEliteShare = 0.3;
 // Neither kind of move falls out of use, so that it can earn credit again.
 constexpr double kLeastChance = 0.03;
-// The chance that a step of one integer is paired with an opposite step of another.
-constexpr double kExchangeChance = 0.5;
 
 }  // namespace
-
-// The successive draws of one key.
-class SwarmRun::Draws {
- public:
-  explicit Draws(std::uint64_t key) : key_(key) {}
-  std::uint64_t bits() { return branch(key_, count_++); }
-  double unit() { return high_unit<double>(bits()); }
-  std::size_t index(std::size_t size) { return below(bits(), size); }
-
- private:
-  std::uint64_t key_;
-  std::uint64_t count_ = 0;
-};
 
 std::uint64_t SwarmRun::key() const {
   return branch(step_key(problem_.seed, Purpose::kAdaptive, plan_.number), batches_);
@@ -54,7 +41,7 @@ std::size_t SwarmRun::propose() {
   const auto share = static_cast<std::size_t>(kEliteShare * static_cast<double>(size()));
   const std::size_t elite = std::min(size(), std::max<std::size_t>(2, share));
   const Vector centre = mean_of_best(elite);
-  const double t = std::min(progress(), 1.0);
+  const double t = kCentre * std::min(progress(), 1.0);
   const std::uint64_t batch_key = key();
   Vector guide(dim_);
   for (std::size_t i = 0; i < size(); ++i) {
@@ -101,7 +88,7 @@ void SwarmRun::fly(std::size_t i, const double* guide, const double* from, const
                    Draws& draws) {
   const double* x = &positions_[i * dim_];
   const double* best = &bests_[i * dim_];
-  if (basis_.kept()) {
+  if (basis_.kept() && (kBasisInt > 0 || frame_.integers.empty())) {
     for (std::size_t k = 0; k < dim_; ++k) {
       own_pull_[k] = (best[k] - x[k]) / frame_.axes[k].range;
       social_pull_[k] = (guide[k] - x[k]) / frame_.axes[k].range;
@@ -155,32 +142,9 @@ void SwarmRun::vary_coordinate(std::size_t i, Draws& draws) {
   if (settle(y, axis) != settle(own, axis)) return;
   // The swarm has agreed on this variable, perhaps at a bound, and differences cannot reopen it.
   if (axis.integral) {
-    step_integers(i, k, draws);
+    frame_.step_integers(k, draws, &trials_[i * dim_]);
   } else {
     y = within_start(draws.unit(), axis);
-  }
-}
-
-// Moves integer k to a neighbouring value. Under a capacity or a count no single step may help, so
-// at times another integer steps the opposite way.
-void SwarmRun::step_integers(std::size_t i, std::size_t k, Draws& draws) {
-  const auto step = [&](std::size_t variable, double by) {
-    const Axis& axis = frame_.axes[variable];
-    double& y = trials_[i * dim_ + variable];
-    const double next = settle(y, axis) + by;
-    if (next < axis.low || next > axis.high) return false;
-    y = next;
-    return true;
-  };
-  double way = draws.unit() < 0.5 ? -1.0 : 1.0;
-  if (!step(k, way)) {
-    way = -way;
-    step(k, way);
-  }
-  if (draws.unit() >= kExchangeChance) return;
-  for (int attempt = 0; attempt < 16; ++attempt) {
-    const std::size_t other = frame_.integers[draws.index(frame_.integers.size())];
-    if (other != k && step(other, -way)) return;
   }
 }
 

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "rules/elementary.hpp"
-
 namespace pyopso::adaptive {
 namespace {
 
@@ -15,10 +13,9 @@ constexpr double kCreditMemory = 0.95;
 // record.
 constexpr double kLevel = 1e-13;
 constexpr double kHopeless = 1e-3;
-// The tolerance starts at this quantile of the first violations, and is final after this progress.
-constexpr double kToleranceQuantile = 0.2;
+// The tolerance follows this quantile of the violations, and is final after this progress.
+constexpr double kToleranceQuantile = 0.25;
 constexpr double kToleranceSpan = 0.8;
-constexpr double kTolerancePower = 5.0;
 constexpr double kIntegerPatience = 10.0;
 
 // The gain from `before` to `after`, where that is a usable number.
@@ -38,32 +35,22 @@ SwarmRun::SwarmRun(const SearchProblem& problem, const Frame& frame, const RunPl
       basis_(dim_),
       own_pull_(dim_),
       social_pull_(dim_),
-      pull_(dim_) {}
+      pull_(dim_) {
+  rank();
+}
 
 double SwarmRun::progress() const {
   return std::max(static_cast<double>(evaluations_) / plan_.evaluations,
                   static_cast<double>(batches_) / plan_.batches);
 }
 
-void SwarmRun::expand(const double* coordinates, double* out) const {
-  if (dim_ < problem_.axes.size()) {
-    for (std::size_t k = 0; k < problem_.axes.size(); ++k) {
-      out[k] = settle(problem_.axes[k].low, problem_.axes[k]);
-    }
-  }
-  for (std::size_t k = 0; k < dim_; ++k) {
-    const Axis& axis = frame_.axes[k];
-    out[frame_.places[k]] = settle(clamp(coordinates[k], axis.low, axis.high), axis);
-  }
-}
-
 void SwarmRun::point(std::size_t row, double* out) const {
-  expand(trials_.data() + row * dim_, out);
+  frame_.expand(trials_.data() + row * dim_, out);
 }
 
 Vector SwarmRun::best_point() const {
   Vector x(problem_.axes.size());
-  expand(bests_.data() + ranking_.front() * dim_, x.data());
+  frame_.expand(bests_.data() + ranking_.front() * dim_, x.data());
   return x;
 }
 
@@ -79,8 +66,13 @@ void SwarmRun::accept(const Outcomes& outcomes) {
     give_credit(outcomes);
     update_bests(outcomes);
   }
+  // Bests hold whole numbers, or the swarm would learn its shape from fractions that do not matter.
+  for (std::size_t i = 0; i < count; ++i) {
+    for (const std::size_t k : frame_.integers) {
+      bests_[i * dim_ + k] = settle(bests_[i * dim_ + k], frame_.axes[k]);
+    }
+  }
   tried_.swap(trials_);
-  tried_values_.assign(outcomes.values, outcomes.values + count);
   evaluations_ += count;
   ++batches_;
   tighten();
@@ -132,23 +124,20 @@ void SwarmRun::update_bests(const Outcomes& outcomes) {
   }
 }
 
+// The tolerance falls as fast as the swarm can follow, and at least along a curve that ends it in
+// time. If it stayed wider, the swarm would close in on a point outside the constraints.
 void SwarmRun::tighten() {
-  if (batches_ == 1) {
-    Vector violations;
-    for (const Score& score : scores_) {
-      if (score.violation < kInfinity) violations.push_back(score.violation);
-    }
-    std::sort(violations.begin(), violations.end());
-    const auto at =
-        static_cast<std::size_t>(kToleranceQuantile * static_cast<double>(violations.size()));
-    first_tolerance_ = violations.empty() ? 0.0 : violations[at];
-  }
+  const double final_tolerance = problem_.constraint_tol;
+  if (batches_ > 1 && tolerance_ <= final_tolerance) return;
+  Vector violations;
+  for (const Score& score : scores_) violations.push_back(std::min(score.violation, 1e300));
+  std::sort(violations.begin(), violations.end());
+  const double followed =
+      violations[static_cast<std::size_t>(kToleranceQuantile * static_cast<double>(size() - 1))];
+  if (batches_ == 1) first_tolerance_ = tolerance_ = followed;
   const double left = 1.0 - progress() / kToleranceSpan;
-  tolerance_ = problem_.constraint_tol;
-  if (left > 0.0 && first_tolerance_ > tolerance_) {
-    tolerance_ =
-        std::max(tolerance_, first_tolerance_ * exponential(kTolerancePower * logarithm(left)));
-  }
+  const double timely = left > 0.0 ? first_tolerance_ * square(square(left)) : 0.0;
+  tolerance_ = std::max(final_tolerance, std::min({tolerance_, followed, timely}));
 }
 
 void SwarmRun::rank() {
@@ -178,11 +167,9 @@ void SwarmRun::shrink() {
       std::copy_n(rows->data() + from * dim_, dim_, rows->data() + to * dim_);
     }
     scores_[to] = scores_[from];
-    tried_values_[to] = tried_values_[from];
   }
   for (Vector* rows : {&positions_, &velocities_, &bests_, &tried_}) rows->resize(keep * dim_);
   scores_.resize(keep);
-  tried_values_.resize(keep);
   rank();
 }
 
@@ -243,26 +230,25 @@ Search::Population SwarmRun::population() const {
   const bool started = batches_ > 0;
   const Vector& shown = started ? tried_ : trials_;
   const Vector& velocities = started ? velocities_ : trial_velocities_;
-  Population out;
+  Search::Population out;
   if (shown.size() != size() * dim_) return out;
   out.positions.resize(size() * whole);
   out.best_positions.resize(size() * whole);
   out.velocities.assign(size() * whole, 0.0);
   for (std::size_t i = 0; i < size(); ++i) {
-    expand(shown.data() + i * dim_, &out.positions[i * whole]);
-    expand((started ? bests_ : shown).data() + i * dim_, &out.best_positions[i * whole]);
+    frame_.expand(shown.data() + i * dim_, &out.positions[i * whole]);
+    frame_.expand((started ? bests_ : shown).data() + i * dim_, &out.best_positions[i * whole]);
     for (std::size_t k = 0; k < dim_; ++k) {
       out.velocities[i * whole + frame_.places[k]] = velocities[i * dim_ + k];
     }
-    out.values.push_back(started ? tried_values_[i] : kNaN);
     out.best_values.push_back(scores_[i].value);
   }
   return out;
 }
 
 void SwarmRun::archive(Archive& archive) {
-  archive(plan_, evaluations_, batches_, positions_, velocities_, bests_, scores_, tried_,
-          tried_values_, basis_, first_tolerance_, tolerance_, level_for_);
+  archive(plan_, evaluations_, batches_, positions_, velocities_, bests_, scores_, tried_, basis_,
+          first_tolerance_, tolerance_, level_for_);
   for (Credit& credit : credits_) archive(credit.gain, credit.used);
   if (!archive.loading()) return;
   Archive::require(plan_.last_size >= 1 && plan_.last_size <= size() &&
@@ -272,11 +258,10 @@ void SwarmRun::archive(Archive& archive) {
   for (const Vector* field : {&positions_, &velocities_, &bests_, &tried_}) {
     Archive::require(field->size() == rows * dim_, "swarm");
   }
-  Archive::require(tried_values_.size() == rows && batches_ < kUnlimited / 2, "swarm");
+  Archive::require(batches_ < kUnlimited / 2, "count of batches");
   // Sorting needs a total order.
   for (const Score& score : scores_) Archive::require(score.violation >= 0.0, "violation");
   rank();
-  propose();
 }
 
 }  // namespace pyopso::adaptive

@@ -29,18 +29,19 @@ struct RunPlan {
 };
 
 // A batch is a pure function of the state, which only `accept` changes. So no batch is saved.
-class SwarmRun final : public Search {
+class SwarmRun {
  public:
   SwarmRun(const SearchProblem& problem, const Frame& frame, const RunPlan& plan);
 
-  std::size_t propose() override;
-  void point(std::size_t row, double* out) const override;
-  void accept(const Outcomes& outcomes) override;
-  [[nodiscard]] bool converged() const override;
-  [[nodiscard]] Population population() const override;
-  void archive(Archive& archive) override;
+  // As in `Search`.
+  std::size_t propose();
+  void point(std::size_t row, double* out) const;
+  void accept(const Outcomes& outcomes);
+  [[nodiscard]] bool converged() const;
+  [[nodiscard]] Search::Population population() const;
+  void archive(Archive& archive);
 
-  // These need a first batch to have been accepted.
+  // Needs a first batch to have been accepted.
   [[nodiscard]] Vector best_point() const;
   [[nodiscard]] Score best() const { return scores_[ranking_.front()]; }
   [[nodiscard]] Score median() const { return scores_[ranking_[size() / 2]]; }
@@ -51,7 +52,6 @@ class SwarmRun final : public Search {
   struct Credit {
     double gain = 0.1, used = 1.0;
   };
-  class Draws;
 
   [[nodiscard]] std::size_t size() const { return scores_.size(); }
   [[nodiscard]] double progress() const;
@@ -59,12 +59,10 @@ class SwarmRun final : public Search {
   [[nodiscard]] Vector mean_of_best(std::size_t count) const;
   [[nodiscard]] bool level() const;
   [[nodiscard]] bool repeats_best(std::size_t i) const;
-  void expand(const double* coordinates, double* out) const;
 
   void scatter();
   void fly(std::size_t i, const double* guide, const double* from, const double* to, Draws& draws);
   void vary_coordinate(std::size_t i, Draws& draws);
-  void step_integers(std::size_t i, std::size_t k, Draws& draws);
 
   void give_credit(const Outcomes& outcomes);
   void update_bests(const Outcomes& outcomes);
@@ -83,7 +81,7 @@ class SwarmRun final : public Search {
   Vector positions_, velocities_, bests_;
   std::vector<Score> scores_;
   // What each particle last had evaluated, which after a coordinate move is not its position.
-  Vector tried_, tried_values_;
+  Vector tried_;
   Eigenbasis basis_;
   std::array<Credit, 2> credits_;
   double first_tolerance_ = 0.0, tolerance_ = 0.0;

@@ -1,0 +1,64 @@
+#include "core/adaptive/frame.hpp"
+
+namespace pyopso::adaptive {
+namespace {
+
+constexpr double kExchangeChance = 0.5;
+constexpr int kExchangeAttempts = 16;
+
+double admitted(double x, const Axis& axis) { return settle(clamp(x, axis.low, axis.high), axis); }
+
+}  // namespace
+
+Frame::Frame(const SearchProblem& problem, bool with_integers) : whole_(problem.axes) {
+  for (std::size_t k = 0; k < whole_.size(); ++k) {
+    const Axis& axis = whole_[k];
+    if (axis.range == 0.0 || (axis.integral && !with_integers)) continue;
+    if (axis.integral) integers.push_back(axes.size());
+    axes.push_back(axis);
+    places.push_back(k);
+  }
+}
+
+Vector Frame::coordinates_of(const double* point) const {
+  Vector coordinates(size());
+  for (std::size_t k = 0; k < size(); ++k) coordinates[k] = point[places[k]];
+  return coordinates;
+}
+
+void Frame::expand(const double* coordinates, double* point) const {
+  if (size() < whole_.size()) {
+    for (std::size_t k = 0; k < whole_.size(); ++k) point[k] = settle(whole_[k].low, whole_[k]);
+  }
+  for (std::size_t k = 0; k < size(); ++k) point[places[k]] = admitted(coordinates[k], axes[k]);
+}
+
+bool Frame::admits(const Vector& point) const {
+  if (point.size() != whole_.size()) return false;
+  for (std::size_t k = 0; k < point.size(); ++k) {
+    if (point[k] != admitted(point[k], whole_[k])) return false;
+  }
+  return true;
+}
+
+void Frame::step_integers(std::size_t k, Draws& draws, double* coordinates) const {
+  const auto step = [&](std::size_t variable, double by) {
+    const Axis& axis = axes[variable];
+    const double next = settle(coordinates[variable], axis) + by;
+    if (next < axis.low || next > axis.high) return false;
+    coordinates[variable] = next;
+    return true;
+  };
+  double way = draws.unit() < 0.5 ? -1.0 : 1.0;
+  if (!step(k, way)) {
+    way = -way;
+    step(k, way);
+  }
+  if (draws.unit() >= kExchangeChance) return;
+  for (int attempt = 0; attempt < kExchangeAttempts; ++attempt) {
+    const std::size_t other = integers[draws.index(integers.size())];
+    if (other != k && step(other, -way)) return;
+  }
+}
+
+}  // namespace pyopso::adaptive
