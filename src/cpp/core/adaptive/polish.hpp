@@ -31,6 +31,8 @@ class Polish final : public Search {
   // The best of the start and of every point evaluated since.
   [[nodiscard]] Score best() const { return best_; }
   [[nodiscard]] const Vector& best_point() const { return best_point_; }
+  // How much the value scattered at the last probe.
+  [[nodiscard]] double noise() const { return noise_; }
 
  private:
   enum Stage : std::uint8_t { kProbe, kSlopes, kLine, kFinished };

@@ -13,6 +13,8 @@ namespace {
 
 // After each step of a hop, the chance of one more.
 constexpr double kFurtherStep = 0.4;
+// A polish has paid if it gained this many times the noise.
+constexpr double kClearOfNoise = 10;
 
 class Schedule final : public Search {
  public:
@@ -97,24 +99,21 @@ class Schedule final : public Search {
     if (planner_.polishes()) {
       begin_polish(run_->best_point(), run_->best());
     } else {
-      end_errand(run_->best(), run_->best_point());
+      end_errand(run_->best(), run_->best_point(), false);
     }
   }
 
   void end_polish() {
     const std::unique_ptr<Polish> polish = std::move(polish_);
-    end_errand(polish->best(), polish->best_point());
+    Score to_beat = run_->best();
+    to_beat.value -= kClearOfNoise * polish->noise();
+    end_errand(polish->best(), polish->best_point(),
+               better(polish->best(), to_beat, problem_.constraint_tol));
   }
 
-  void end_errand(Score found, const Vector& at) {
-    // A polish pays if it leads the swarm's best by as much as that led the swarm's median.
-    const Score best = run_->best();
-    const double lead = run_->median().value - best.value;
-    const Score to_beat{lead > 0.0 && lead < kInfinity ? best.value - lead : best.value,
-                        best.violation};
-    const double tolerance = problem_.constraint_tol;
-    const bool set_record = record_.enter(planner_.errand(), found, at, tolerance);
-    planner_.review(set_record, better(found, to_beat, tolerance));
+  void end_errand(Score found, const Vector& at, bool polish_paid) {
+    const bool set_record = record_.enter(planner_.errand(), found, at, problem_.constraint_tol);
+    planner_.review(set_record, polish_paid);
     begin_errand();
   }
 

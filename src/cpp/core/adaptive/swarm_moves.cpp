@@ -9,9 +9,6 @@ namespace pyopso::adaptive {
 namespace {
 
 constexpr double kInertia = 0.4;
-constexpr double kCentre = 1;
-constexpr double kBasisInt = 1;
-constexpr double kPull = 1.0;
 constexpr double kDifference = 0.4;
 constexpr double kEliteShare = 0.3;
 // Neither kind of move falls out of use, so that it can earn credit again.
@@ -41,7 +38,7 @@ std::size_t SwarmRun::propose() {
   const auto share = static_cast<std::size_t>(kEliteShare * static_cast<double>(size()));
   const std::size_t elite = std::min(size(), std::max<std::size_t>(2, share));
   const Vector centre = mean_of_best(elite);
-  const double t = kCentre * std::min(progress(), 1.0);
+  const double t = std::min(progress(), 1.0);
   const std::uint64_t batch_key = key();
   Vector guide(dim_);
   for (std::size_t i = 0; i < size(); ++i) {
@@ -88,7 +85,7 @@ void SwarmRun::fly(std::size_t i, const double* guide, const double* from, const
                    Draws& draws) {
   const double* x = &positions_[i * dim_];
   const double* best = &bests_[i * dim_];
-  if (basis_.kept() && (kBasisInt > 0 || frame_.integers.empty())) {
+  if (basis_.kept()) {
     for (std::size_t k = 0; k < dim_; ++k) {
       own_pull_[k] = (best[k] - x[k]) / frame_.axes[k].range;
       social_pull_[k] = (guide[k] - x[k]) / frame_.axes[k].range;
@@ -111,8 +108,7 @@ void SwarmRun::fly(std::size_t i, const double* guide, const double* from, const
   }
   for (std::size_t k = 0; k < dim_; ++k) {
     const std::size_t at = i * dim_ + k;
-    const double velocity =
-        kInertia * velocities_[at] + kPull * pull_[k] + kDifference * (to[k] - from[k]);
+    const double velocity = kInertia * velocities_[at] + pull_[k] + kDifference * (to[k] - from[k]);
     const double reached = x[k] + velocity;
     trials_[at] = clamp(reached, frame_.axes[k].low, frame_.axes[k].high);
     trial_velocities_[at] = trials_[at] == reached ? velocity : 0.0;

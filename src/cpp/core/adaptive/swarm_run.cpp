@@ -16,7 +16,9 @@ constexpr double kHopeless = 1e-3;
 // The tolerance follows this quantile of the violations, and is final after this progress.
 constexpr double kToleranceQuantile = 0.25;
 constexpr double kToleranceSpan = 0.8;
-constexpr double kIntegerPatience = 10.0;
+// A level swarm goes on for this many batches, and this many evaluations for each integer.
+constexpr double kPatience = 5;
+constexpr double kIntegerPatience = 40;
 
 // The gain from `before` to `after`, where that is a usable number.
 double fall(double before, double after) {
@@ -220,7 +222,7 @@ bool SwarmRun::level() const {
 bool SwarmRun::converged() const {
   if (batches_ == 0) return false;
   // A level swarm may be crossing a plateau, or have integer steps left to try.
-  const double patience = 5.0 * static_cast<double>(size()) +
+  const double patience = kPatience * static_cast<double>(size()) +
                           kIntegerPatience * static_cast<double>(frame_.integers.size());
   return !(progress() < 1.0) || static_cast<double>(level_for_) >= patience;
 }
