@@ -1,0 +1,111 @@
+"""Recognises objectives that are C function pointers, without importing what made them."""
+
+from __future__ import annotations
+
+import ctypes
+import re
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+SIGNATURE = "double (const double *x, size_t n, void *user)"
+
+_DOUBLE = r"(double|\w*float64_t|npy_float64|npy_double)"
+_SIZE = r"(s?size_t|Py_ssize_t|ptrdiff_t|\w*intp(tr)?(_t)?|\w*int64_t|(u|unsigned)?long(long)?)"
+_ACCEPTED = re.compile(rf"{_DOUBLE}\({_DOUBLE}\*,{_SIZE},\w+\*+\)")
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A function with `SIGNATURE`, and the pointer to pass as its last argument."""
+
+    address: int
+    user: int
+    # What must stay alive for the two pointers to stay valid.
+    owner: object
+    # Whether it is known to be safe on several threads at once.
+    reentrant: bool = False
+
+
+def function_pointer(fun: Any) -> Compiled | None:
+    """Return the C function behind `fun`, or None if it is no function pointer."""
+    for read in (_read_low_level_callable, _read_capsule, _read_cfunc, _read_ctypes, _read_cffi):
+        if found := read(fun):
+            signature, address, user = found
+            if not _ACCEPTED.fullmatch(re.sub(r"\b(const|struct)\b|\(\*\)|\s", "", signature)):
+                raise TypeError(
+                    f"fun is a compiled function with the signature {signature}; "
+                    f"it must be {SIGNATURE}"
+                )
+            if not address:
+                raise ValueError(f"fun is a null function pointer; it must point to {SIGNATURE}")
+            return Compiled(address, user, fun)
+    return None
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """`isinstance` for a class whose module need not be installed or loaded."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+# The signature as C spells it, the function's address and the user pointer.
+_Found = tuple[str, int, int] | None
+
+
+def _python_api(name: str, result: Any, *arguments: Any) -> Any:
+    # A private prototype, since those on ctypes.pythonapi are shared with every other library.
+    return ctypes.PYFUNCTYPE(result, ctypes.py_object, *arguments)((name, ctypes.pythonapi))
+
+
+def _read_capsule(fun: Any) -> _Found:
+    if type(fun).__name__ != "PyCapsule":
+        return None
+    name = _python_api("PyCapsule_GetName", ctypes.c_char_p)(fun)
+    address = _python_api("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.c_char_p)(fun, name)
+    user = _python_api("PyCapsule_GetContext", ctypes.c_void_p)(fun)
+    return name.decode(errors="replace") if name else "unknown (no name)", address, user or 0
+
+
+def _read_low_level_callable(fun: Any) -> _Found:
+    if not is_instance(fun, "scipy", "LowLevelCallable"):
+        return None
+    # It is a tuple that starts with a capsule, whose context is the user data.
+    return _read_capsule(tuple.__getitem__(fun, 0))
+
+
+def _read_cfunc(fun: Any) -> _Found:
+    return _read_ctypes(fun.ctypes) if is_instance(fun, "numba.core.ccallback", "CFunc") else None
+
+
+def _c_name(kind: Any) -> str:
+    if kind is None:
+        return "void"
+    if kind is ctypes.c_void_p:
+        return "void *"
+    if isinstance(getattr(kind, "_type_", None), type):
+        return f"{_c_name(kind._type_)} *"
+    if getattr(kind, "_dtype_", None) == "float64":  # numpy.ctypeslib.ndpointer
+        return "double *"
+    return str(getattr(kind, "__name__", kind)).removeprefix("c_")
+
+
+def _read_ctypes(fun: Any) -> _Found:
+    if not is_instance(fun, "ctypes", "_CFuncPtr"):
+        return None
+    arguments = "argtypes not set"
+    if fun.argtypes is not None:
+        arguments = ", ".join(map(_c_name, fun.argtypes))
+    return f"{_c_name(fun.restype)} ({arguments})", ctypes.cast(fun, ctypes.c_void_p).value or 0, 0
+
+
+def _read_cffi(fun: Any) -> _Found:
+    backend = sys.modules.get("_cffi_backend")
+    if backend is None:
+        return None
+    ffi = backend.FFI()
+    # A module built in API mode exposes its functions as Python built-ins.
+    if isinstance(getattr(fun, "__self__", None), backend.Lib):
+        fun = ffi.addressof(fun.__self__, fun.__name__)
+    if not isinstance(fun, ffi.CData) or ffi.typeof(fun).kind != "function":
+        return None
+    return ffi.typeof(fun).cname, int(ffi.cast("uintptr_t", fun)), 0

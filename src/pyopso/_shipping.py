@@ -1,0 +1,146 @@
+"""What travels to a worker and back: the objective, a share of the rows, and their outcome."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import time
+import traceback
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from numpy.typing import NDArray
+
+# evaluate(rows, values, done) fills `values` and sets `done` as rows finish.
+Evaluator = Callable[[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]], None]
+
+
+def pickled(evaluate: Evaluator) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(evaluate))
+    except Exception as error:
+        raise TypeError(
+            f"workers needs a fun and args that can be pickled, but: {error}. Create the offending "
+            "object inside fun, or pass a ThreadPoolExecutor as workers"
+        ) from error
+
+
+@dataclass
+class Outcome:
+    values: NDArray[np.float64]
+    done: NDArray[np.bool_]
+    seconds: NDArray[np.float64]
+    # Of the rows, to catch a map that does not keep the order.
+    checksum: int
+    failure: Failure | None = None
+
+    def raise_failure(self) -> None:
+        if self.failure is not None:
+            raise self.failure.error
+
+
+def checksum(rows: NDArray[np.float64]) -> int:
+    return zlib.crc32(rows.tobytes())
+
+
+class Parcel:
+    """An evaluator as a task for any pool. It is pickled only if the pool pickles its tasks."""
+
+    def __init__(self, evaluate: Evaluator, vectorized: bool) -> None:
+        self._evaluate = evaluate
+        self._vectorized = vectorized
+        self._recipe: tuple[Any, ...] | None = None
+        # Set when the run is over. Threads see it and drop the rest of their share.
+        self.abandoned = False
+
+    def __call__(self, rows: NDArray[np.float64]) -> Outcome:
+        count = len(rows)
+        outcome = Outcome(
+            np.full(count, np.nan), np.zeros(count, np.bool_), np.zeros(count), checksum(rows)
+        )
+        # Some pools deliver read-only arrays, and objectives may edit what they are given.
+        rows = np.require(rows, requirements="W")
+        step = count if self._vectorized else 1
+        try:
+            for first in range(0, count, step):
+                if self.abandoned:
+                    break
+                part = slice(first, first + step)
+                start = time.perf_counter()
+                self._evaluate(rows[part], outcome.values[part], outcome.done[part])
+                outcome.seconds[first] = time.perf_counter() - start
+        except BaseException as error:
+            outcome.failure = Failure(error)
+        return outcome
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The pool's own pickler comes first: its workers may have set up the globals of a function
+        # that it sends by name. What has no name, such as a lambda, goes by value.
+        if self._recipe is None:
+            try:
+                pickle.dumps(self._evaluate)
+                self._recipe = Parcel, (self._evaluate, self._vectorized)
+            except Exception:
+                self._recipe = unpack, (pickled(self._evaluate), self._vectorized)
+        return self._recipe
+
+
+def unpack(payload: bytes, vectorized: bool) -> Parcel:
+    return Parcel(pickle.loads(payload), vectorized)
+
+
+class WorkerTraceback(Exception):  # noqa: N818
+    """The traceback of an exception that was raised in another process."""
+
+
+class Failure:
+    """An exception that keeps its type, contents and traceback on the way between processes."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error
+        trace = "".join(traceback.format_exception(error))
+        # Unpickling calls the class with `error.args`, which many constructors refuse or misread.
+        forms = [error, _Blank(error, vars(error)), _Blank(error, {})]
+        payloads = []
+        for form in forms:
+            try:
+                payloads.append(cloudpickle.dumps(form))
+            except Exception:
+                continue
+        summary = f"{type(error).__name__}: {error}"
+        return _restore, (payloads, summary, f"in process {os.getpid()}\n{trace}")
+
+
+@dataclass
+class _Blank:
+    """Pickles as a copy of `error` that is made without calling its constructor."""
+
+    error: BaseException
+    attributes: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _without_init, (type(self.error), self.error.args), self.attributes
+
+
+def _without_init(kind: type[BaseException], args: tuple[Any, ...]) -> BaseException:
+    return kind.__new__(kind, *args)
+
+
+def _restore(payloads: list[bytes], summary: str, trace: str) -> Failure:
+    copies: list[BaseException] = []
+    for payload in payloads:
+        try:
+            copies.append(pickle.loads(payload))
+        except Exception:
+            continue
+    faithful = [copy for copy in copies if f"{type(copy).__name__}: {copy}" == summary]
+    error = (faithful or copies or [RuntimeError(f"fun raised {summary}")])[0]
+    error.__cause__ = WorkerTraceback(trace)
+    return Failure(error)
