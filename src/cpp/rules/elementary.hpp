@@ -64,7 +64,8 @@ PYOPSO_RULE double far_sine(double x, std::uint64_t quarters) {
 // sin(x + kQuarters * pi / 2) for x >= 0 and kQuarters of 0 or 1.
 template <int kQuarters, class F>
 PYOPSO_RULE F phased_sine(F x) {
-  constexpr double kShifter = 0x1.8p52;  // Adding it leaves the nearest whole number in the low bits.
+  constexpr double kShifter =
+      0x1.8p52;  // Adding it leaves the nearest whole number in the low bits.
   F half_turns = x * (1.0 / kPi);
   if constexpr (kQuarters != 0) half_turns = half_turns + 0.5;
   const F shifted = half_turns + kShifter;
@@ -115,10 +116,9 @@ PYOPSO_RULE F exponential(F x) {
   const F bounded = least(splat<F>(710.0), greatest(splat<F>(-746.0), x));  // NaN passes.
   const F k = nearest(bounded * 1.4426950408889634);
   const F r = (bounded - k * detail::kLn2High) - k * detail::kLn2Low;
-  const F tail = detail::degree7(r, 0.00833333333332612, 0.0013888888888883737,
-                                 0.00019841269874873975, 2.480158732558584e-05,
-                                 2.755725533255441e-06, 2.7557273594799413e-07,
-                                 2.510524515390137e-08, 2.0914707069612355e-09);
+  const F tail = detail::degree7(
+      r, 0.00833333333332612, 0.0013888888888883737, 0.00019841269874873975, 2.480158732558584e-05,
+      2.755725533255441e-06, 2.7557273594799413e-07, 2.510524515390137e-08, 2.0914707069612355e-09);
   const F rest = 0.5 + r * (0.1666666666666667 + r * (0.04166666666666667 + r * tail));
   // Scaling in two halves reaches subnormal and infinite results.
   const F half = nearest(k * 0.5);
@@ -137,10 +137,10 @@ PYOPSO_RULE double logarithm(double x) {
   }
   const double s = (m - 1.0) / (m + 1.0);
   const double z = s * s;
-  const double tail = z * detail::degree7(z, 0.6666666666666666, 0.4000000000000089,
-                                          0.2857142857079543, 0.2222222239356661,
-                                          0.18181795442371984, 0.1538625044794019,
-                                          0.13268485680654427, 0.13089629160674623);
+  const double tail =
+      z * detail::degree7(z, 0.6666666666666666, 0.4000000000000089, 0.2857142857079543,
+                          0.2222222239356661, 0.18181795442371984, 0.1538625044794019,
+                          0.13268485680654427, 0.13089629160674623);
   return k * detail::kLn2High + (2.0 * s + (s * tail + k * detail::kLn2Low));
 }
 
