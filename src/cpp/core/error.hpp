@@ -4,6 +4,7 @@
 #include <sstream>
 #include <stdexcept>
 #include <string>
+#include <utility>
 
 namespace pyopso {
 
@@ -24,11 +25,19 @@ enum class Fault : int {
 
 class Error : public std::runtime_error {
  public:
-  Error(Fault fault, const std::string& message) : std::runtime_error(message), fault_(fault) {}
+  Error(Fault fault, const std::string& message, int system_code = 0)
+      : std::runtime_error(message), fault_(fault), system_code_(system_code) {}
   [[nodiscard]] Fault fault() const { return fault_; }
+  // The errno behind a Fault::kFile.
+  [[nodiscard]] int system_code() const { return system_code_; }
+  // The same error with another line, if the note is not empty.
+  [[nodiscard]] Error with_note(const std::string& note) const {
+    return {fault_, note.empty() ? what() : what() + ("\n" + note), system_code_};
+  }
 
  private:
   Fault fault_;
+  int system_code_;
 };
 
 template <class... Parts>
@@ -48,6 +57,18 @@ template <class... Parts>
 template <class... Parts>
 [[noreturn]] void refuse(const Parts&... parts) {
   fail(Fault::kValue, parts...);
+}
+
+// What a callback on this thread has said about the failure that it is about to return.
+inline thread_local std::string callback_excuse;
+
+// Throws for a callback that returned `code`.
+[[noreturn]] inline void fail_callback(const char* what, int code) {
+  const std::string excuse = std::exchange(callback_excuse, {});
+  if (code == static_cast<int>(Fault::kInterrupted)) {
+    fail(Fault::kInterrupted, "the run was interrupted");
+  }
+  fail(Fault::kCallback, excuse.empty() ? join(what, " failed") : excuse);
 }
 
 }  // namespace pyopso

@@ -1,0 +1,51 @@
+// A built-in function with its dimension, shift and constants.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "rules/functions.hpp"
+
+namespace pyopso {
+
+struct FunctionFacts {
+  const char* name;
+  std::size_t min_dim, max_dim;
+};
+
+// For a place below Functions::kCount.
+FunctionFacts facts_of(std::size_t place);
+
+class BuiltinFunction {
+ public:
+  // Shekel's function gets its ten default wells, which need 2 variables.
+  BuiltinFunction(std::string_view name, std::size_t dim);
+  // Shekel's function with the given centres, row by row, and their widths.
+  BuiltinFunction(std::size_t dim, const std::vector<double>& centres,
+                  const std::vector<double>& widths);
+
+  // Moves the optimum by `offset`, unless that puts it outside the bounds or exposes a lower value.
+  void shift(const double* offset);
+
+  [[nodiscard]] std::size_t dim() const { return known_.size(); }
+  // The usual bounds, and where the minimum now lies.
+  [[nodiscard]] Known known(std::size_t j) const;
+  [[nodiscard]] double minimum() const { return minimum_; }
+  // Valid until this function changes or dies.
+  [[nodiscard]] Builtin view(double sign) const {
+    return {place_, dim(), offset_.data(), table_.data(), table_.size(), sign};
+  }
+  // Equal for equal functions, and never zero.
+  [[nodiscard]] std::uint64_t digest() const;
+
+ private:
+  void describe(std::string_view name, std::size_t dim);
+  void dig_wells(const std::vector<double>& centres, const std::vector<double>& widths);
+
+  std::size_t place_ = 0;
+  std::vector<Known> known_;
+  std::vector<double> offset_, table_;
+  double minimum_ = 0.0;
+};
+
+}  // namespace pyopso

@@ -1,0 +1,271 @@
+// The method "cooperative": a sub-swarm for each group of variables, scored inside a shared
+// context.
+//
+// Iteration 0 evaluates a few whole points and takes the best as the context. Every later one
+// evaluates the particles and then, if several groups found a better slice, some merges of those.
+// The context only ever becomes a point that was evaluated and is better.
+#include <algorithm>
+
+#include "core/common_batch.hpp"
+#include "core/flight.hpp"
+#include "rules/cooperation.hpp"
+
+namespace pyopso {
+namespace {
+
+// The sub-swarms are scattered afresh after this many iterations.
+constexpr std::uint64_t kCycle = 20;
+// Stands for taking only the best group's slice, in place of the number of a merge.
+constexpr std::size_t kBestAlone = kMerges;
+
+class Cooperative final : public Flight {
+ public:
+  explicit Cooperative(const Workplace& workplace)
+      : Flight(workplace, 10 * kCycle),
+        starts_(settings_.flight.variable_starts),
+        groups_(starts_.size() - 1),
+        common_(workplace),
+        context_(layout_.dim),
+        findings_(finding_at(groups_)),
+        gains_(groups_),
+        shifts_(layout_.groups.size()),
+        champions_(layout_.groups.size()),
+        slices_(layout_.dim) {
+    for (const std::size_t g : layout_.rank_groups) rank_findings_.push_back(finding_at(g));
+    opening_point(0, context_.data());
+    swarm_->set_context(context_.data());
+    launch();
+    swarm_->commit(0.0);
+    resize_common();
+  }
+
+  [[nodiscard]] Share share() const override {
+    return phase_ == Phase::kParticles ? particles_ : common_.share();
+  }
+
+  void propose() override {
+    if (!proposed_ && phase_ == Phase::kParticles) {
+      if (iteration_ % kCycle == 1) {
+        swarm_->scatter(step_key(settings_.problem.seed, Purpose::kScatter, iteration_), value_);
+        if (iteration_ == 1) launch();
+      } else {
+        swarm_->choose_guides(0.0);
+        swarm_->move(motion(iteration_));
+      }
+    }
+    proposed_ = true;
+  }
+
+  bool fly(const Builtin& function, std::uint64_t allowance, Tally& tally) override {
+    if (phase_ != Phase::kParticles || particles_.total > allowance) return false;
+    propose();
+    swarm_->score(function);
+    tally = commit();
+    return true;
+  }
+
+  void points(std::size_t first, std::size_t count, double* out) const override {
+    if (phase_ == Phase::kParticles) {
+      swarm_->points(first, count, out);
+      return;
+    }
+    for (std::size_t k = 0; k < count; ++k) {
+      common_point({{}, common_.share().first + first + k}, out + k * layout_.dim);
+    }
+  }
+
+  void absorb(const Batch& batch) override {
+    if (phase_ != Phase::kParticles) return;
+    swarm_->take_scores(batch.outcomes().values, nullptr);
+    commit();
+  }
+
+  void exchange(const Batch* batch) override {
+    if (phase_ == Phase::kParticles) {
+      workplace_.ranks.allgather(findings_.data(), rank_findings_, 1);
+      weigh_findings();
+      return;
+    }
+    const double* values = common_.pool(*batch).values;
+    winner_ = {};
+    for (std::size_t row = 0; row < common_.share().total; ++row) {
+      const Contender contender{{values[row], 0.0}, row};
+      if (precedes(contender, winner_, 0.0)) winner_ = contender;
+    }
+  }
+
+  bool common_point(const Contender& best, double* out) const override {
+    if (phase_ == Phase::kOpening) {
+      opening_point(best.id, out);
+    } else {
+      merged_point(phase_ == Phase::kMerges ? best.id : kBestAlone, out);
+    }
+    // A particle that only ties with the context is no merge at all.
+    return phase_ != Phase::kParticles || improved_ > 0;
+  }
+
+  bool advance(const Record& record) override {
+    proposed_ = false;
+    if (phase_ == Phase::kParticles && merge_count(improved_) > 0) {
+      phase_ = Phase::kMerges;
+      resize_common();
+      return false;
+    }
+    if (phase_ == Phase::kOpening) {
+      opening_point(winner_.id, context_.data());
+      value_ = winner_.score.value;
+      swarm_->set_context(context_.data());
+    } else if (improved_ > 0) {
+      const Score alone{findings_[finding_at(top_)], 0.0};
+      const bool merges = phase_ == Phase::kMerges && better(winner_.score, alone, 0.0);
+      adopt(merges ? winner_.id : kBestAlone, merges ? winner_.score.value : alone.value);
+    }
+    phase_ = Phase::kParticles;
+    stillness_.observe(iteration_++, record.x);
+    return true;
+  }
+
+  // Slices are shown inside the context, and their velocities among zeros.
+  [[nodiscard]] std::vector<double> population(Field field) const override {
+    std::vector<double> numbers = read(field);
+    if (field >= Field::kValue) return numbers;
+    require_memory(16.0 * static_cast<double>(layout_.rows * layout_.dim), workplace_.memory,
+                   layout_.rows, layout_.dim);
+    std::vector<double> whole(layout_.rows * layout_.dim);
+    double* row = whole.data();
+    const double* number = numbers.data();
+    for (const Group& group : layout_.groups) {
+      for (std::size_t k = 0; k < group.count; ++k, row += layout_.dim) {
+        if (field != Field::kVelocity) std::copy(context_.begin(), context_.end(), row);
+        for (std::size_t j = 0; j < group.width; ++j) {
+          row[layout_.variables[group.first_variable + j]] = *number++;
+        }
+      }
+    }
+    return whole;
+  }
+
+  void archive(Archive& archive, Shards& shards) override {
+    archive_swarm(archive, shards);
+    archive(phase_, context_, value_);
+    Archive::require(phase_ <= Phase::kMerges && (phase_ == Phase::kOpening) == (iteration_ == 0),
+                     "phase");
+    if (phase_ == Phase::kMerges) archive(findings_);
+    if (!archive.loading()) return;
+    Archive::require(context_.size() == layout_.dim && findings_.size() == finding_at(groups_),
+                     "context");
+    for (std::size_t j = 0; j < layout_.dim; ++j) {
+      const Axis& axis = settings_.problem.axes[j];
+      Archive::require(context_[j] >= axis.low && context_[j] <= axis.high, "context");
+    }
+    swarm_->set_context(context_.data());
+    weigh_findings();
+    resize_common();
+    Archive::require(phase_ != Phase::kMerges || common_.share().total > 0, "merges");
+  }
+
+ private:
+  enum class Phase : std::uint8_t { kOpening, kParticles, kMerges };
+
+  // Each group's finding is the value of its best particle, then that particle's slice.
+  [[nodiscard]] std::size_t finding_at(std::size_t g) const { return starts_[g] + g; }
+  [[nodiscard]] std::size_t first_group() const {
+    return layout_.rank_groups[static_cast<std::size_t>(workplace_.ranks.rank())];
+  }
+
+  void resize_common() {
+    const std::size_t starts = settings_.problem.x0.size() / layout_.dim;
+    common_.resize(phase_ == Phase::kOpening ? std::max(starts, kBlock) : merge_count(improved_));
+  }
+
+  void opening_point(std::size_t row, double* out) const {
+    const SearchProblem& problem = settings_.problem;
+    const std::uint64_t key = branch(step_key(problem.seed, Purpose::kScatter, 0), row);
+    for (std::size_t j = 0, at = row * layout_.dim; j < layout_.dim; ++j, ++at) {
+      out[j] = at < problem.x0.size()
+                   ? problem.x0[at]
+                   : within_start(high_unit<double>(branch(key, j)), problem.axes[j]);
+    }
+  }
+
+  // Updates the personal bests, and notes this rank's findings.
+  Tally commit() {
+    swarm_->commit(0.0);
+    const Tally sum = tally_scores();
+    for (std::size_t k = 0; k < tallies_.size(); ++k) {
+      const Group& group = layout_.groups[k];
+      champions_[k] = static_cast<Slot>(group.first_slot + tallies_[k].best.id - group.first_id);
+    }
+    swarm_->read(Field::kPosition, champions_.data(), champions_.size(), slices_.data());
+    const double* slice = slices_.data();
+    for (std::size_t k = 0; k < tallies_.size(); slice += layout_.groups[k++].width) {
+      double* finding = &findings_[finding_at(first_group() + k)];
+      finding[0] = tallies_[k].best.score.value;
+      std::copy_n(slice, layout_.groups[k].width, finding + 1);
+    }
+    return sum;
+  }
+
+  void weigh_findings() {
+    improved_ = 0;
+    top_ = 0;
+    for (std::size_t g = 0; g < groups_; ++g) {
+      const Score score{findings_[finding_at(g)], 0.0};
+      gains_[g] = gain_over(value_, score.value);
+      improved_ += gains_[g] > 0.0 ? 1 : 0;
+      if (better(score, {findings_[finding_at(top_)], 0.0}, 0.0)) top_ = g;
+    }
+  }
+
+  [[nodiscard]] double step_of(std::size_t merge, std::size_t g) const {
+    if (merge == kBestAlone) return g == top_ ? 1.0 : 0.0;
+    return merge_step(merge, gains_[g], gains_[top_]);
+  }
+
+  // `out` may be the context itself.
+  void merged_point(std::size_t merge, double* out) const {
+    for (std::size_t g = 0; g < groups_; ++g) {
+      const double step = step_of(merge, g);
+      for (std::size_t k = starts_[g]; k < starts_[g + 1]; ++k) {
+        const std::size_t j = layout_.variables[k];
+        out[j] = blend(context_[j], findings_[k + g + 1], step, layout_.axes[k]);
+      }
+    }
+  }
+
+  void adopt(std::size_t merge, double value) {
+    for (std::size_t k = 0; k < shifts_.size(); ++k) {
+      const std::size_t g = first_group() + k;
+      shifts_[k] = rebase(value_, value, gains_[g], step_of(merge, g));
+    }
+    swarm_->rebase(shifts_.data());
+    merged_point(merge, context_.data());
+    value_ = value;
+    swarm_->set_context(context_.data());
+  }
+
+  const std::vector<std::size_t>& starts_;
+  std::size_t groups_;
+  CommonBatch common_;
+  Phase phase_ = Phase::kOpening;
+  std::vector<double> context_;
+  double value_ = kNaN;  // The context's.
+
+  std::vector<double> findings_;
+  std::vector<std::size_t> rank_findings_;
+  std::vector<double> gains_;
+  std::size_t improved_ = 0, top_ = 0;
+  Contender winner_;  // Of the opening or the merges, by row.
+
+  std::vector<double> shifts_;
+  std::vector<Slot> champions_;
+  std::vector<double> slices_;
+};
+
+}  // namespace
+
+std::unique_ptr<Strategy> make_cooperative(const Workplace& workplace) {
+  return std::make_unique<Cooperative>(workplace);
+}
+
+}  // namespace pyopso

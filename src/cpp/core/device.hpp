@@ -1,0 +1,98 @@
+// What the core needs from the hardware. cpu/ and cuda/ implement it, with the same bits.
+#pragma once
+
+#include <array>
+#include <memory>
+
+#include "core/layout.hpp"
+#include "core/threads.hpp"
+#include "core/watch.hpp"
+#include "rules/functions.hpp"
+#include "rules/motion.hpp"
+#include "rules/order.hpp"
+
+namespace pyopso {
+
+// The first three have a group's width for each particle, the others one number.
+enum class Field : std::uint8_t {
+  kPosition,
+  kVelocity,
+  kBestPosition,
+  kValue,
+  kViolation,
+  kBestValue,
+  kBestViolation
+};
+
+// A summary of some scores: the first best of them, and how many were NaN.
+struct Tally {
+  Contender best;
+  std::size_t failures = 0;
+};
+
+// The particles of one rank, stored as a `Layout` says. Scores and bests start as NaN.
+class Swarm {
+ public:
+  virtual ~Swarm() = default;
+
+  virtual void launch(const Launch& launch) = 0;
+  // Picks each particle's guide from the personal bests. May be interrupted, changing nothing.
+  virtual void choose_guides(double tolerance) = 0;
+  virtual void move(const Motion& motion) = 0;
+  // Scores every position with a built-in function; cooperative slices inside the context.
+  virtual void score(const Builtin& function) = 0;
+  // Takes scores from elsewhere, by row. `violations` may be null for none.
+  virtual void take_scores(const double* values, const double* violations) = 0;
+  // Makes each position the personal best unless that one is better. Doing it twice is harmless.
+  virtual void commit(double tolerance) = 0;
+  // `move`, `score` and `commit`, in as few passes over memory as can be.
+  virtual void fly(const Motion& motion, const Builtin& function, double tolerance) = 0;
+
+  // For each group, a tally of its current scores or of its personal bests, by particle id.
+  virtual void tally(bool bests, double tolerance, Tally* out) = 0;
+  // The settled points of rows [first, first + count), cooperative ones inside the context.
+  // May be called from several threads at once.
+  virtual void points(std::size_t first, std::size_t count, double* out) const = 0;
+  // One field of some particles, ghosts too, one particle after another.
+  virtual void read(Field field, const Slot* slots, std::size_t count, double* out) const = 0;
+  virtual void write(Field field, const Slot* slots, std::size_t count, const double* in) = 0;
+
+  // The rest is for cooperative groups. The context is in the order of the problem's variables.
+  virtual void set_context(const double* context) = 0;
+  // Adds one number for each group to the values of its personal bests.
+  virtual void rebase(const double* shifts) = 0;
+  // Scatters all particles. The first of each group takes the context, which scored
+  // `context_value`, as its personal best; the others forget theirs.
+  virtual void scatter(std::uint64_t key, double context_value) = 0;
+};
+
+class Device {
+ public:
+  virtual ~Device() = default;
+  // The swarm keeps a reference to `layout`.
+  virtual std::unique_ptr<Swarm> make_swarm(const Layout& layout) = 0;
+  // Evaluates points that lie row by row in host memory.
+  virtual void evaluate(const Builtin& function, const double* points, std::size_t count,
+                        double* values) = 0;
+};
+
+// Where a process runs: a digest of its host's name, and a bit for each core that it may use.
+struct Seat {
+  std::uint64_t host = 0;
+  std::array<std::uint64_t, 16> cores{};
+};
+
+class Platform {
+ public:
+  virtual ~Platform() = default;
+  [[nodiscard]] virtual Seat seat() const = 0;
+  // The bytes that this process could ever have.
+  [[nodiscard]] virtual double memory() const = 0;
+  // Exactly `requested` threads if that is not 0, else as many as pay, up to `cores`.
+  virtual std::unique_ptr<Threads> make_threads(int requested, int cores, Watch& watch) const = 0;
+  // `place` counts the ranks before this one on the same host.
+  virtual std::unique_ptr<Device> make_device(DeviceKind kind, int place,
+                                              Threads& threads) const = 0;
+};
+
+}  // namespace pyopso

@@ -1,0 +1,179 @@
+#include "core/opening.hpp"
+
+#include <algorithm>
+#include <array>
+#include <random>
+
+#include "core/checksum.hpp"
+
+namespace pyopso {
+namespace {
+
+enum Vote : std::uint8_t { kResumes = 1, kObserves = 2, kRecords = 4 };
+
+// Few enough bits to survive JSON and spreadsheets.
+std::uint64_t fresh_number() {
+  std::random_device entropy;
+  return ((std::uint64_t{entropy()} << 32) | entropy()) >> 11;
+}
+
+std::vector<Limits> limits_of(const std::vector<Constraint>& constraints) {
+  std::vector<Limits> all;
+  for (const Constraint& one : constraints)
+    all.insert(all.end(), one.limits.begin(), one.limits.end());
+  return all;
+}
+
+std::uint64_t digest_constraints(const std::vector<Constraint>& constraints) {
+  std::vector<double> numbers;
+  for (const Constraint& constraint : constraints) {
+    for (const Limits& limits : constraint.limits)
+      numbers.insert(numbers.end(), {limits.low, limits.high});
+    numbers.insert(numbers.end(), constraint.matrix.begin(), constraint.matrix.end());
+  }
+  return digest_of(numbers);
+}
+
+// The bytes to resume from, or none. Another run's file is never overwritten.
+Bytes find_checkpoint(const Request& request, const Placement& placement, const Store& store) {
+  const std::string& path = placement.checkpoint;
+  if (path.empty() || !store.exists(path)) return {};
+  if (placement.resume) {
+    Bytes bytes = store.read(path);
+    if (bytes.empty()) Checkpoint::parse(bytes, path);
+    return bytes;
+  }
+  if (!request.saved ||
+      Checkpoint::parse(store.read(path), path).identity.run_id != request.saved->identity.run_id) {
+    fail(Fault::kCheckpoint, "checkpoint '", path,
+         "' already exists; set resume to continue from it, or choose another path");
+  }
+  return {};
+}
+
+void require_same_problem(const Request& request, const Identity& saved) {
+  const auto differs = [](const auto&... parts) {
+    fail(Fault::kCheckpoint, "the checkpoint belongs to another problem: ", parts...);
+  };
+  if (request.bounds.lower != saved.bounds.lower || request.bounds.upper != saved.bounds.upper) {
+    differs("its bounds differ");
+  }
+  if (digest_constraints(request.constraints) != saved.constraints_digest) {
+    differs("it needs the same constraints again, which have ", saved.components, " components");
+  }
+  for_each_option([&](Option option) {
+    if (role_of(option) != Role::kSearch) return;
+    if (request.options.digest(option) == saved.first_options.digest(option)) return;
+    const auto shown = [&](const Options& options) {
+      return options.has(option) ? options.find(option)->describe() : "not given";
+    };
+    differs(name_of(option), " was ", shown(saved.first_options), " and is now ",
+            shown(request.options));
+  });
+}
+
+// What must be the same on every rank.
+struct Terms {
+  std::uint64_t bounds = 0, constraints = 0, saved = 0;
+  std::array<std::uint64_t, kOptionCount> options{};
+};
+
+Terms terms_of(Request& request) {
+  Terms terms{digest_of(request.bounds), digest_constraints(request.constraints),
+              request.saved ? request.saved->checksum : 0};
+  for_each_option([&](Option option) {
+    const bool own = option == Option::kMaxtime || option == Option::kThreads ||
+                     option == Option::kSchedule || option == Option::kDevice;
+    if (!own) terms.options[static_cast<std::size_t>(option)] = request.options.digest(option);
+  });
+  return terms;
+}
+
+void require_same_terms(const Terms& mine, const Terms& first) {
+  const auto compare = [](std::uint64_t a, std::uint64_t b, std::string_view what) {
+    if (a != b) refuse("every rank must make the same call, but rank 0 was given different ", what);
+  };
+  compare(mine.bounds, first.bounds, "bounds");
+  compare(mine.constraints, first.constraints, "constraints");
+  compare(mine.saved, first.saved, "checkpoint contents");
+  for (std::size_t i = 0; i < kOptionCount; ++i) {
+    compare(mine.options[i], first.options[i], name_of(static_cast<Option>(i)));
+  }
+}
+
+// Each core is split evenly among the ranks that may run on it.
+void share_host(Opening& opening, const Seat& mine, Ranks& ranks) {
+  const std::vector<Seat> seats = ranks.gather(mine);
+  const auto here = [&](const Seat& seat) { return seat.host == mine.host; };
+  opening.place =
+      static_cast<int>(std::count_if(seats.begin(), seats.begin() + ranks.rank(), here));
+  double cores = 0.0;
+  for (std::size_t word = 0; word < mine.cores.size(); ++word) {
+    for (std::uint64_t left = mine.cores[word]; left != 0; left &= left - 1) {
+      const std::uint64_t core = left & ~(left - 1);
+      cores += 1.0 / static_cast<double>(std::count_if(seats.begin(), seats.end(), [&](auto& seat) {
+                 return here(seat) && (seat.cores[word] & core) != 0;
+               }));
+    }
+  }
+  opening.cores = std::max(1, static_cast<int>(cores + 1e-6));
+}
+
+// Settles the seed and the run's id: the checkpoint's, else rank 0's.
+void identify(Identity& identity, Request& request) {
+  std::array<std::uint64_t, 2> seed_and_id{};
+  if (request.saved) {
+    identity = request.saved->identity;
+    seed_and_id = {identity.first_options.count(Option::kSeed, 0), identity.run_id};
+  } else {
+    const bool seeded = request.options.has(Option::kSeed);
+    seed_and_id = {seeded ? request.options.count(Option::kSeed, 0) : fresh_number(),
+                   fresh_number()};
+  }
+  request.ranks.broadcast(seed_and_id.data(), sizeof seed_and_id, 0);
+  if (!request.options.has(Option::kSeed)) {
+    request.options.set(Option::kSeed, static_cast<std::int64_t>(seed_and_id[0]));
+  }
+  if (request.saved) return;
+  identity = {seed_and_id[1], request.bounds, request.options,
+              limits_of(request.constraints).size(), digest_constraints(request.constraints)};
+}
+
+}  // namespace
+
+Opening open_run(Request& request, const Platform& platform, const Store& store) {
+  Ranks& ranks = request.ranks;
+  Opening opening;
+  Bytes found;
+  ranks.together([&](Report& report) {
+    opening.placement =
+        make_placement(request.options, ranks.given() ? static_cast<int>(ranks.size()) : 0);
+    if (ranks.rank() == 0) found = find_checkpoint(request, opening.placement, store);
+    if (request.recorder && ranks.rank() != 0) refuse("only rank 0 may have a recorder");
+    report.votes = (found.empty() ? 0 : kResumes) | (request.observers.empty() ? 0 : kObserves) |
+                   (request.recorder ? kRecords : 0);
+  });
+  opening.observed = (ranks.votes() & kObserves) != 0;
+  opening.recorded = (ranks.votes() & kRecords) != 0;
+  if ((ranks.votes() & kResumes) != 0) {
+    ranks.broadcast(found, 0);
+    ranks.together(
+        [&](Report&) { request.saved = Checkpoint::parse(found, opening.placement.checkpoint); });
+  }
+  identify(opening.identity, request);
+
+  const Terms mine = ranks.alone() ? Terms{} : terms_of(request);
+  Terms first = mine;
+  ranks.broadcast(&first, sizeof first, 0);
+  ranks.together([&](Report&) {
+    require_same_terms(mine, first);
+    if (request.saved) require_same_problem(request, opening.identity);
+    opening.settings = make_settings(request.bounds, opening.identity.first_options,
+                                     limits_of(request.constraints));
+    opening.rules = make_stop_rules(request.options, opening.settings);
+  });
+  share_host(opening, platform.seat(), ranks);
+  return opening;
+}
+
+}  // namespace pyopso

@@ -1,0 +1,111 @@
+#include "core/ranks.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace pyopso {
+
+Error current_error() {
+  try {
+    throw;
+  } catch (const Error& error) {
+    return error;
+  } catch (const std::bad_alloc&) {
+    return {Fault::kMemory, "out of memory"};
+  } catch (const std::length_error&) {
+    return {Fault::kMemory, "out of memory"};
+  } catch (const std::exception& error) {
+    return {Fault::kInternal, error.what()};
+  } catch (...) {
+    return {Fault::kInternal, "unknown C++ exception"};
+  }
+}
+
+Ranks::Ranks(std::unique_ptr<Transport> transport)
+    : transport_(std::move(transport)),
+      rank_(given() ? transport_->rank() : 0),
+      reports_(given() ? static_cast<std::size_t>(transport_->size()) : 1),
+      report_bytes_(size(), sizeof(Report)),
+      row_bytes_(size()) {}
+
+template <class Call>
+void Ranks::transport(Call call) {
+  if (alone()) return;
+  if (broken_) fail(Fault::kPeer, "the ranks can no longer reach each other");
+  broken_ = true;  // Stays so if the call throws.
+  call(*transport_);
+  broken_ = false;
+}
+
+std::optional<Error> Ranks::roll_call(const Report& mine, const Error* failure) {
+  Report& own = reports_[static_cast<std::size_t>(rank_)];
+  own = mine;
+  own.fault = failure != nullptr ? static_cast<std::uint32_t>(failure->fault()) : 0;
+  allgather(reports_.data(), report_bytes_);
+  const auto first = std::find_if(reports_.begin(), reports_.end(),
+                                  [](const Report& report) { return report.fault != 0; });
+  if (first == reports_.end()) return std::nullopt;
+
+  const auto culprit = static_cast<int>(first - reports_.begin());
+  const std::string own_text = failure != nullptr ? failure->what() : "";
+  Bytes text(own_text.begin(), own_text.end());
+  broadcast(text, culprit);
+  if (failure != nullptr) return *failure;
+  const auto fault = static_cast<Fault>(first->fault);
+  return Error(fault == Fault::kCallback ? Fault::kPeer : fault,
+               join("on rank ", culprit, ": ", std::string(text.begin(), text.end())));
+}
+
+std::uint32_t Ranks::votes() const {
+  std::uint32_t votes = 0;
+  for (const Report& report : reports_) votes |= report.votes;
+  return votes;
+}
+
+void Ranks::allgather(void* buffer, const std::vector<std::size_t>& bytes) {
+  transport([&](Transport& link) { link.allgather(buffer, bytes.data()); });
+}
+
+void Ranks::allgather(double* rows, const std::vector<std::size_t>& starts, std::size_t width) {
+  if (alone() || starts.back() * width == 0) return;
+  for (std::size_t r = 0; r < size(); ++r) {
+    row_bytes_[r] = (starts[r + 1] - starts[r]) * width * sizeof(double);
+  }
+  allgather(rows, row_bytes_);
+}
+
+void Ranks::broadcast(void* data, std::size_t bytes, int root) {
+  if (bytes != 0) transport([&](Transport& link) { link.broadcast(data, bytes, root); });
+}
+
+void Ranks::broadcast(Bytes& bytes, int root) {
+  std::uint64_t length = bytes.size();
+  broadcast(&length, sizeof length, root);
+  bytes.resize(length);
+  broadcast(bytes.data(), length, root);
+}
+
+void Ranks::exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) {
+  if (sends.empty() && receives.empty()) return;
+  transport([&](Transport& link) { link.exchange(sends, receives); });
+}
+
+void Ranks::collect(std::vector<double>& numbers) {
+  if (alone()) return;
+  const std::vector<std::size_t> counts = gather(numbers.size());
+  together([&](Report& /*report*/) {
+    if (rank_ == 0) numbers.resize(std::accumulate(counts.begin(), counts.end(), std::size_t{0}));
+  });
+  std::vector<Message> sends;
+  std::vector<Message> receives;
+  if (rank_ != 0 && !numbers.empty()) {
+    sends.push_back({0, numbers.data(), numbers.size() * sizeof(double)});
+  }
+  for (std::size_t r = 1, at = counts[0]; rank_ == 0 && r < size(); at += counts[r++]) {
+    if (counts[r] == 0) continue;
+    receives.push_back({static_cast<int>(r), &numbers[at], counts[r] * sizeof(double)});
+  }
+  exchange(sends, receives);
+}
+
+}  // namespace pyopso

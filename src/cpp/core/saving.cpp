@@ -1,0 +1,93 @@
+// How the optimizer's state goes into a checkpoint and comes back.
+#include "core/optimizer.hpp"
+
+namespace pyopso {
+
+void Optimizer::archive(Archive& archive, Shards& shards) {
+  bool polishing = polish_ != nullptr;
+  // The points that were asked for are the same ones only on the same ranks.
+  std::vector<double> asked_of = asked_ ? opening_.placement.rank_speeds : std::vector<double>{};
+  archive(ledger_, completed_, open_, asked_of, between_iterations_, decided_, reserve_spent_,
+          polished_id_, polishing);
+  const Record& record = ledger_.record;
+  for (std::size_t j = 0; (polishing || record.best.id != kNobody) && j < record.x.size(); ++j) {
+    const Axis& axis = settings_.problem.axes[j];
+    Archive::require(record.x[j] >= axis.low && record.x[j] <= axis.high, "best point");
+  }
+  Archive::require(ledger_.nfev >= completed_ && (completed_ > 0 || !polishing), "counts");
+  main_->archive(archive, shards);
+  if (polishing && archive.loading()) {
+    polish_ = make_hosted(workplace(), make_polish(settings_.problem, record.x, record.best.score));
+  }
+  if (polishing) polish_->archive(archive, shards);
+  if (!open_) return;
+  Archive::require(active().proposed(), "batch");
+  if (archive.loading()) batch_.open(active().share(), settings_.problem.constraints.size());
+  batch_.archive(shards);
+  if (archive.loading() && asked_of == opening_.placement.rank_speeds) {
+    queue_asked();
+    asked_ = true;
+  }
+}
+
+Snapshot Optimizer::capture() {
+  Snapshot state;
+  Archive out(state.common);
+  Shards shards(state.shards, false);
+  archive(out, shards);
+  return state;
+}
+
+void Optimizer::restore(Snapshot& state) {
+  Archive in(state.common.data(), state.common.size());
+  Shards shards(state.shards, true);
+  archive(in, shards);
+  Archive::require(in.left() == 0 && shards.exhausted(), "length");
+  news_.iteration = ledger_.nit();
+  if (decided_) status_ = decide(0, false);
+}
+
+Bytes Optimizer::assemble(Snapshot state) {
+  for (std::vector<double>& shard : state.shards) ranks_.collect(shard);
+  Bytes bytes;
+  ranks_.together([&](Report&) {
+    if (ranks_.rank() != 0) return;
+    bytes = Checkpoint{opening_.identity, request_.options, std::move(state)}.bytes();
+  });
+  return bytes;
+}
+
+void Optimizer::write(const std::string& path, const Bytes& bytes) {
+  ranks_.together([&](Report&) {
+    if (ranks_.rank() == 0) store_.write(path, bytes);
+  });
+}
+
+void Optimizer::keep_saved(std::uint32_t votes) {
+  const std::string& path = opening_.placement.checkpoint;
+  if (path.empty()) return;
+  const bool saves = (votes & kSaveDue) != 0;
+  const bool falls_back = (saves || (votes & kFallbackDue) != 0) && !ranks_.alone() &&
+                          !settings_.flight.sync_every.empty();
+  if (!saves && !falls_back) return;
+  Snapshot state;
+  ranks_.together([&](Report&) {
+    state = capture();
+    if (falls_back) fallback_ = state;
+  });
+  if (saves) write(path, assemble(std::move(state)));
+  fallback_at_ = now_ = seconds_now();
+  if (saves) saved_at_ = now_;
+}
+
+Bytes Optimizer::serialize() {
+  if (scattered_) engage();
+  synchronize();
+  Snapshot state;
+  ranks_.together([&](Report&) { state = capture(); });
+  return assemble(std::move(state));
+}
+
+void Optimizer::save(const std::string& path) { write(path, serialize()); }
+
+}  // namespace pyopso
