@@ -99,6 +99,60 @@ PYOPSO_RULE void store(double* to, Vector x) {
   *reinterpret_cast<Unaligned*>(to) = x;
 }
 
+// Each lane from its own row.
+PYOPSO_RULE Vector gather(const double* const* rows, std::size_t k) {
+#if defined(__AVX512F__)
+  return Vector{rows[0][k], rows[1][k], rows[2][k], rows[3][k],
+                rows[4][k], rows[5][k], rows[6][k], rows[7][k]};
+#elif defined(__AVX2__)
+  return Vector{rows[0][k], rows[1][k], rows[2][k], rows[3][k]};
+#else
+  return Vector{rows[0][k], rows[1][k]};
+#endif
+}
+
+// A bit for each lane in which a == b.
+PYOPSO_RULE unsigned lanes_equal(Vector a, Vector b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ);
+#elif defined(__AVX2__)
+  return static_cast<unsigned>(_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_EQ_OQ)));
+#else
+  return (a[0] == b[0] ? 1U : 0U) | (a[1] == b[1] ? 2U : 0U);
+#endif
+}
+
+// The first and the second half of a0 b0 a1 b1 ...
+PYOPSO_RULE void interleave(Vector a, Vector b, Vector& first, Vector& second) {
+#if defined(__AVX512F__)
+  first = _mm512_permutex2var_pd(a, _mm512_set_epi64(11, 3, 10, 2, 9, 1, 8, 0), b);
+  second = _mm512_permutex2var_pd(a, _mm512_set_epi64(15, 7, 14, 6, 13, 5, 12, 4), b);
+#elif defined(__AVX2__)
+  const Vector even = _mm256_unpacklo_pd(a, b);
+  const Vector odd = _mm256_unpackhi_pd(a, b);
+  first = _mm256_permute2f128_pd(even, odd, 0x20);
+  second = _mm256_permute2f128_pd(even, odd, 0x31);
+#else
+  first = Vector{a[0], b[0]};
+  second = Vector{a[1], b[1]};
+#endif
+}
+
+// Transposes kWidth rows of kWidth numbers, by log2(kWidth) perfect shuffles.
+PYOPSO_RULE void transpose_tile(const double* from, std::size_t from_step, double* to,
+                                std::size_t to_step) {
+  Vector tile[kWidth];
+  for (std::size_t r = 0; r < kWidth; ++r) tile[r] = load(from + r * from_step);
+  for (std::size_t done = 1; done < kWidth; done *= 2) {
+    Vector next[kWidth];
+    for (std::size_t r = 0; r < kWidth / 2; ++r) {
+      interleave(tile[r], tile[r + kWidth / 2], next[2 * r], next[2 * r + 1]);
+    }
+    for (std::size_t r = 0; r < kWidth; ++r) tile[r] = next[r];
+  }
+  for (std::size_t r = 0; r < kWidth; ++r) store(to + r * to_step, tile[r]);
+}
+
 // first, first + 1, ...
 PYOPSO_RULE VectorBits counting_from(std::uint64_t first) {
   VectorBits lanes{};

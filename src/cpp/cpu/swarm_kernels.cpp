@@ -1,0 +1,197 @@
+#include "cpu/swarm_kernels.hpp"
+
+#include "cpu/vector.hpp"
+#include "rules/cooperation.hpp"
+#include "rules/order.hpp"
+
+namespace pyopso::PYOPSO_ISA {
+namespace {
+
+// Where coordinate 0 of a slot lies, counted from the group's first.
+PYOPSO_RULE std::size_t at(std::size_t slot, std::size_t width) {
+  return slot / kBlock * kBlock * width + slot % kBlock;
+}
+
+// Sets every position and velocity in the blocks by `place(x, v, axis, id, j)`.
+template <class Place>
+PYOPSO_RULE void place_all(const Flock& flock, std::size_t begin, std::size_t end, Place place) {
+  for (std::size_t slot = begin * kBlock; slot < end * kBlock; slot += kWidth) {
+    const VectorBits id = counting_from(flock.first_id + slot);
+    for (std::size_t j = 0, k = at(slot, flock.width); j < flock.width; ++j, k += kBlock) {
+      Vector x;
+      Vector v;
+      place(x, v, flock.axes[j], id, j);
+      store(flock.position + k, x);
+      store(flock.velocity + k, v);
+    }
+  }
+}
+
+void launch_blocks(const Flock& flock, const Launch& how, std::size_t begin, std::size_t end) {
+  place_all(flock, begin, end,
+            [&](Vector& x, Vector& v, const Axis& axis, VectorBits id, std::size_t j) {
+              launch(x, v, axis, how, id, flock.base_id, flock.size, j);
+            });
+}
+
+void scatter_blocks(const Flock& flock, const double* context, std::uint64_t key, std::size_t begin,
+                    std::size_t end) {
+  place_all(flock, begin, end,
+            [&](Vector& x, Vector& v, const Axis& axis, VectorBits id, std::size_t j) {
+              scatter(x, v, context[j], axis, key, id, j);
+            });
+}
+
+// The arguments come by value so that no store can seem to change them.
+template <bool kPlain, bool kOneDraw, bool kLeader>
+void move_blocks(const Flock flock, const Motion motion, std::size_t begin, std::size_t end) {
+  for (std::size_t slot = begin * kBlock; slot < end * kBlock; slot += kWidth) {
+    const VectorBits id = counting_from(flock.first_id + slot);
+    const VectorBits key = branch(motion.flight_key, id);
+    const double* guides[kWidth] = {};
+    if constexpr (!kLeader) {
+      for (std::size_t lane = 0; lane < kWidth; ++lane) {
+        guides[lane] =
+            flock.best_position + at(flock.guides[slot + lane] - flock.first_slot, flock.width);
+      }
+    }
+    Pulls<Vector> pulls = draw_pulls<Vector>(motion, key, 0);
+    for (std::size_t j = 0, k = at(slot, flock.width); j < flock.width; ++j, k += kBlock) {
+      Vector guide;
+      if constexpr (kLeader) {
+        guide = splat<Vector>(flock.leader[j]);
+      } else {
+        guide = gather(guides, j * kBlock);
+      }
+      if constexpr (!kOneDraw) pulls = draw_pulls<Vector>(motion, key, j);
+      Vector x = load(flock.position + k);
+      Vector v = load(flock.velocity + k);
+      fly<kPlain>(x, v, load(flock.best_position + k), guide, pulls, flock.axes[j], motion, id, j);
+      store(flock.position + k, x);
+      store(flock.velocity + k, v);
+    }
+  }
+}
+
+void move_any(const Flock& flock, const Motion& motion, std::size_t begin, std::size_t end) {
+  using Move = void (*)(Flock, Motion, std::size_t, std::size_t);
+  static constexpr Move kMoves[2][2][2] = {
+      {{move_blocks<false, false, false>, move_blocks<false, false, true>},
+       {move_blocks<false, true, false>, move_blocks<false, true, true>}},
+      {{move_blocks<true, false, false>, move_blocks<true, false, true>},
+       {move_blocks<true, true, false>, move_blocks<true, true, true>}}};
+  kMoves[is_plain(motion)][motion.draws_per_particle][flock.leader != nullptr](flock, motion, begin,
+                                                                               end);
+}
+
+void commit_blocks(const Flock& flock, double tolerance, std::size_t begin, std::size_t end) {
+  const std::size_t width = flock.width;
+  for (std::size_t slot = begin * kBlock; slot < end * kBlock; slot += kWidth) {
+    const Vector value = load(flock.value + slot);
+    const Vector violation = load(flock.violation + slot);
+    const Vector best_value = load(flock.best_value + slot);
+    const Vector best_violation = load(flock.best_violation + slot);
+    const Vector kept = better(best_value, best_violation, value, violation, tolerance)
+                            ? splat<Vector>(1.0)
+                            : splat<Vector>(0.0);
+    // For a narrow block, a branch that guesses wrong costs more than the copy.
+    if (width > 8 && !Lanes<Vector>::any_less(kept, splat<Vector>(1.0))) continue;
+    store(flock.best_value + slot, kept > 0.0 ? best_value : value);
+    store(flock.best_violation + slot, kept > 0.0 ? best_violation : violation);
+    const double* x = flock.position + at(slot, width);
+    double* best = flock.best_position + at(slot, width);
+    for (std::size_t k = 0; k < width * kBlock; k += kBlock) {
+      store(best + k, kept > 0.0 ? load(best + k) : load(x + k));
+    }
+  }
+}
+
+template <class Function>
+void evaluate_with(const Builtin& function, const double* blocks, std::size_t count,
+                   double* values) {
+  const Builtin b = function;
+  for (std::size_t slot = 0; slot < count * kBlock; slot += kWidth) {
+    const double* first = blocks + at(slot, b.dim);
+    const auto x = [&](std::size_t j) { return load(first + j * kBlock) - b.offset[j]; };
+    store(values + slot, b.sign * Function::template value<Vector>(x, b));
+  }
+}
+
+template <class... Members>
+void evaluate_among(FunctionList<Members...> /*list*/, const Builtin& function,
+                    const double* blocks, std::size_t count, double* values) {
+  using Evaluate = void (*)(const Builtin&, const double*, std::size_t, double*);
+  static constexpr Evaluate kEvaluators[] = {evaluate_with<Members>...};
+  kEvaluators[function.function](function, blocks, count, values);
+}
+
+void evaluate_blocks(const Builtin& function, const double* blocks, std::size_t count,
+                     double* values) {
+  evaluate_among(Functions{}, function, blocks, count, values);
+}
+
+// to[c * to_step + r] = from[r * from_step + c] for a matrix of any size.
+PYOPSO_RULE void transpose(const double* from, std::size_t from_step, std::size_t rows,
+                           std::size_t columns, double* to, std::size_t to_step) {
+  if (rows < kWidth || columns < kWidth) {
+    for (std::size_t r = 0; r < rows; ++r) {
+      for (std::size_t c = 0; c < columns; ++c) to[c * to_step + r] = from[r * from_step + c];
+    }
+    return;
+  }
+  // The last tile in each direction overlaps the one before.
+  for (std::size_t row = 0; row < rows; row += kWidth) {
+    const std::size_t r = row + kWidth <= rows ? row : rows - kWidth;
+    for (std::size_t column = 0; column < columns; column += kWidth) {
+      const std::size_t c = column + kWidth <= columns ? column : columns - kWidth;
+      transpose_tile(from + r * from_step + c, from_step, to + c * to_step + r, to_step);
+    }
+  }
+}
+
+void to_rows(const double* block, std::size_t width, double* rows) {
+  transpose(block, kBlock, width, kBlock, rows, width);
+}
+
+void to_block(const double* rows, std::size_t width, double* block) {
+  transpose(rows, width, kBlock, width, block, kBlock);
+}
+
+std::size_t least_of(const double* values, std::size_t count, std::size_t* failures) {
+  // NOLINTBEGIN(misc-redundant-expression): x == x is the test for NaN that vectors have too
+  const std::size_t whole = count / kWidth * kWidth;
+  Vector lows = splat<Vector>(kInfinity);
+  Vector nans = splat<Vector>(0.0);
+  for (std::size_t i = 0; i < whole; i += kWidth) {
+    const Vector x = load(values + i);
+    lows = least(x, lows);
+    nans = x == x ? nans : nans + 1.0;
+  }
+  double low = kInfinity;
+  for (std::size_t lane = 0; lane < kWidth; ++lane) low = least(lows[lane], low);
+  if (Lanes<Vector>::any_less(splat<Vector>(0.0), nans)) {
+    for (std::size_t lane = 0; lane < kWidth; ++lane) {
+      *failures += static_cast<std::size_t>(nans[lane]);
+    }
+  }
+  for (std::size_t i = whole; i < count; ++i) {
+    low = least(values[i], low);
+    *failures += values[i] == values[i] ? 0 : 1;
+  }
+  // NOLINTEND(misc-redundant-expression)
+  for (std::size_t i = 0; i < whole; i += kWidth) {
+    const unsigned lanes = lanes_equal(load(values + i), splat<Vector>(low));
+    if (lanes != 0) return i + static_cast<std::size_t>(__builtin_ctz(lanes));
+  }
+  for (std::size_t i = whole; i < count; ++i) {
+    if (values[i] == low) return i;
+  }
+  return 0;
+}
+
+}  // namespace
+
+const SwarmKernels kSwarmKernels = {launch_blocks,   move_any, commit_blocks, scatter_blocks,
+                                    evaluate_blocks, to_rows,  to_block,      least_of};
+
+}  // namespace pyopso::PYOPSO_ISA

@@ -1,0 +1,197 @@
+#include "cpu/team.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+#include "cpu/machine.hpp"
+
+namespace pyopso {
+namespace {
+
+// All in nanoseconds.
+constexpr double kWorthTiming = 4e3;    // A loop guessed to be shorter just runs.
+constexpr double kWorthThread = 1.5e4;  // The least work for which one more thread pays.
+constexpr double kSlice = 5e6;          // The most work between two looks at Ctrl-C.
+constexpr double kGrain = 2e4;          // The work that a dynamic schedule hands out at once.
+
+double nanoseconds_now() { return seconds_now() * 1e9; }
+
+#ifdef _OPENMP
+// libgomp's pool of threads does not survive a fork, and a child that uses it hangs. The pool is
+// released before every fork from now on. A fork before this library was loaded may have left a
+// dead one, so such a process opens nested regions, which do not use the pool.
+bool pool_is_suspect() {
+  static const bool suspect = [] {
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+    return was_forked();
+  }();
+  return suspect;
+}
+
+// Calls `member(thread, size)` on a team of at most `size` threads. Thread 0 is the caller's.
+template <class Member>
+void on_team(int size, const Member& member) {
+  if (pool_is_suspect()) {
+#pragma omp parallel num_threads(1)
+#pragma omp parallel num_threads(size)
+    member(omp_get_thread_num(), omp_get_num_threads());
+  } else {
+#pragma omp parallel num_threads(size)
+    member(omp_get_thread_num(), omp_get_num_threads());
+  }
+}
+
+int default_threads() { return omp_in_parallel() != 0 ? 1 : omp_get_max_threads(); }
+#else
+template <class Member>
+void on_team(int /*size*/, const Member& member) {
+  member(0, 1);
+}
+
+int default_threads() { return 1; }
+#endif
+
+class Team final : public Threads {
+ public:
+  Team(int requested, int cores, Watch& watch)
+      : forced_(requested != 0),
+        limit_(forced_ ? requested : std::min(cores, default_threads())),
+        watch_(watch) {}
+
+  [[nodiscard]] int limit() const override { return limit_; }
+
+  void run(Loop& loop, std::size_t items, Task task) override {
+    if (items == 0) return;
+    const double cost = loop.serial_cost > 0.0 ? loop.serial_cost : loop.guess;
+    const double work = cost * static_cast<double>(items);
+    const bool alone = limit_ == 1 || items == 1 || (loop.shy && !forced_);
+    // Only timing can tell when a user's function turns slow, so it is sampled now and then.
+    const bool known = loop.guess > 0.0 || (cost > 0.0 && ++loop.calls % 16 != 0);
+    const bool brief = known && work < kWorthTiming;
+    if (!alone && forced_) {
+      share(loop, 0, items, task, limit_, cost);
+    } else if (brief || (alone && !loop.interruptible)) {
+      task(0, items, 0);
+    } else if (alone || loop.rest > 0.0 || (cost > 0.0 && work < 2 * kWorthThread)) {
+      loop.rest -= serial(loop, 0, items, task, cost);
+    } else {
+      try_sharing(loop, items, task);
+    }
+  }
+
+ private:
+  // The items that take about `span`, or one where the cost is unknown.
+  static std::size_t items_in(double span, double cost, std::size_t most) {
+    if (cost <= 0.0) return 1;
+    return std::max<std::size_t>(
+        1, static_cast<std::size_t>(std::min(span / cost, static_cast<double>(most))));
+  }
+
+  // Returns the time taken.
+  double serial(Loop& loop, std::size_t begin, std::size_t end, Task task, double cost) {
+    const double start = nanoseconds_now();
+    double now = start;
+    for (std::size_t next = begin; next < end;) {
+      const std::size_t count = items_in(kSlice, cost, end - next);
+      task(next, next + count, 0);
+      next += count;
+      now = nanoseconds_now();
+      cost = std::max(now - start, 1.0) / static_cast<double>(next - begin);
+      if (loop.interruptible) watch_.check(now * 1e-9);
+    }
+    loop.serial_cost = cost;
+    return now - start;
+  }
+
+  // Threads can lose badly when the cores are busy: a barrier then takes a whole time slice. So
+  // their savings are counted, and once those are spent the loop stays serial for a while.
+  void try_sharing(Loop& loop, std::size_t items, Task task) {
+    std::size_t begin = 0;
+    if (loop.guess == 0.0 && loop.serial_cost == 0.0) serial(loop, 0, ++begin, task, 0.0);
+    const double cost = loop.serial_cost > 0.0 ? loop.serial_cost : loop.guess;
+    const double work = cost * static_cast<double>(items - begin);
+    const int size = static_cast<int>(std::min(work / kWorthThread, static_cast<double>(limit_)));
+    if (size < 2) {
+      serial(loop, begin, items, task, cost);
+      return;
+    }
+    const double start = nanoseconds_now();
+    share(loop, begin, items, task, size, cost);
+    const double taken = nanoseconds_now() - start;
+    const double alone = loop.serial_cost * static_cast<double>(items - begin);
+    loop.credit = std::min(loop.credit + alone - taken, 50 * alone);
+    if (loop.credit < -2e5) {  // Waking the team costs about this much once.
+      loop.rest = -20 * loop.credit;
+      loop.credit = 0.0;
+    }
+  }
+
+  void share(Loop& loop, std::size_t begin, std::size_t end, Task task, int size, double cost) {
+    const std::size_t items = end - begin;
+    size = static_cast<int>(std::min(static_cast<std::size_t>(size), items));
+    // Handing out single cheap items would cost more than evening out their work could save.
+    const bool dynamic = loop.schedule == Schedule::kDynamic ||
+                         (loop.schedule == Schedule::kAuto &&
+                          (cost == 0.0 || cost * static_cast<double>(items) > 4 * kGrain * size));
+    const std::size_t fair = items / static_cast<std::size_t>(size);
+    const std::size_t step = dynamic              ? items_in(kGrain, cost, fair)
+                             : loop.interruptible ? items_in(kSlice, cost, items)
+                                                  : items;
+    std::atomic<std::size_t> next{begin};
+    std::atomic<bool> failed{false};
+    std::exception_ptr failure;
+    on_team(size, [&](int thread, int team) {
+      const auto cut = [&](int k) {
+        return begin + items * static_cast<std::size_t>(k) / static_cast<std::size_t>(team);
+      };
+      const std::size_t stop = dynamic ? end : cut(thread + 1);
+      const double start = thread == 0 ? nanoseconds_now() : 0.0;
+      std::size_t handled = 0;
+      try {
+        while (!failed.load(std::memory_order_relaxed)) {
+          const std::size_t first = dynamic ? next.fetch_add(step) : cut(thread) + handled;
+          if (first >= stop) break;
+          const std::size_t last = std::min(first + step, stop);
+          task(first, last, thread);
+          handled += last - first;
+          if (thread != 0) continue;
+          const double now = nanoseconds_now();
+          loop.serial_cost = std::max(now - start, 1.0) / static_cast<double>(handled);
+          if (loop.interruptible) watch_.check(now * 1e-9);
+        }
+      } catch (...) {
+        if (!failed.exchange(true)) failure = std::current_exception();
+      }
+    });
+    if (failure) std::rethrow_exception(failure);
+  }
+
+  bool forced_;
+  int limit_;
+  Watch& watch_;
+};
+
+}  // namespace
+
+bool has_openmp() {
+#ifdef _OPENMP
+  return true;
+#else
+  return false;
+#endif
+}
+
+std::unique_ptr<Threads> make_team(int requested, int cores, Watch& watch) {
+  if (requested > 1 && !has_openmp()) {
+    refuse("threads is ", requested, ", but this build of pyopso has no OpenMP");
+  }
+  return std::make_unique<Team>(requested, cores, watch);
+}
+
+}  // namespace pyopso
