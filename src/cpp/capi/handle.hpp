@@ -1,0 +1,41 @@
+// What stands behind a pyopso_optimizer.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "capi/guard.hpp"
+#include "core/optimizer.hpp"
+
+struct pyopso_optimizer {
+  pyopso::Request request;
+  std::unique_ptr<pyopso::Optimizer> started;
+
+  enum class Doing : std::uint8_t { kNothing, kWorking, kObserving };
+  Doing doing = Doing::kNothing;
+
+  // What the last getter pointed the caller to.
+  pyopso_result result{};
+  std::string method, text;
+  std::vector<double> numbers;
+  pyopso::Bytes bytes;
+};
+
+namespace pyopso {
+
+// Sets what a handle is doing for as long as it lives.
+class Occupation {
+ public:
+  Occupation(pyopso_optimizer& handle, pyopso_optimizer::Doing doing)
+      : handle_(handle), before_(std::exchange(handle.doing, doing)) {}
+  Occupation(const Occupation&) = delete;
+  Occupation& operator=(const Occupation&) = delete;
+  ~Occupation() { handle_.doing = before_; }
+
+ private:
+  pyopso_optimizer& handle_;
+  pyopso_optimizer::Doing before_;
+};
+
+}  // namespace pyopso

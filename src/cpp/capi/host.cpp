@@ -1,0 +1,38 @@
+#include "capi/host.hpp"
+
+#include "cpu/cpu_device.hpp"
+#include "cpu/machine.hpp"
+#include "cpu/team.hpp"
+
+namespace pyopso {
+namespace {
+
+class Host final : public Platform {
+ public:
+  [[nodiscard]] Seat seat() const override { return own_seat(); }
+  [[nodiscard]] double memory() const override { return memory_limit(); }
+
+  std::unique_ptr<Threads> make_threads(int requested, int cores, Watch& watch) const override {
+    return make_team(requested, cores, watch);
+  }
+
+  std::unique_ptr<Device> make_device(DeviceKind kind, int /*place*/,
+                                      Threads& threads) const override {
+    if (kind == DeviceKind::kCuda) {
+      fail(Fault::kDevice, "device is 'cuda', but this build of pyopso has no CUDA module");
+    }
+    return make_cpu_device(threads);
+  }
+};
+
+}  // namespace
+
+const Platform& host_platform() {
+  static const Host host;
+  return host;
+}
+
+bool has_cuda() { return false; }
+int cuda_devices() noexcept { return 0; }
+
+}  // namespace pyopso

@@ -1,0 +1,211 @@
+// Running an optimizer and reading it.
+#include <string_view>
+
+#include "capi/handle.hpp"
+#include "capi/host.hpp"
+
+namespace pyopso {
+namespace {
+
+using Doing = pyopso_optimizer::Doing;
+
+static_assert(sizeof(HistoryRow) == sizeof(pyopso_history_row));
+static_assert(static_cast<int>(Status::kFailed) == PYOPSO_STATUS_FAILED);
+
+enum class Use : std::uint8_t {
+  kChanges,
+  kSaves,  // Allowed in an observer, unless other ranks would have to join in.
+  kReads,  // Allowed in an observer.
+};
+
+template <class Body>
+pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
+  return guard([&] {
+    const bool observing = given(handle, "optimizer")->doing == Doing::kObserving;
+    const bool harmless =
+        kind == Use::kReads || (kind == Use::kSaves && handle->request.ranks.alone());
+    if (handle->doing != Doing::kNothing && !(observing && harmless)) {
+      fail(Fault::kState, "the optimizer is running and cannot take this call from its callback");
+    }
+    const Occupation working(*handle, Doing::kWorking);
+    if (!handle->started) {
+      handle->started = std::make_unique<Optimizer>(handle->request, host_platform(), file_store());
+    }
+    body(*handle->started);
+  });
+}
+
+template <class Describe>
+pyopso_error run(pyopso_optimizer* handle, Describe describe) {
+  Objective objective;
+  const pyopso_error error = guard([&] { describe(objective); });
+  if (error != PYOPSO_OK) return error;
+  return use(handle, Use::kChanges, [&](Optimizer& optimizer) { optimizer.run(objective); });
+}
+
+void fill_result(pyopso_optimizer& handle) {
+  const Optimizer& optimizer = *handle.started;
+  const Ledger& ledger = optimizer.ledger();
+  const Settings& settings = optimizer.opening().settings;
+  if (handle.method.empty()) handle.method = name_of(settings.method);
+  handle.text = ledger.message(optimizer.status());
+  handle.result = {ledger.record.x.data(),
+                   settings.sign * ledger.record.best.score.value,
+                   static_cast<int64_t>(ledger.nfev),
+                   static_cast<int64_t>(ledger.nit()),
+                   static_cast<int64_t>(ledger.nfail),
+                   ledger.success() ? 1 : 0,
+                   static_cast<pyopso_status>(optimizer.status()),
+                   handle.text.c_str(),
+                   static_cast<int64_t>(settings.problem.seed),
+                   handle.method.c_str(),
+                   ledger.record.best.score.violation,
+                   reinterpret_cast<const pyopso_history_row*>(ledger.history().data()),
+                   ledger.history().size(),
+                   static_cast<int64_t>(optimizer.opening().identity.run_id),
+                   optimizer.threads()};
+}
+
+Field field_named(std::string_view name) {
+  if (name == "positions") return Field::kPosition;
+  if (name == "velocities") return Field::kVelocity;
+  if (name == "best_positions") return Field::kBestPosition;
+  if (name == "best_values") return Field::kBestValue;
+  refuse("the array must be 'positions', 'velocities', 'best_positions' or 'best_values'; got '",
+         name, "'");
+}
+
+}  // namespace
+}  // namespace pyopso
+
+using pyopso::given;
+using pyopso::guard;
+using pyopso::Objective;
+using pyopso::Optimizer;
+using pyopso::run;
+using pyopso::Use;
+using pyopso::use;
+
+pyopso_error pyopso_start(pyopso_optimizer* optimizer) {
+  return use(optimizer, Use::kChanges, [](Optimizer&) {});
+}
+
+pyopso_error pyopso_run(pyopso_optimizer* optimizer, pyopso_objective objective, void* user) {
+  return run(optimizer, [&](Objective& it) {
+    it.plain = given(objective, "objective");
+    it.user = user;
+  });
+}
+
+pyopso_error pyopso_run_checked(pyopso_optimizer* optimizer, pyopso_checked_objective objective,
+                                void* user, int thread_safe) {
+  return run(optimizer, [&](Objective& it) {
+    it.checked = given(objective, "objective");
+    it.user = user;
+    it.thread_safe = thread_safe != 0;
+  });
+}
+
+pyopso_error pyopso_run_batch(pyopso_optimizer* optimizer, pyopso_batch_function objective,
+                              void* user) {
+  return run(optimizer, [&](Objective& it) {
+    it.batch = given(objective, "objective");
+    it.user = user;
+  });
+}
+
+pyopso_error pyopso_run_function(pyopso_optimizer* optimizer, const pyopso_function* function) {
+  return run(optimizer, [&](Objective& it) { it.builtin = &given(function, "function")->builtin; });
+}
+
+int pyopso_done(const pyopso_optimizer* optimizer) {
+  // Without a handle there is nothing left to do, which ends a caller's loop.
+  return optimizer == nullptr || (optimizer->started && optimizer->started->done()) ? 1 : 0;
+}
+
+pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points, size_t* count) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+    given(points, "points");
+    *given(count, "count") = it.ask_size();
+    *points = it.ask(nullptr);
+  });
+}
+
+pyopso_error pyopso_ask_count(pyopso_optimizer* optimizer, size_t* count) {
+  return use(optimizer, Use::kChanges,
+             [&](Optimizer& it) { *given(count, "count") = it.ask_size(); });
+}
+
+pyopso_error pyopso_ask_into(pyopso_optimizer* optimizer, double* points, size_t capacity) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+    const std::size_t count = it.ask_size();
+    if (capacity < count) pyopso::refuse("there are ", count, " points, but room for ", capacity);
+    it.ask(count == 0 ? nullptr : given(points, "points"));
+  });
+}
+
+pyopso_error pyopso_tell(pyopso_optimizer* optimizer, const double* values,
+                         const double* violations, size_t count) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) { it.tell(values, violations, count); });
+}
+
+pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int interrupted,
+                            const double* values, const unsigned char* done, size_t count) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+    const pyopso::Error failure(
+        interrupted != 0 ? pyopso::Fault::kInterrupted : pyopso::Fault::kCallback,
+        reason != nullptr ? reason : "the run was abandoned");
+    const bool keeps = values != nullptr && done != nullptr;
+    const std::string trouble = it.abandon(failure, values, done, keeps ? count : 0);
+    if (!trouble.empty()) pyopso::fail(pyopso::Fault::kFile, trouble);
+  });
+}
+
+pyopso_error pyopso_get_result(pyopso_optimizer* optimizer, const pyopso_result** result) {
+  return use(optimizer, Use::kReads, [&](Optimizer& it) {
+    it.synchronize();
+    pyopso::fill_result(*optimizer);
+    *given(result, "result") = &optimizer->result;
+  });
+}
+
+pyopso_error pyopso_get_array(pyopso_optimizer* optimizer, const char* name, const double** numbers,
+                              size_t* rows) {
+  return use(optimizer, Use::kReads, [&](Optimizer& it) {
+    const pyopso::Field field = pyopso::field_named(given(name, "name"));
+    optimizer->numbers = it.population(field);
+    *given(numbers, "numbers") = optimizer->numbers.data();
+    const std::size_t width = field < pyopso::Field::kValue ? it.opening().settings.dim() : 1;
+    *given(rows, "rows") = optimizer->numbers.size() / width;
+  });
+}
+
+pyopso_error pyopso_get_bounds(const pyopso_optimizer* optimizer, size_t* dim, const double** lower,
+                               const double** upper) {
+  return guard([&] {
+    const pyopso::Bounds& bounds = given(optimizer, "optimizer")->request.bounds;
+    *given(dim, "dim") = bounds.dim();
+    *given(lower, "lower") = bounds.lower.data();
+    *given(upper, "upper") = bounds.upper.data();
+  });
+}
+
+pyopso_error pyopso_get_options(pyopso_optimizer* optimizer, const char** json) {
+  return guard([&] {
+    std::string text = given(optimizer, "optimizer")->request.options.json();
+    optimizer->text = std::move(text);
+    *given(json, "json") = optimizer->text.c_str();
+  });
+}
+
+pyopso_error pyopso_save(pyopso_optimizer* optimizer, const char* path) {
+  return use(optimizer, Use::kSaves, [&](Optimizer& it) { it.save(given(path, "path")); });
+}
+
+pyopso_error pyopso_serialize(pyopso_optimizer* optimizer, const void** bytes, size_t* size) {
+  return use(optimizer, Use::kSaves, [&](Optimizer& it) {
+    optimizer->bytes = it.serialize();
+    *given(bytes, "bytes") = optimizer->bytes.data();
+    *given(size, "size") = optimizer->bytes.size();
+  });
+}

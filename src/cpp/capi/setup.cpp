@@ -1,0 +1,226 @@
+// Making an optimizer and setting it up.
+#include <cmath>
+
+#include "capi/handle.hpp"
+#include "capi/host.hpp"
+
+namespace pyopso {
+namespace {
+
+constexpr std::size_t kMaxComponents = 1'000'000;
+
+class CallerTransport final : public Transport {
+ public:
+  explicit CallerTransport(const pyopso_comm& comm) : comm_(comm) {
+    if (comm.size < 1 || comm.rank < 0 || comm.rank >= comm.size) {
+      refuse("comm must have 0 <= rank < size; got rank ", comm.rank, " of ", comm.size);
+    }
+    given(comm.allgather, "comm->allgather");
+    given(comm.broadcast, "comm->broadcast");
+    given(comm.exchange, "comm->exchange");
+  }
+
+  [[nodiscard]] int rank() const override { return comm_.rank; }
+  [[nodiscard]] int size() const override { return comm_.size; }
+
+  void allgather(void* buffer, const std::size_t* bytes) override {
+    check(comm_.allgather(buffer, bytes, comm_.user));
+  }
+
+  void broadcast(void* buffer, std::size_t bytes, int root) override {
+    check(comm_.broadcast(buffer, bytes, root, comm_.user));
+  }
+
+  void exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) override {
+    messages_.clear();
+    for (const std::vector<Message>* list : {&sends, &receives}) {
+      for (const Message& one : *list) messages_.push_back({one.rank, one.data, one.bytes});
+    }
+    check(comm_.exchange(messages_.data(), sends.size(), messages_.data() + sends.size(),
+                         receives.size(), comm_.user));
+  }
+
+ private:
+  static void check(int code) {
+    if (code != 0) fail(Fault::kPeer, "the communicator failed with code ", code);
+  }
+
+  pyopso_comm comm_;
+  std::vector<pyopso_message> messages_;
+};
+
+template <class Body>
+pyopso_error set_up(pyopso_optimizer* handle, Body body) {
+  return guard([&] {
+    if (given(handle, "optimizer")->started || handle->doing != pyopso_optimizer::Doing::kNothing) {
+      fail(Fault::kState, "the optimizer has started and can no longer be set up");
+    }
+    body(handle->request);
+  });
+}
+
+template <class Fill>
+pyopso_error set(pyopso_optimizer* handle, const char* name, Value::Form form, Fill fill) {
+  return set_up(handle, [&](Request& request) {
+    const Option option = option_named(given(name, "name"));
+    Value value;
+    value.form = form;
+    fill(value);
+    request.options.set(option, std::move(value));
+  });
+}
+
+std::vector<Limits> limits_from(std::size_t count, const double* lower, const double* upper) {
+  if (count == 0 || count > kMaxComponents) {
+    refuse("a constraint must have from 1 to ", kMaxComponents, " components; got ", count);
+  }
+  std::vector<Limits> limits(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const Limits pair{given(lower, "lower")[i], given(upper, "upper")[i]};
+    if (!(pair.low <= pair.high) || pair.low == kInfinity || pair.high == -kInfinity) {
+      refuse("no number lies within the limits (", pair.low, ", ", pair.high, ") of component ", i,
+             " of the constraints");
+    }
+    limits[i] = pair;
+  }
+  return limits;
+}
+
+pyopso_optimizer* from_checkpoint(Checkpoint checkpoint) {
+  auto handle = std::make_unique<pyopso_optimizer>();
+  handle->request.bounds = checkpoint.identity.bounds;
+  handle->request.options = checkpoint.options;
+  handle->request.saved = std::move(checkpoint);
+  return handle.release();
+}
+
+}  // namespace
+}  // namespace pyopso
+
+using pyopso::copy_of;
+using pyopso::given;
+using pyopso::guard;
+using pyopso::Request;
+using pyopso::set;
+using pyopso::set_up;
+using pyopso::Value;
+
+pyopso_error pyopso_create(size_t dim, const double* lower, const double* upper,
+                           pyopso_optimizer** out) {
+  return guard([&] {
+    *given(out, "out") = nullptr;
+    pyopso::Bounds::check_dim(dim);
+    auto handle = std::make_unique<pyopso_optimizer>();
+    handle->request.bounds = {copy_of(lower, dim, "lower"), copy_of(upper, dim, "upper")};
+    handle->request.bounds.check();
+    *out = handle.release();
+  });
+}
+
+pyopso_error pyopso_load(const char* path, pyopso_optimizer** out) {
+  return guard([&] {
+    *given(out, "out") = nullptr;
+    const pyopso::Bytes bytes = pyopso::file_store().read(given(path, "path"));
+    *out = pyopso::from_checkpoint(pyopso::Checkpoint::parse(bytes, path));
+  });
+}
+
+pyopso_error pyopso_deserialize(const void* bytes, size_t size, pyopso_optimizer** out) {
+  return guard([&] {
+    *given(out, "out") = nullptr;
+    const auto* data = static_cast<const unsigned char*>(given(bytes, "bytes"));
+    *out = pyopso::from_checkpoint(pyopso::Checkpoint::parse(data, size));
+  });
+}
+
+void pyopso_destroy(pyopso_optimizer* optimizer) { delete optimizer; }
+
+pyopso_error pyopso_set_int(pyopso_optimizer* optimizer, const char* name, int64_t value) {
+  return pyopso_set_ints(optimizer, name, &value, 1);
+}
+
+pyopso_error pyopso_set_real(pyopso_optimizer* optimizer, const char* name, double value) {
+  return pyopso_set_reals(optimizer, name, &value, 1);
+}
+
+pyopso_error pyopso_set_text(pyopso_optimizer* optimizer, const char* name, const char* value) {
+  return set(optimizer, name, Value::Form::kText, [&](Value& to) { to.text = given(value, name); });
+}
+
+pyopso_error pyopso_set_ints(pyopso_optimizer* optimizer, const char* name, const int64_t* values,
+                             size_t count) {
+  return set(optimizer, name, Value::Form::kIntegers,
+             [&](Value& to) { to.integers = copy_of(values, count, name); });
+}
+
+pyopso_error pyopso_set_reals(pyopso_optimizer* optimizer, const char* name, const double* values,
+                              size_t count) {
+  return set(optimizer, name, Value::Form::kReals,
+             [&](Value& to) { to.reals = copy_of(values, count, name); });
+}
+
+pyopso_error pyopso_set_lists(pyopso_optimizer* optimizer, const char* name, const int64_t* members,
+                              const size_t* starts, size_t lists) {
+  return set(optimizer, name, Value::Form::kLists, [&](Value& to) {
+    to.starts = copy_of(starts, pyopso::array_size(lists, 1, name) + 1, "starts");
+    to.integers = copy_of(members, to.starts.back(), name);
+  });
+}
+
+pyopso_error pyopso_add_constraint(pyopso_optimizer* optimizer, size_t count, const double* lower,
+                                   const double* upper, pyopso_batch_function function,
+                                   void* user) {
+  return set_up(optimizer, [&](Request& request) {
+    request.constraints.push_back(
+        {pyopso::limits_from(count, lower, upper), given(function, "function"), user, {}});
+  });
+}
+
+pyopso_error pyopso_add_linear_constraint(pyopso_optimizer* optimizer, size_t count,
+                                          const double* lower, const double* upper,
+                                          const double* matrix) {
+  return set_up(optimizer, [&](Request& request) {
+    pyopso::Constraint constraint{pyopso::limits_from(count, lower, upper), nullptr, nullptr, {}};
+    constraint.matrix =
+        copy_of(matrix, pyopso::array_size(count, request.bounds.dim(), "matrix"), "matrix");
+    for (const double a : constraint.matrix) {
+      if (!std::isfinite(a)) pyopso::refuse("the matrix of linear constraints holds ", a);
+    }
+    request.constraints.push_back(std::move(constraint));
+  });
+}
+
+pyopso_error pyopso_add_observer(pyopso_optimizer* optimizer, pyopso_observer observer, void* user,
+                                 int from_start) {
+  return set_up(optimizer, [&](Request& request) {
+    given(observer, "observer");
+    const auto notify = [=] {
+      const pyopso::Occupation observing(*optimizer, pyopso_optimizer::Doing::kObserving);
+      return observer(optimizer, user);
+    };
+    request.observers.push_back({notify, from_start != 0});
+  });
+}
+
+pyopso_error pyopso_set_recorder(pyopso_optimizer* optimizer, pyopso_recorder recorder,
+                                 void* user) {
+  return set_up(optimizer, [&](Request& request) {
+    given(recorder, "recorder");
+    request.recorder = [=](const double* evaluations, std::size_t count) {
+      return recorder(evaluations, count, user);
+    };
+  });
+}
+
+pyopso_error pyopso_set_poll(pyopso_optimizer* optimizer, pyopso_poll poll, void* user) {
+  return set_up(optimizer, [&](Request& request) {
+    given(poll, "poll");
+    request.poll = [=] { return poll(user) != 0; };
+  });
+}
+
+pyopso_error pyopso_set_comm(pyopso_optimizer* optimizer, const pyopso_comm* comm) {
+  return set_up(optimizer, [&](Request& request) {
+    request.ranks = pyopso::Ranks(std::make_unique<pyopso::CallerTransport>(*given(comm, "comm")));
+  });
+}

@@ -1,0 +1,283 @@
+/* pyopso: parallel particle swarm optimisation. This header is the whole C interface.
+ *
+ * Make an optimizer from the bounds, set options by name, then either run it on a function or
+ * drive it by ask and tell. Points are arrays of `dim` doubles, and batches lie point after point.
+ *
+ * Every call that can fail returns a pyopso_error, and pyopso_last_error() then says why. Nothing
+ * is printed and no exception escapes. Use a handle from one thread at a time; separate handles
+ * are independent.
+ */
+#ifndef PYOPSO_H
+#define PYOPSO_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__GNUC__)
+#define PYOPSO_API __attribute__((visibility("default")))
+#else
+#define PYOPSO_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ---- Errors ---- */
+
+typedef enum pyopso_error {
+  PYOPSO_OK = 0,
+  PYOPSO_ERROR_VALUE = 1,       /* A null pointer, or a bad size, name or value. */
+  PYOPSO_ERROR_TYPE = 2,        /* An option was set with the wrong kind of value. */
+  PYOPSO_ERROR_STATE = 3,       /* A call came out of order. */
+  PYOPSO_ERROR_MEMORY = 4,      /* Too little memory. */
+  PYOPSO_ERROR_CALLBACK = 5,    /* One of the caller's functions failed. */
+  PYOPSO_ERROR_INTERRUPTED = 6, /* The run was interrupted. */
+  PYOPSO_ERROR_PEER = 7,        /* Another rank's function failed, or the communicator did. */
+  PYOPSO_ERROR_FILE = 8,        /* A file could not be read or written; errno is set. */
+  PYOPSO_ERROR_CHECKPOINT = 9,  /* A checkpoint is damaged, foreign or in the way. */
+  PYOPSO_ERROR_DEVICE = 10,     /* The device is missing or failed. */
+  PYOPSO_ERROR_INTERNAL = 11    /* A fault in pyopso. */
+} pyopso_error;
+
+/* The message of this thread's last failed call. Valid until its next one. */
+PYOPSO_API const char* pyopso_last_error(void);
+
+/* A callback that is about to fail may say why. That becomes the error's message, on all ranks. */
+PYOPSO_API void pyopso_explain(const char* reason);
+
+/* ---- This build and this machine ---- */
+
+PYOPSO_API const char* pyopso_version(void);
+/* The instruction set in use. Fails if PYOPSO_ISA in the environment names one that is missing. */
+PYOPSO_API pyopso_error pyopso_isa(const char** name);
+/* The instruction sets that this CPU can run, by index from 0; NULL past the last. */
+PYOPSO_API const char* pyopso_available_isa(size_t index);
+PYOPSO_API int pyopso_has_openmp(void);
+PYOPSO_API int pyopso_has_cuda(void);
+PYOPSO_API int pyopso_cuda_devices(void);
+
+/* ---- Built-in functions ---- */
+
+typedef struct pyopso_function pyopso_function;
+
+/* The built-in functions by index from 0; NULL past the last. The two outputs may be NULL. */
+PYOPSO_API const char* pyopso_function_name(size_t index, size_t* min_dim, size_t* max_dim);
+PYOPSO_API pyopso_error pyopso_function_create(const char* name, size_t dim, pyopso_function** out);
+/* Shekel's function, -sum 1 / (widths[i] + |x - centre i|^2), with up to 1000 wells. */
+PYOPSO_API pyopso_error pyopso_function_create_shekel(size_t dim, size_t wells,
+                                                      const double* centres, const double* widths,
+                                                      pyopso_function** out);
+PYOPSO_API void pyopso_function_destroy(pyopso_function* function);
+/* Moves the optimum, unless that puts it outside the bounds or exposes a lower value. */
+PYOPSO_API pyopso_error pyopso_function_shift(pyopso_function* function, const double* offset);
+/* Its usual bounds, a point where it is least, and its value there. Any output may be NULL. */
+PYOPSO_API pyopso_error pyopso_function_describe(const pyopso_function* function, double* lower,
+                                                 double* upper, double* argmin, double* minimum);
+PYOPSO_API pyopso_error pyopso_function_evaluate(const pyopso_function* function,
+                                                 const double* points, size_t count,
+                                                 double* values);
+
+/* ---- Callbacks ---- */
+
+/* Returns the value at `x`, or NaN to rank it last. */
+typedef double (*pyopso_objective)(const double* x, size_t dim, void* user);
+
+/* These two return 0 for success. PYOPSO_ERROR_INTERRUPTED ends the run. So does any other code,
+ * unless option "on_error" is "skip": the point is then ranked last, and a batch is tried again
+ * point by point to find which. A batch function writes `out` point after point. */
+typedef int (*pyopso_checked_objective)(const double* x, size_t dim, double* value, void* user);
+typedef int (*pyopso_batch_function)(const double* points, size_t count, size_t dim, double* out,
+                                     void* user);
+
+typedef struct pyopso_optimizer pyopso_optimizer;
+
+/* Is called after each iteration (with islands, each sync), and may read the result so far.
+ * Returns 0 to go on, a positive number to stop the run on all ranks, or a negative one to fail
+ * it; -PYOPSO_ERROR_INTERRUPTED interrupts it. */
+typedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user);
+
+/* Is given every evaluation of all ranks. Each is 4 + dim numbers: its place among the run's
+ * evaluations, its iteration, its value, its violation and its point. One in a batch that "maxfev"
+ * cut short comes again if the run is extended. Returns 0, or anything else to fail the run. */
+typedef int (*pyopso_recorder)(const double* evaluations, size_t count, void* user);
+
+/* Is called about 20 times a second on the thread that runs. Returns nonzero to interrupt. */
+typedef int (*pyopso_poll)(void* user);
+
+/* ---- Ranks ---- */
+
+typedef struct pyopso_message {
+  int rank;
+  void* data;
+  size_t bytes;
+} pyopso_message;
+
+/* How ranks reach each other; pyopso_mpi.h makes one from an MPI_Comm. The functions block, are
+ * called only on the thread that drives the run, and return 0 for success. */
+typedef struct pyopso_comm {
+  int rank, size;
+  void* user;
+  /* `buffer` has bytes[r] for each rank r in turn. This rank's are filled in; fetch the rest. */
+  int (*allgather)(void* buffer, const size_t* bytes, void* user);
+  int (*broadcast)(void* buffer, size_t bytes, int root, void* user);
+  /* Completes all these sends and receives, at most one each way for any other rank. */
+  int (*exchange)(const pyopso_message* sends, size_t send_count, const pyopso_message* receives,
+                  size_t receive_count, void* user);
+} pyopso_comm;
+
+/* ---- Setting up ---- */
+
+/* A bound may be infinite if option "init_bounds" is set; a finite one lies within +-1e300. */
+PYOPSO_API pyopso_error pyopso_create(size_t dim, const double* lower, const double* upper,
+                                      pyopso_optimizer** out);
+/* Accepts NULL. Must not be called from one of the optimizer's own callbacks. */
+PYOPSO_API void pyopso_destroy(pyopso_optimizer* optimizer);
+
+/* Options have the names and meanings of docs/options.md. Flags are the integers 0 and 1, and
+ * integers serve for reals. Pairs and points lie one after another. List i of `pyopso_set_lists`
+ * is members[starts[i]] up to members[starts[i + 1]]. All values are copied. */
+PYOPSO_API pyopso_error pyopso_set_int(pyopso_optimizer* optimizer, const char* name,
+                                       int64_t value);
+PYOPSO_API pyopso_error pyopso_set_real(pyopso_optimizer* optimizer, const char* name,
+                                        double value);
+PYOPSO_API pyopso_error pyopso_set_text(pyopso_optimizer* optimizer, const char* name,
+                                        const char* value);
+PYOPSO_API pyopso_error pyopso_set_ints(pyopso_optimizer* optimizer, const char* name,
+                                        const int64_t* values, size_t count);
+PYOPSO_API pyopso_error pyopso_set_reals(pyopso_optimizer* optimizer, const char* name,
+                                         const double* values, size_t count);
+PYOPSO_API pyopso_error pyopso_set_lists(pyopso_optimizer* optimizer, const char* name,
+                                         const int64_t* members, const size_t* starts,
+                                         size_t lists);
+
+/* Requires lower[i] <= c[i] <= upper[i] for each of `count` components, which `function` computes.
+ * Equal limits make an equality, and a limit may be infinite. */
+PYOPSO_API pyopso_error pyopso_add_constraint(pyopso_optimizer* optimizer, size_t count,
+                                              const double* lower, const double* upper,
+                                              pyopso_batch_function function, void* user);
+/* The same for c = A x, where `matrix` holds the `count` rows of A. */
+PYOPSO_API pyopso_error pyopso_add_linear_constraint(pyopso_optimizer* optimizer, size_t count,
+                                                     const double* lower, const double* upper,
+                                                     const double* matrix);
+
+/* Observers run in the order added, on the ranks that add them. With `from_start`, one is also
+ * called after iteration 0, the evaluation of the first swarm. */
+PYOPSO_API pyopso_error pyopso_add_observer(pyopso_optimizer* optimizer, pyopso_observer observer,
+                                            void* user, int from_start);
+/* Only rank 0 may have a recorder. */
+PYOPSO_API pyopso_error pyopso_set_recorder(pyopso_optimizer* optimizer, pyopso_recorder recorder,
+                                            void* user);
+PYOPSO_API pyopso_error pyopso_set_poll(pyopso_optimizer* optimizer, pyopso_poll poll, void* user);
+/* Spreads the run over ranks. Calls marked "collective" must then be made by all of them. If one
+ * rank fails, the call fails on all. */
+PYOPSO_API pyopso_error pyopso_set_comm(pyopso_optimizer* optimizer, const pyopso_comm* comm);
+
+/* Ends the setting up: checks the options together, and resumes if asked to. Collective. Running
+ * or asking does it by itself. */
+PYOPSO_API pyopso_error pyopso_start(pyopso_optimizer* optimizer);
+
+/* ---- Running ---- */
+
+/* These run to the end, and are collective. After a failure the best so far can be read, and
+ * running again carries on. A point's function is called from several threads only if option
+ * "threads" is set or it is declared `thread_safe`; a batch function never is. */
+PYOPSO_API pyopso_error pyopso_run(pyopso_optimizer* optimizer, pyopso_objective objective,
+                                   void* user);
+PYOPSO_API pyopso_error pyopso_run_checked(pyopso_optimizer* optimizer,
+                                           pyopso_checked_objective objective, void* user,
+                                           int thread_safe);
+PYOPSO_API pyopso_error pyopso_run_batch(pyopso_optimizer* optimizer,
+                                         pyopso_batch_function objective, void* user);
+PYOPSO_API pyopso_error pyopso_run_function(pyopso_optimizer* optimizer,
+                                            const pyopso_function* function);
+
+/* Whether a stop rule has fired. */
+PYOPSO_API int pyopso_done(const pyopso_optimizer* optimizer);
+/* This rank's next points, possibly none. They stay valid until the next call that asks, tells or
+ * runs. Asking again before telling gives the same points. */
+PYOPSO_API pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points,
+                                   size_t* count);
+/* The same in two steps, into the caller's memory, which has room for `capacity` points. */
+PYOPSO_API pyopso_error pyopso_ask_count(pyopso_optimizer* optimizer, size_t* count);
+PYOPSO_API pyopso_error pyopso_ask_into(pyopso_optimizer* optimizer, double* points,
+                                        size_t capacity);
+/* Their values and, unless NULL, how far each breaks constraints of the caller's own: 0 or less
+ * where it keeps them. Collective. */
+PYOPSO_API pyopso_error pyopso_tell(pyopso_optimizer* optimizer, const double* values,
+                                    const double* violations, size_t count);
+/* Takes the place of `pyopso_tell` when evaluating failed or was `interrupted`: the other ranks'
+ * calls fail with `reason`, and the checkpoint is saved. Values whose `done` is nonzero are kept;
+ * `count` may be 0. Fails only if the checkpoint could not be saved. */
+PYOPSO_API pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason,
+                                       int interrupted, const double* values,
+                                       const unsigned char* done, size_t count);
+
+/* ---- The result so far ---- */
+
+typedef enum pyopso_status {
+  PYOPSO_STATUS_RUNNING = 0,
+  PYOPSO_STATUS_CONVERGED = 1,
+  PYOPSO_STATUS_TARGET = 2,
+  PYOPSO_STATUS_MAXITER = 3,
+  PYOPSO_STATUS_MAXFEV = 4,
+  PYOPSO_STATUS_MAXTIME = 5,
+  PYOPSO_STATUS_PATIENCE = 6,
+  PYOPSO_STATUS_CALLBACK = 7,
+  PYOPSO_STATUS_INTERRUPTED = 8,
+  PYOPSO_STATUS_FAILED = 9
+} pyopso_status;
+
+typedef struct pyopso_history_row {
+  int64_t nit, nfev;
+  double fun;
+} pyopso_history_row;
+
+/* The optimizer owns this and what it points to. Later versions may add members at its end. */
+typedef struct pyopso_result {
+  const double* x; /* NaN until a point has been evaluated. */
+  double fun;
+  int64_t nfev, nit, nfail;
+  int success;
+  pyopso_status status;
+  const char* message;
+  int64_t seed;
+  const char* method;
+  double constr_violation;
+  const pyopso_history_row* history;
+  size_t history_size;
+  int64_t run_id; /* Drawn when the run began, and kept when it resumes. */
+  int threads;    /* The most that this rank may use. */
+} pyopso_result;
+
+/* Valid until the next call on this optimizer. Collective in the middle of an ask and tell loop;
+ * not so in an observer, or once the run has ended. */
+PYOPSO_API pyopso_error pyopso_get_result(pyopso_optimizer* optimizer,
+                                          const pyopso_result** result);
+/* A copy of this rank's "positions", "velocities", "best_positions" or "best_values", with a row
+ * for each particle. Valid until the next call on this optimizer. */
+PYOPSO_API pyopso_error pyopso_get_array(pyopso_optimizer* optimizer, const char* name,
+                                         const double** numbers, size_t* rows);
+/* The bounds, valid as long as the optimizer. */
+PYOPSO_API pyopso_error pyopso_get_bounds(const pyopso_optimizer* optimizer, size_t* dim,
+                                          const double** lower, const double** upper);
+/* The options that are set, as a JSON object. Valid until the next call on this optimizer. */
+PYOPSO_API pyopso_error pyopso_get_options(pyopso_optimizer* optimizer, const char** json);
+
+/* ---- Checkpoints ---- */
+
+/* Replaces the file atomically. Collective; rank 0 writes. */
+PYOPSO_API pyopso_error pyopso_save(pyopso_optimizer* optimizer, const char* path);
+/* Gives an optimizer that is still being set up. Add the same constraints again, and any new
+ * limits, placement options or communicator. */
+PYOPSO_API pyopso_error pyopso_load(const char* path, pyopso_optimizer** out);
+/* The same two in memory. Only rank 0 gets bytes, valid until the next call on this optimizer. */
+PYOPSO_API pyopso_error pyopso_serialize(pyopso_optimizer* optimizer, const void** bytes,
+                                         size_t* size);
+PYOPSO_API pyopso_error pyopso_deserialize(const void* bytes, size_t size, pyopso_optimizer** out);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* PYOPSO_H */
