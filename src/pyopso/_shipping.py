@@ -93,7 +93,7 @@ def unpack(payload: bytes, vectorized: bool) -> Parcel:
     return Parcel(pickle.loads(payload), vectorized)
 
 
-class WorkerTraceback(Exception):  # noqa: N818
+class WorkerTraceback(Exception):
     """The traceback of an exception that was raised in another process."""
 
 

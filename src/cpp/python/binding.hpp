@@ -1,0 +1,33 @@
+// What the parts of the module pyopso._core share. They know the library only through pyopso.h.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <memory>
+
+#include "pyopso.h"
+
+namespace pyopso::binding {
+
+namespace py = pybind11;
+
+template <class Number>
+using Array = py::array_t<Number, py::array::c_style | py::array::forcecast>;
+
+// Raises the Python exception that matches a failed call.
+void check(pyopso_error error);
+
+// A new array holding a copy, with `width` columns or, if that is 0, one dimension.
+Array<double> copy_out(const double* numbers, std::size_t rows, std::size_t width = 0);
+
+struct Function {
+  std::unique_ptr<pyopso_function, void (*)(pyopso_function*)> handle{nullptr,
+                                                                      pyopso_function_destroy};
+  std::size_t dim = 0;
+};
+
+void bind_functions(py::module_& module);
+void bind_optimizer(py::module_& module);
+
+}  // namespace pyopso::binding

@@ -1,0 +1,96 @@
+// An optimizer handle together with the Python callables that it calls back.
+#pragma once
+
+#include <list>
+#include <optional>
+#include <thread>
+
+#include "python/binding.hpp"
+
+namespace pyopso::binding {
+
+class Engine {
+ public:
+  // The user pointer of a callback.
+  struct Hook {
+    Engine* engine;
+    py::object callable;
+    std::size_t width;  // The numbers that go with each row, where there are rows.
+  };
+
+  explicit Engine(pyopso_optimizer* handle);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine() { pyopso_destroy(handle_); }
+
+  [[nodiscard]] std::size_t dim() const { return dim_; }
+  Hook* hook(py::object callable, std::size_t width = 0) {
+    return &hooks_.emplace_back(Hook{this, std::move(callable), width});
+  }
+  // For the garbage collector.
+  std::list<Hook>& hooks() { return hooks_; }
+
+  // Calls `function(handle, arguments...)`. If a callback raised, so does this, with that
+  // exception.
+  template <class Function, class... Arguments>
+  void call(Function function, Arguments... arguments) {
+    const Turn turn(*this);
+    finish(function(handle_, arguments...));
+  }
+
+  // The same without the GIL.
+  template <class Function, class... Arguments>
+  void call_released(Function function, Arguments... arguments) {
+    const Turn turn(*this);
+    pyopso_error error = PYOPSO_OK;
+    {
+      const py::gil_scoped_release released;
+      error = function(handle_, arguments...);
+    }
+    finish(error);
+  }
+
+  // Runs Python code for a callback. Returns 0, or else the pyopso_error for what it raised.
+  template <class Body>
+  int calling_back(Body body) noexcept {
+    const py::gil_scoped_acquire acquired;
+    try {
+      try {
+        body();
+        return 0;
+      } catch (const py::error_already_set&) {
+        throw;
+      } catch (const std::exception& error) {
+        PyErr_SetString(PyExc_RuntimeError, error.what());
+        throw py::error_already_set();
+      }
+    } catch (const py::error_already_set& error) {
+      return keep(error);
+    }
+  }
+
+ private:
+  // With the GIL released, nothing else keeps a second thread out of the handle.
+  class Turn {
+   public:
+    explicit Turn(Engine& engine);
+    Turn(const Turn&) = delete;
+    Turn& operator=(const Turn&) = delete;
+    ~Turn() { --engine_.depth_; }
+
+   private:
+    Engine& engine_;
+  };
+
+  int keep(const py::error_already_set& error);
+  void finish(pyopso_error error);
+
+  pyopso_optimizer* handle_;
+  std::size_t dim_ = 0;
+  std::list<Hook> hooks_;
+  std::optional<py::error_already_set> raised_;
+  std::thread::id user_;
+  int depth_ = 0;
+};
+
+}  // namespace pyopso::binding

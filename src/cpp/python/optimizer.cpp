@@ -1,0 +1,236 @@
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <optional>
+#include <string>
+
+#include "python/engine.hpp"
+
+namespace pyopso::binding {
+namespace {
+
+using Hook = Engine::Hook;
+
+template <class Create>
+std::unique_ptr<Engine> created(Create create) {
+  pyopso_optimizer* handle = nullptr;
+  check(create(&handle));
+  return std::make_unique<Engine>(handle);
+}
+
+std::size_t size_of(const py::array& array) { return static_cast<std::size_t>(array.size()); }
+
+void require_size(const py::array& array, std::size_t size) {
+  if (size_of(array) != size) throw py::value_error("sizes differ");
+}
+
+int constrain(const double* points, std::size_t count, std::size_t dim, double* out, void* user) {
+  const Hook& hook = *static_cast<Hook*>(user);
+  return hook.engine->calling_back([&] {
+    const Array<double> components(hook.callable(copy_out(points, count, dim)));
+    require_size(components, count * hook.width);
+    std::copy_n(components.data(), components.size(), out);
+  });
+}
+
+int observe(pyopso_optimizer* /*optimizer*/, void* user) {
+  const Hook& hook = *static_cast<Hook*>(user);
+  bool stops = false;
+  const int error = hook.engine->calling_back([&] { stops = py::bool_(hook.callable()); });
+  return error != 0 ? -error : static_cast<int>(stops);
+}
+
+int record(const double* evaluations, std::size_t count, void* user) {
+  const Hook& hook = *static_cast<Hook*>(user);
+  return hook.engine->calling_back(
+      [&] { hook.callable(copy_out(evaluations, count, hook.width)); });
+}
+
+Array<double> ask(Engine& engine) {
+  Array<double> points;
+  std::size_t count = 0;
+  engine.call_released(pyopso_ask_count, &count);
+  points = Array<double>({count, engine.dim()});
+  engine.call_released(pyopso_ask_into, points.mutable_data(), count);
+  return points;
+}
+
+void tell(Engine& engine, const Array<double>& values,
+          const std::optional<Array<double>>& violations) {
+  if (violations) require_size(*violations, size_of(values));
+  engine.call_released(pyopso_tell, values.data(), violations ? violations->data() : nullptr,
+                       size_of(values));
+}
+
+void abandon(Engine& engine, const py::bytes& reason, bool interrupted, const Array<double>& values,
+             const Array<unsigned char>& done) {
+  require_size(done, size_of(values));
+  const std::string text = reason;
+  engine.call_released(pyopso_abandon, text.c_str(), static_cast<int>(interrupted), values.data(),
+                       done.data(), size_of(values));
+}
+
+// The history comes as bytes, and only from row `known` on.
+py::dict result(Engine& engine, std::size_t known) {
+  const pyopso_result* it = nullptr;
+  engine.call(pyopso_get_result, &it);
+  const std::size_t first = std::min(known, it->history_size);
+  using py::literals::operator""_a;
+  return py::dict("x"_a = copy_out(it->x, engine.dim()), "fun"_a = it->fun, "nfev"_a = it->nfev,
+                  "nit"_a = it->nit, "success"_a = it->success != 0,
+                  "status"_a = static_cast<int>(it->status), "message"_a = it->message,
+                  "seed"_a = it->seed, "method"_a = it->method, "nfail"_a = it->nfail,
+                  "constr_violation"_a = it->constr_violation,
+                  "history"_a = py::bytes(reinterpret_cast<const char*>(it->history + first),
+                                          (it->history_size - first) * sizeof *it->history),
+                  "run_id"_a = it->run_id, "threads"_a = it->threads);
+}
+
+Array<double> array(Engine& engine, const std::string& name) {
+  const double* numbers = nullptr;
+  std::size_t rows = 0;
+  engine.call(pyopso_get_array, name.c_str(), &numbers, &rows);
+  return copy_out(numbers, rows, name == "best_values" ? 0 : engine.dim());
+}
+
+// Lets the garbage collector see the callables, which often lead back to the optimizer.
+void make_collectable(PyHeapTypeObject* heap_type) {
+  static const auto hooks_of = [](PyObject* self) -> std::list<Hook>* {
+    const auto holder = reinterpret_cast<py::detail::instance*>(self)->get_value_and_holder();
+    return holder.holder_constructed() ? &holder.value_ptr<Engine>()->hooks() : nullptr;
+  };
+  PyTypeObject* type = &heap_type->ht_type;
+  type->tp_flags |= Py_TPFLAGS_HAVE_GC;
+  type->tp_traverse = [](PyObject* self, visitproc visit, void* arg) {
+    Py_VISIT(Py_TYPE(self));
+    if (auto* hooks = hooks_of(self)) {
+      for (const Hook& hook : *hooks) Py_VISIT(hook.callable.ptr());
+    }
+    return 0;
+  };
+  type->tp_clear = [](PyObject* self) {
+    if (auto* hooks = hooks_of(self)) {
+      for (Hook& hook : *hooks) hook.callable = py::none();
+    }
+    return 0;
+  };
+}
+
+void bind_setup(py::class_<Engine>& type) {
+  type.def(py::init([](const Array<double>& lower, const Array<double>& upper) {
+        require_size(upper, size_of(lower));
+        return created([&](auto out) {
+          return pyopso_create(size_of(lower), lower.data(), upper.data(), out);
+        });
+      }))
+      .def_static("load",
+                  [](const std::string& path) {
+                    return created([&](auto out) { return pyopso_load(path.c_str(), out); });
+                  })
+      .def_static("deserialize",
+                  [](const std::string_view bytes) {
+                    return created([&](auto out) {
+                      return pyopso_deserialize(bytes.data(), bytes.size(), out);
+                    });
+                  })
+      .def("set_text",
+           [](Engine& engine, const char* name, const std::string& text) {
+             engine.call(pyopso_set_text, name, text.c_str());
+           })
+      .def("set_int", [](Engine& engine, const char* name,
+                         int64_t value) { engine.call(pyopso_set_int, name, value); })
+      .def("set_reals",
+           [](Engine& engine, const char* name, const Array<double>& values) {
+             engine.call(pyopso_set_reals, name, values.data(), size_of(values));
+           })
+      .def("set_lists",
+           [](Engine& engine, const char* name, const Array<int64_t>& members,
+              const Array<std::size_t>& starts) {
+             require_size(members, starts.at(starts.size() - 1));
+             engine.call(pyopso_set_lists, name, members.data(), starts.data(),
+                         size_of(starts) - 1);
+           })
+      .def("add_constraint",
+           [](Engine& engine, const Array<double>& lower, const Array<double>& upper,
+              py::object function) {
+             require_size(upper, size_of(lower));
+             engine.call(pyopso_add_constraint, size_of(lower), lower.data(), upper.data(),
+                         constrain, engine.hook(std::move(function), size_of(lower)));
+           })
+      .def("add_linear_constraint",
+           [](Engine& engine, const Array<double>& lower, const Array<double>& upper,
+              const Array<double>& matrix) {
+             require_size(upper, size_of(lower));
+             require_size(matrix, size_of(lower) * engine.dim());
+             engine.call(pyopso_add_linear_constraint, size_of(lower), lower.data(), upper.data(),
+                         matrix.data());
+           })
+      .def("add_observer",
+           [](Engine& engine, py::object observer, bool from_start) {
+             engine.call(pyopso_add_observer, observe, engine.hook(std::move(observer)),
+                         static_cast<int>(from_start));
+           })
+      .def("set_recorder",
+           [](Engine& engine, py::object recorder) {
+             engine.call(pyopso_set_recorder, record,
+                         engine.hook(std::move(recorder), 4 + engine.dim()));
+           })
+      .def("start", [](Engine& engine) { engine.call_released(pyopso_start); });
+}
+
+void bind_running(py::class_<Engine>& type) {
+  type.def("run_function",
+           [](Engine& engine, const Function& function) {
+             engine.call_released(pyopso_run_function, function.handle.get());
+           })
+      .def("done",
+           [](Engine& engine) {
+             bool done = false;
+             engine.call([&](pyopso_optimizer* handle) {
+               done = pyopso_done(handle) != 0;
+               return PYOPSO_OK;
+             });
+             return done;
+           })
+      .def("ask", &ask)
+      .def("tell", &tell)
+      .def("abandon", &abandon);
+}
+
+void bind_reading(py::class_<Engine>& type) {
+  type.def("result", &result)
+      .def("array", &array)
+      .def("bounds",
+           [](Engine& engine) {
+             std::size_t dim = 0;
+             const double* lower = nullptr;
+             const double* upper = nullptr;
+             engine.call(pyopso_get_bounds, &dim, &lower, &upper);
+             return py::make_tuple(copy_out(lower, dim), copy_out(upper, dim));
+           })
+      .def("options",
+           [](Engine& engine) {
+             const char* json = nullptr;
+             engine.call(pyopso_get_options, &json);
+             return py::bytes(json);
+           })
+      .def("save", [](Engine& engine,
+                      const std::string& path) { engine.call_released(pyopso_save, path.c_str()); })
+      .def("serialize", [](Engine& engine) {
+        const void* bytes = nullptr;
+        std::size_t size = 0;
+        engine.call_released(pyopso_serialize, &bytes, &size);
+        return py::bytes(static_cast<const char*>(bytes), size);
+      });
+}
+
+}  // namespace
+
+void bind_optimizer(py::module_& module) {
+  py::class_<Engine> type(module, "Engine", py::custom_type_setup(make_collectable));
+  bind_setup(type);
+  bind_running(type);
+  bind_reading(type);
+}
+
+}  // namespace pyopso::binding

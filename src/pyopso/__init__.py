@@ -1,0 +1,23 @@
+"""Fast, parallel, reproducible particle swarm optimisation."""
+
+from pyopso import functions
+from pyopso._core import info
+from pyopso._core import version as __version__
+from pyopso._minimize import maximize, minimize
+from pyopso._optimizer import Optimizer
+from pyopso._result import Result, Status
+from pyopso._variables import Choice, Integer, Real
+
+__all__ = [
+    "Choice",
+    "Integer",
+    "Optimizer",
+    "Real",
+    "Result",
+    "Status",
+    "__version__",
+    "functions",
+    "info",
+    "maximize",
+    "minimize",
+]

@@ -1,0 +1,161 @@
+"""SciPy's forms of constraints, recognised without importing SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyopso._core import Engine
+from pyopso._numbers import reals, shown
+from pyopso._options import options_of, suggestion
+from pyopso._space import NamedSpace
+from pyopso._variables import Choice, Real
+
+if TYPE_CHECKING:
+    from pyopso._objective import Calling
+    from pyopso._space import Space
+    from pyopso._types import Floats
+
+_KEYS = ("type", "fun", "args", "jac")
+_PROBES = 20
+
+
+def listed(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    return list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+
+
+class _Components:
+    """A constraint function, as a map from n rows to an (n, m) array."""
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        args: tuple[Any, ...],
+        space: Space,
+        calling: Calling,
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"the fun of constraints must be callable; got {shown(fun)}")
+        self._fun, self._args, self._space = fun, args, space
+        self._vectorized, self._skips = calling.vectorized, calling.skips_errors
+        self._count: int | None = None
+
+    def _call(self, rows: Floats) -> Any:
+        if self._vectorized:
+            return self._fun(self._space.batch(rows.copy()), *self._args)
+        return [self._fun(point, *self._args) for point in self._space.points(rows.copy())]
+
+    def _table(self, returned: Any, count: int) -> Floats:
+        table = reals(returned, "constraints must return real numbers, as many for every point")
+        if table.ndim == 0 or len(table) != count or (self._vectorized and table.ndim > 2):
+            raise ValueError(
+                f"vectorized constraints must return shape ({count}, m) for points of shape "
+                f"({count}, {self._space.dim}); got {table.shape}. The layout is one point in each "
+                "row, not SciPy's (d, n)"
+            )
+        table = table.reshape(count, -1)
+        if self._count not in (None, table.shape[1]):
+            raise ValueError(f"constraints returned {table.shape[1]} numbers after {self._count}")
+        return table
+
+    def __call__(self, rows: Floats) -> Floats:
+        try:
+            returned = self._call(rows)
+        except Exception:
+            if not self._skips:
+                raise
+            if len(rows) == 1:
+                return np.full((1, self._count or 0), np.nan)
+            return np.vstack([self(row[np.newaxis]) for row in rows])
+        return self._table(returned, len(rows))
+
+    def count(self, probes: Floats) -> int:
+        """The number of components, which only a call can tell."""
+        for probe in probes:
+            rows = probe[np.newaxis]
+            if self._vectorized:  # A batch that is not square shows up a transposed layout.
+                rows = rows.repeat(3 if self._space.dim == 2 else 2, axis=0)
+            table = self(rows) if not self._skips else self(rows[:1])
+            if table.size:
+                self._count = table.shape[1]
+                return table.shape[1]
+        raise ValueError(
+            f"constraints raised or returned nothing at all {len(probes)} points tried"
+        )
+
+
+def _probes(engine: Engine, space: Space) -> Floats:
+    """Valid points: x0 if there is one, then some spread over the start."""
+    options = options_of(engine)
+    sampler = Engine(space.lower, space.upper)
+    sampler.set_text("method", b"pso")
+    sampler.set_int("particles", _PROBES)
+    sampler.set_int("seed", 0)
+    for name in {"init_bounds", "integrality", "x0"} & options.keys():
+        sampler.set_reals(name, np.ravel(options[name])[: space.dim if name == "x0" else None])
+    return sampler.ask()
+
+
+def _limits(constraint: Any, count: int) -> tuple[Floats, Floats]:
+    sides = [reals(side, "lb and ub of constraints must be real") for side in constraint]
+    if any(side.size not in (1, count) for side in sides):
+        raise ValueError(
+            f"constraints give {count} numbers, but lb has {sides[0].size} and ub {sides[1].size}"
+        )
+    return np.resize(sides[0], count), np.resize(sides[1], count)
+
+
+def _add_linear(engine: Engine, space: Space, constraint: Any) -> None:
+    dense = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
+    matrix = np.atleast_2d(reals(dense, "A of linear constraints must be real"))
+    if matrix.shape[1:] != (space.dim,):
+        raise ValueError(
+            f"A of linear constraints must have {space.dim} columns; got {matrix.shape}"
+        )
+    variables = space.variables.items() if isinstance(space, NamedSpace) else ()
+    for column, (name, variable) in zip(matrix.T, variables, strict=False):
+        bent = isinstance(variable, Choice) or (isinstance(variable, Real) and variable.log)
+        if bent and column.any():
+            raise ValueError(
+                f"linear constraints cannot involve {name!r}, which is {variable!r}; use a function"
+            )
+    engine.add_linear_constraint(*_limits((constraint.lb, constraint.ub), len(matrix)), matrix)
+
+
+def _unpack(constraint: Any) -> tuple[Any, tuple[Any, ...], tuple[Any, Any]]:
+    """The function, its arguments and its limits."""
+    if isinstance(constraint, Mapping):
+        for key in constraint:
+            if key not in _KEYS:
+                raise ValueError(f"constraints have no key {key!r}{suggestion(str(key), _KEYS)}")
+        kind = constraint.get("type")
+        if kind not in ("eq", "ineq"):
+            raise ValueError(f"the type of constraints must be 'eq' or 'ineq'; got {shown(kind)}")
+        args = tuple(constraint.get("args", ()))
+        return constraint.get("fun"), args, (0.0, 0.0 if kind == "eq" else np.inf)
+    if all(hasattr(constraint, name) for name in ("fun", "lb", "ub")):
+        return constraint.fun, (), (constraint.lb, constraint.ub)
+    raise TypeError(
+        "constraints must be a LinearConstraint, a NonlinearConstraint, a dict with 'type' and "
+        f"'fun', or a list of them; got {shown(constraint)}"
+    )
+
+
+def add_constraints(engine: Engine, space: Space, constraints: list[Any], calling: Calling) -> None:
+    """Gives the constraints to an engine whose options are already set."""
+    for constraint in constraints:
+        if np.any(getattr(constraint, "keep_feasible", False)):
+            raise ValueError(
+                "constraints cannot keep_feasible: fun is also called at infeasible points"
+            )
+        if hasattr(constraint, "A"):
+            _add_linear(engine, space, constraint)
+            continue
+        fun, args, limits = _unpack(constraint)
+        components = _Components(fun, args, space, calling)
+        count = components.count(_probes(engine, space))
+        engine.add_constraint(*_limits(limits, count), components)

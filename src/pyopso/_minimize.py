@@ -1,0 +1,133 @@
+"""The one-call interface."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec
+
+import numpy as np
+
+from pyopso._options import suggesting
+from pyopso._run import Run
+from pyopso.functions import Function
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pyopso._result import Result
+    from pyopso._types import (
+        Boundary,
+        BoundsLike,
+        Callback,
+        Coefficient,
+        Constraints,
+        Lists,
+        Method,
+        Path,
+        Points,
+        Seed,
+        Topology,
+    )
+
+P = ParamSpec("P")
+
+
+def _solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
+    if isinstance(fun, Function):
+        if options.get("dim") is None and fun.dim is not None:
+            options["dim"] = fun.dim
+        if bounds is None:
+            x0 = options.get("x0")
+            dim = options.get("dim") if x0 is None or options.get("dim") else np.shape(x0)[-1]
+            bounds = fun.bounds(dim)
+    elif bounds is None:
+        raise TypeError("bounds must be given, unless fun is one of pyopso.functions")
+    return Run(bounds, options, fun=fun).finish(fun)
+
+
+@suggesting
+def minimize(
+    fun: Any,
+    bounds: BoundsLike | None = None,
+    *,
+    dim: int | None = None,
+    args: Sequence[Any] = (),
+    vectorized: bool = False,
+    x0: Points | None = None,
+    integrality: ArrayLike | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
+    init: Literal["lhs", "uniform"] | None = None,
+    init_bounds: BoundsLike | None = None,
+    init_velocity: BoundsLike | None = None,
+    on_error: Literal["raise", "skip"] | None = None,
+    method: Method | None = None,
+    particles: int | None = None,
+    topology: Topology | Lists | None = None,
+    neighbors: int | None = None,
+    inertia: Coefficient | None = None,
+    cognitive: Coefficient | None = None,
+    social: Coefficient | None = None,
+    draws: Literal["coordinate", "particle"] | None = None,
+    max_velocity: float | None = None,
+    boundary: Boundary | None = None,
+    islands: int | None = None,
+    sync_every: int | Sequence[int] | None = None,
+    speeds: Sequence[float] | None = None,
+    groups: int | Lists | None = None,
+    polish: bool | None = None,
+    seed: Seed | None = None,
+    rng: Seed | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    maxtime: float | None = None,
+    target: float | None = None,
+    patience: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    threads: int | None = None,
+    workers: Any = None,
+    schedule: Literal["auto", "static", "dynamic"] | None = None,
+    comm: Any = None,
+    rank_speeds: Sequence[float] | None = None,
+    device: Literal["cpu", "cuda"] | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    log: Path | None = None,
+    checkpoint: Path | None = None,
+    checkpoint_every: float | None = None,
+    resume: bool = False,
+) -> Result:
+    """Finds the least value of `fun` within `bounds`.
+
+    `fun(x, *args)` returns one number; with `vectorized`, it takes points of shape (n, d) and
+    returns shape (n,). It may also be one of `pyopso.functions` or a compiled function. `bounds` is
+    a (low, high) pair per variable, or a dict of names to pairs, `Real`, `Integer` or `Choice`.
+
+    Every keyword is optional, and docs/options.md describes each. Those up to `atol` decide the
+    answer; those from `threads` on only decide where and how fast it is found.
+
+    An exception or Ctrl-C that ends the run carries the best so far as `partial_result`.
+
+    >>> result = minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 2, [(-5, 5)] * 2, seed=1)
+    >>> result.success and result.fun < 1e-12
+    True
+    """
+    return _solve(**locals())
+
+
+def _maximizing(model: Callable[P, Result]) -> Callable[P, Result]:
+    @functools.wraps(model.__wrapped__, assigned=("__module__", "__annotations__"))  # type: ignore[attr-defined]
+    def maximize(*args: P.args, **kwargs: P.kwargs) -> Result:
+        """Finds the greatest value of `fun`, with the same arguments as `minimize`.
+
+        `target`, the result's `fun` and its history are all values of `fun` itself.
+        """
+        return _solve(*args, **kwargs, maximize=True)
+
+    maximize.__qualname__ = "maximize"
+    return suggesting(maximize)
+
+
+maximize = _maximizing(minimize)

@@ -1,0 +1,62 @@
+"""Reads real numbers from whatever users pass or return, and says what came instead."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pyopso._types import Floats
+
+
+def shown(value: object) -> str:
+    """A short description of a value for an error message."""
+    if isinstance(value, np.ndarray):
+        return f"a {value.dtype} array of shape {value.shape}"
+    return "None" if value is None else f"{type(value).__name__} {reprlib.repr(value)}"
+
+
+def _real(item: Any) -> float:
+    if isinstance(item, str | bytes | complex | np.complexfloating):
+        raise TypeError
+    return float(item)
+
+
+def reals(value: Any, expected: str) -> Floats:
+    """`value` as an array of any shape. `expected` begins the message if it is not real numbers."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            return np.array([_real(item) for item in array.flat]).reshape(array.shape)
+        if array.dtype.kind in "biuf":
+            masked = hasattr(value, "filled") and hasattr(value, "mask")
+            return np.where(value.mask, np.nan, array) if masked else array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"{expected}; got {shown(value)}")
+
+
+def one_value(value: Any) -> float:
+    """What an objective returned for one point."""
+    expected = "fun must return one real number"
+    array = reals(value, expected)
+    if array.size != 1:
+        raise ValueError(f"{expected}; got {array.size}, in shape {array.shape}")
+    return float(array.flat[0])
+
+
+def batch_values(value: Any, count: int, dim: int) -> Floats:
+    """What a vectorized objective returned for `count` points."""
+    array = reals(value, "a vectorized fun must return one real number for each point")
+    if array.shape == (count,):
+        return array
+    if array.shape == (count, 1) or array.size == count == 1:
+        return array.reshape(count)
+    raise ValueError(
+        f"a vectorized fun must return shape ({count},) for points of shape ({count}, {dim}); got "
+        f"shape {array.shape}. The layout is (n, d), one point in each row, not SciPy's (d, n)"
+    )

@@ -1,0 +1,162 @@
+"""The step-by-step interface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+from pyopso._options import keywords_of, path_bytes, refuse_unknown, suggesting
+from pyopso._run import Run
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pyopso._result import Result
+    from pyopso._types import (
+        Boundary,
+        BoundsLike,
+        Callback,
+        Coefficient,
+        Constraints,
+        Floats,
+        Lists,
+        Method,
+        Path,
+        Points,
+        Seed,
+        Topology,
+    )
+
+
+class Optimizer:
+    """A run that the caller steps through, with the keywords of `minimize`.
+
+    >>> optimizer = Optimizer([(-5, 5)] * 3, maxfev=2000, seed=1)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell((points**2).sum(axis=1))
+    >>> optimizer.result().nfev
+    2000
+    """
+
+    @suggesting
+    def __init__(
+        self,
+        bounds: BoundsLike,
+        *,
+        maximize: bool = False,
+        dim: int | None = None,
+        args: Sequence[Any] = (),
+        vectorized: bool = False,
+        x0: Points | None = None,
+        integrality: ArrayLike | None = None,
+        constraints: Constraints | None = None,
+        constraint_tol: float | None = None,
+        init: Literal["lhs", "uniform"] | None = None,
+        init_bounds: BoundsLike | None = None,
+        init_velocity: BoundsLike | None = None,
+        on_error: Literal["raise", "skip"] | None = None,
+        method: Method | None = None,
+        particles: int | None = None,
+        topology: Topology | Lists | None = None,
+        neighbors: int | None = None,
+        inertia: Coefficient | None = None,
+        cognitive: Coefficient | None = None,
+        social: Coefficient | None = None,
+        draws: Literal["coordinate", "particle"] | None = None,
+        max_velocity: float | None = None,
+        boundary: Boundary | None = None,
+        islands: int | None = None,
+        sync_every: int | Sequence[int] | None = None,
+        speeds: Sequence[float] | None = None,
+        groups: int | Lists | None = None,
+        polish: bool | None = None,
+        seed: Seed | None = None,
+        rng: Seed | None = None,
+        maxiter: int | None = None,
+        maxfev: int | None = None,
+        maxtime: float | None = None,
+        target: float | None = None,
+        patience: int | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        threads: int | None = None,
+        workers: Any = None,
+        schedule: Literal["auto", "static", "dynamic"] | None = None,
+        comm: Any = None,
+        rank_speeds: Sequence[float] | None = None,
+        device: Literal["cpu", "cuda"] | None = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        log: Path | None = None,
+        checkpoint: Path | None = None,
+        checkpoint_every: float | None = None,
+        resume: bool = False,
+    ) -> None:
+        options = dict(locals())
+        del options["self"], options["bounds"]
+        self._run = Run(bounds, options)
+
+    @classmethod
+    def load(cls, path: Path, **options: Any) -> Optimizer:
+        """Carries on a saved run.
+
+        Takes placement options and new limits. Constraints and named `bounds` must be given again,
+        and so must `args` and `vectorized` for `run`.
+        """
+        refuse_unknown(options, keywords_of(cls.__init__))
+        optimizer = cls.__new__(cls)
+        optimizer._run = Run(options.pop("bounds", None), options, saved=path)
+        return optimizer
+
+    def save(self, path: Path) -> None:
+        """Writes a checkpoint, replacing the file atomically. May come between ask and tell."""
+        self._run.engine.save(path_bytes("path", path))
+
+    @property
+    def done(self) -> bool:
+        """Whether a stop rule has fired."""
+        return self._run.engine.done()
+
+    def ask(self) -> Any:
+        """The next points: an (n, d) array, or with named bounds a list of dicts.
+
+        They are the caller's to keep. Asking again before telling gives the same points.
+        """
+        return self._run.ask()
+
+    def tell(self, values: ArrayLike, violations: ArrayLike | None = None) -> None:
+        """Reports the value of each point asked, NaN where there is none.
+
+        `violations`, of shape (n,) or (n, m), says how far each point breaks constraints that the
+        caller computed: 0 or less where it keeps them.
+        """
+        self._run.tell(values, violations)
+
+    def run(self, fun: Any) -> Result:
+        """Evaluates `fun` until the run is done. After an exception, calling again carries on."""
+        return self._run.finish(fun)
+
+    def result(self) -> Result:
+        """The best so far."""
+        return self._run.result()
+
+    @property
+    def positions(self) -> Floats:
+        """Where the particles are, one in each row. A `Choice` is shown by its index."""
+        return self._run.array("positions")
+
+    @property
+    def velocities(self) -> Floats:
+        """Their last steps."""
+        return self._run.array("velocities")
+
+    @property
+    def best_positions(self) -> Floats:
+        """The best place that each has been."""
+        return self._run.array("best_positions")
+
+    @property
+    def best_values(self) -> Floats:
+        """The values there."""
+        return self._run.array("best_values")

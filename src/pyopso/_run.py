@@ -1,0 +1,167 @@
+"""One run: an engine of the core, wired to the user's Python objects."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyopso._constraints import add_constraints, listed
+from pyopso._core import Engine
+from pyopso._numbers import reals, shown
+from pyopso._objective import Calling, runner
+from pyopso._options import configure, flag, options_of, path_bytes
+from pyopso._result import Result, ResultReader, Status
+from pyopso._space import Space, make_space
+
+if TYPE_CHECKING:
+    from pyopso._types import Floats, Path
+
+# Keywords that Python acts on; the core gets the others.
+_OWN = frozenset(
+    {"dim", "args", "vectorized", "constraints", "workers", "comm", "callback", "progress", "log"}
+)
+# Those that a checkpoint does not hold but a pickle does.
+_PICKLED = _OWN - {"dim"} | {"threads", "schedule", "device"}
+
+
+def _saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
+    space = Space(*engine.bounds())
+    if bounds is None:
+        if options_of(engine).get("label", "").startswith('{"variables": '):
+            raise ValueError("this checkpoint has named variables, so bounds must be given again")
+        return space
+    given = make_space(bounds, dim)
+    if not (np.array_equal(given.lower, space.lower) and np.array_equal(given.upper, space.upper)):
+        raise ValueError("the checkpoint belongs to another problem: its bounds differ")
+    return given
+
+
+class Run:
+    """A run that is new, or `saved` at a path or in bytes. `fun` is checked before it starts."""
+
+    def __init__(
+        self,
+        bounds: Any,
+        options: Mapping[str, Any],
+        *,
+        fun: Any = ...,
+        saved: Path | bytearray | None = None,
+    ) -> None:
+        self._options = options
+        on_error = options.get("on_error")
+        if saved is None:
+            self.space = make_space(bounds, options.get("dim"), options.get("x0"))
+            self.engine = Engine(self.space.lower, self.space.upper)
+        else:
+            if isinstance(saved, bytearray):
+                self.engine = Engine.deserialize(bytes(saved))
+            else:
+                self.engine = Engine.load(path_bytes("path", saved))
+            self.space = _saved_space(self.engine, bounds, options.get("dim"))
+            on_error = on_error or options_of(self.engine).get("on_error")
+        self._bounds = bounds if self.space.named else None
+        self._reader = ResultReader(self.engine, self.space)
+
+        # A flag left at False is the same as none, also to a checkpoint.
+        core = {
+            name: value
+            for name, value in options.items()
+            if value is not None and name not in _OWN
+            if value is not False or name not in ("maximize", "resume")
+        }
+        configure(self.engine, self.space, core)
+        args = options.get("args", ())
+        self._calling = Calling(
+            args=tuple(args) if isinstance(args, tuple | list) else (args,),
+            vectorized=flag("vectorized", options.get("vectorized", False)),
+            skips_errors=on_error == "skip",
+            workers=options.get("workers"),
+            schedule=options.get("schedule"),
+        )
+        constraints = listed(options.get("constraints"))
+        self._prepared = None
+        if fun is not ...:
+            if options.get("constraint_tol") is not None and not constraints:
+                raise ValueError("constraint_tol has no effect without constraints")
+            self._prepared = runner(fun, self.space, self._calling)
+        add_constraints(self.engine, self.space, constraints, self._calling)
+        self._watch(options.get("callback"))
+        self.engine.start()
+
+    def _watch(self, callback: Any) -> None:
+        if callback is None:
+            return
+        if not callable(callback):
+            raise TypeError(f"callback must be callable; got {shown(callback)}")
+        reader = self._reader
+
+        def observe() -> bool:
+            try:
+                answer = callback(reader.read())
+            except StopIteration:
+                return True
+            return answer is True or answer is np.True_
+
+        self.engine.add_observer(observe, False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = {name: value for name, value in self._options.items() if name in _PICKLED}
+        return _unpickle, (self._bounds, kept, self.engine.serialize())
+
+    @contextlib.contextmanager
+    def _keeping_best(self) -> Iterator[None]:
+        """Gives an exception that ends the run the best so far."""
+        try:
+            yield
+        except BaseException as error:
+            with contextlib.suppress(AttributeError, RuntimeError):
+                result = self.result()
+                if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
+                    result.status = Status.INTERRUPTED
+                error.partial_result = result  # type: ignore[attr-defined]
+            raise
+
+    def finish(self, fun: Any) -> Result:
+        run = self._prepared or runner(fun, self.space, self._calling)
+        with self._keeping_best():
+            run(self.engine)
+            return self.result()
+
+    def ask(self) -> Any:
+        return self.space.points(self.engine.ask())
+
+    def tell(self, values: Any, violations: Any) -> None:
+        numbers = reals(values, "values must be real numbers")
+        if numbers.ndim > 1 and numbers.shape != (len(numbers), 1):
+            raise ValueError(f"values must have shape (n,); got {numbers.shape}")
+        worst = None
+        if violations is not None:
+            worst = np.atleast_1d(reals(violations, "violations must be real numbers"))
+            if worst.ndim > 2 or len(worst) != numbers.size:
+                raise ValueError(
+                    f"violations must have shape ({numbers.size},) or ({numbers.size}, m); got "
+                    f"{worst.shape}"
+                )
+            worst = worst if worst.ndim == 1 else worst.max(axis=1, initial=0.0)
+        if self._options.get("callback") is None:
+            self.engine.tell(numbers, worst)
+            return
+        with self._keeping_best():
+            self.engine.tell(numbers, worst)
+
+    def result(self) -> Result:
+        return self._reader.read()
+
+    def array(self, name: str) -> Floats:
+        numbers = self.engine.array(name)
+        if name.endswith("positions"):
+            numbers = self.space.table(numbers)
+        numbers.flags.writeable = False
+        return numbers
+
+
+def _unpickle(bounds: Any, options: Mapping[str, Any], state: bytes) -> Run:
+    return Run(bounds, options, saved=bytearray(state))

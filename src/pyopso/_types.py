@@ -1,0 +1,45 @@
+"""Names for the types that keywords take."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+    from pyopso._result import Result
+
+    Floats: TypeAlias = NDArray[np.float64]
+    Flags: TypeAlias = NDArray[np.bool_]
+
+    class HasLimits(Protocol):
+        @property
+        def lb(self) -> Any: ...
+        @property
+        def ub(self) -> Any: ...
+
+    BoundsLike: TypeAlias = ArrayLike | Sequence[Any] | HasLimits | Mapping[str, Any]
+    Points: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+    Constraints: TypeAlias = HasLimits | Mapping[str, Any] | Sequence[HasLimits | Mapping[str, Any]]
+    Coefficient: TypeAlias = float | Sequence[float]
+    Lists: TypeAlias = Sequence[Sequence[int]] | NDArray[np.integer[Any]]
+    Seed: TypeAlias = int | np.integer[Any] | np.random.Generator
+    Path: TypeAlias = str | os.PathLike[str]
+    Callback: TypeAlias = Callable[[Result], object]
+    Method: TypeAlias = Literal["auto", "pso", "cooperative", "adaptive"]
+    Boundary: TypeAlias = Literal["clamp", "reflect", "wrap", "random"]
+    Topology: TypeAlias = Literal[
+        "global",
+        "star",
+        "ring",
+        "circle",
+        "wheel",
+        "cluster",
+        "von_neumann",
+        "pyramid",
+        "random",
+        "knn",
+    ]
