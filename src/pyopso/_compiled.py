@@ -1,12 +1,15 @@
-"""Recognises objectives that are C function pointers, without importing what made them."""
+"""Recognises and runs objectives that are C function pointers, without importing what made them."""
 
 from __future__ import annotations
 
 import ctypes
 import re
 import sys
-from dataclasses import dataclass
-from typing import Any
+import threading
+from types import GeneratorType
+from typing import Any, NamedTuple
+
+from pyopso import _core
 
 SIGNATURE = "double (const double *x, size_t n, void *user)"
 
@@ -15,8 +18,7 @@ _SIZE = r"(s?size_t|Py_ssize_t|ptrdiff_t|\w*intp(tr)?(_t)?|\w*int64_t|(u|unsigne
 _ACCEPTED = re.compile(rf"{_DOUBLE}\({_DOUBLE}\*,{_SIZE},\w+\*+\)")
 
 
-@dataclass(frozen=True)
-class Compiled:
+class Compiled(NamedTuple):
     """A function with `SIGNATURE`, and the pointer to pass as its last argument."""
 
     address: int
@@ -25,6 +27,41 @@ class Compiled:
     owner: object
     # Whether it is known to be safe on several threads at once.
     reentrant: bool = False
+
+    def run(self, engine: _core.Engine, skips_errors: bool) -> None:
+        with _trap:
+            engine.run_compiled(self.address, self.user, self.reentrant, skips_errors)
+
+
+class _UnraisableTrap:
+    """While any run is inside it, sends the exceptions of compiled objectives to their runs."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._runs = 0
+        self._outer = sys.unraisablehook
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._runs == 0 and sys.unraisablehook is not self:
+                self._outer, sys.unraisablehook = sys.unraisablehook, self
+            self._runs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._runs -= 1
+            if self._runs == 0 and sys.unraisablehook is self:
+                sys.unraisablehook = self._outer
+
+    def __call__(self, event: Any) -> None:
+        # The garbage collector may run anyone's finaliser in the middle of an objective.
+        finaliser = getattr(event.object, "__name__", None) == "__del__"
+        stray = finaliser or isinstance(event.object, GeneratorType)
+        if stray or not _core.claim_unraisable(event.exc_value):
+            self._outer(event)
+
+
+_trap = _UnraisableTrap()
 
 
 def function_pointer(fun: Any) -> Compiled | None:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyopso import _core
+from pyopso._compiled import function_pointer
+from pyopso._jitted import jitted
 from pyopso._numbers import batch_values, one_value, shown
 from pyopso.functions import Function
 
 if TYPE_CHECKING:
     from pyopso._space import Space
-    from pyopso._types import Flags, Floats
-
-    # Fills in the values of rows that it may keep, and marks each one done as soon as it is.
-    Evaluator = Callable[[Floats, Floats, Flags], None]
+    from pyopso._types import Evaluator, Flags, Floats
 
 
 class Calling(NamedTuple):
@@ -28,20 +29,27 @@ class Calling(NamedTuple):
     workers: Any = None
     schedule: str | None = None
 
+    @property
+    def has_workers(self) -> bool:
+        alone = isinstance(self.workers, int | np.integer) and self.workers == 1
+        return self.workers is True or not (self.workers is None or alone)
 
-def _pointwise(fun: Callable[..., Any], space: Space, calling: Calling) -> Evaluator:
-    def skipping(*arguments: Any) -> Any:
-        try:
-            return fun(*arguments)
-        except Exception:
-            return np.nan
 
-    called = skipping if calling.skips_errors else fun
+# The evaluators are classes, so that they pickle whenever `fun` does.
+class _Pointwise:
+    def __init__(self, fun: Callable[..., Any], space: Space, calling: Calling) -> None:
+        self._fun = partial(_skipping, fun) if calling.skips_errors else fun
+        self._space, self._args = space, calling.args
 
-    def evaluate(rows: Floats, values: Floats, done: Flags) -> None:
-        _core.call_each(called, space.points(rows), calling.args, one_value, values, done)
+    def __call__(self, rows: Floats, values: Floats, done: Flags) -> None:
+        _core.call_each(self._fun, self._space.points(rows), self._args, one_value, values, done)
 
-    return evaluate
+
+def _skipping(fun: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return fun(*arguments)
+    except Exception:
+        return np.nan
 
 
 class _Vectorized:
@@ -78,17 +86,18 @@ class _Vectorized:
             self(rows[part], values[part], done[part])
 
 
-def _drive(engine: _core.Engine, evaluate: Evaluator) -> None:
+def _drive(engine: _core.Engine, evaluation: AbstractContextManager[Evaluator]) -> None:
     values, done = np.empty(0), np.empty(0, dtype=np.bool_)
     try:
-        while not engine.done():
-            done.fill(False)
-            rows = engine.ask()
-            if len(rows) != len(values):
-                values, done = np.empty(len(rows)), np.zeros(len(rows), dtype=np.bool_)
-            if len(rows):
-                evaluate(rows, values, done)
-            engine.tell(values, None)
+        with evaluation as evaluate:
+            while not engine.done():
+                done.fill(False)
+                rows = engine.ask()
+                if len(rows) != len(values):
+                    values, done = np.empty(len(rows)), np.zeros(len(rows), dtype=np.bool_)
+                if len(rows):
+                    evaluate(rows, values, done)
+                engine.tell(values, None)
     except BaseException as error:
         abandon(engine, error, values, done)
         raise
@@ -104,21 +113,42 @@ def abandon(engine: _core.Engine, error: BaseException, values: Any = (), done: 
             error.add_note(str(trouble.strerror))
 
 
-def _builtin(fun: Function, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
+def _refuse_python_options(kind: str, space: Space, calling: Calling, *, batches: bool) -> None:
     if space.named:
-        raise ValueError("a built-in function takes numbered variables, not named bounds")
-    for name, given in (("args", calling.args), ("workers", calling.workers not in (None, 1))):
+        raise ValueError(f"{kind} takes numbered variables, not named bounds")
+    for name, given in (
+        ("args", calling.args),
+        ("workers", calling.has_workers),
+        ("vectorized", calling.vectorized and not batches),
+    ):
         if given:
-            raise ValueError(f"{name} does not apply to a built-in function")
-    native = fun._native(space.dim)
-    return lambda engine: engine.run_function(native)
+            raise ValueError(f"{name} does not apply to {kind}")
+
+
+def _python(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
+    kind = _Vectorized if calling.vectorized else _Pointwise
+    evaluate = kind(fun, space, calling._replace(workers=None))
+    if not calling.has_workers:
+        return lambda engine: _drive(engine, nullcontext(evaluate))
+    from pyopso._workers import checked_workers, spread  # Importing a process pool takes a while.
+
+    workers, schedule = checked_workers(calling.workers), calling.schedule or "auto"
+    return lambda engine: _drive(engine, spread(evaluate, workers, schedule, calling.vectorized))
 
 
 def runner(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
     """Checks an objective against the options, and returns what runs an engine on it."""
     if isinstance(fun, Function):
-        return _builtin(fun, space, calling)
-    if not callable(fun):
+        _refuse_python_options("a built-in function", space, calling, batches=True)
+        native = fun._native(space.dim)
+        return lambda engine: engine.run_function(native)
+    compiled = function_pointer(fun)
+    if compiled is not None:
+        _refuse_python_options("a C function pointer", space, calling, batches=False)
+    elif not callable(fun):
         raise TypeError(f"fun must be callable; got {shown(fun)}")
-    evaluate = (_Vectorized if calling.vectorized else _pointwise)(fun, space, calling)
-    return lambda engine: _drive(engine, evaluate)
+    elif not (space.named or calling.vectorized or calling.has_workers):
+        compiled = jitted(fun, calling.args)
+    if compiled is None:
+        return _python(fun, space, calling)
+    return partial(compiled.run, skips_errors=calling.skips_errors)

@@ -9,12 +9,14 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import loky
-import numpy as np
-from numpy.typing import NDArray
 
-from pyopso._shipping import Evaluator, Outcome, Parcel, pickled, unpack
+from pyopso._shipping import Outcome, Parcel, pickled, unpack
+
+if TYPE_CHECKING:
+    from pyopso._types import Evaluator, Floats
 
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
@@ -55,7 +57,7 @@ def process_pool(count: int, evaluate: Evaluator, vectorized: bool) -> Iterator[
         pool.shutdown(kill_workers=not finished)
 
 
-def evaluate_resident(rows: NDArray[np.float64]) -> Outcome:
+def evaluate_resident(rows: Floats) -> Outcome:
     global _resident
     if not isinstance(_resident, Parcel):
         _resident = unpack(*_resident)

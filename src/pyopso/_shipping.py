@@ -7,16 +7,14 @@ import pickle
 import time
 import traceback
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import numpy as np
-from numpy.typing import NDArray
 
-# evaluate(rows, values, done) fills `values` and sets `done` as rows finish.
-Evaluator = Callable[[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]], None]
+if TYPE_CHECKING:
+    from pyopso._types import Evaluator, Flags, Floats
 
 
 def pickled(evaluate: Evaluator) -> bytes:
@@ -31,9 +29,9 @@ def pickled(evaluate: Evaluator) -> bytes:
 
 @dataclass
 class Outcome:
-    values: NDArray[np.float64]
-    done: NDArray[np.bool_]
-    seconds: NDArray[np.float64]
+    values: Floats
+    done: Flags
+    seconds: Floats
     # Of the rows, to catch a map that does not keep the order.
     checksum: int
     failure: Failure | None = None
@@ -43,7 +41,7 @@ class Outcome:
             raise self.failure.error
 
 
-def checksum(rows: NDArray[np.float64]) -> int:
+def checksum(rows: Floats) -> int:
     return zlib.crc32(rows.tobytes())
 
 
@@ -57,7 +55,7 @@ class Parcel:
         # Set when the run is over. Threads see it and drop the rest of their share.
         self.abandoned = False
 
-    def __call__(self, rows: NDArray[np.float64]) -> Outcome:
+    def __call__(self, rows: Floats) -> Outcome:
         count = len(rows)
         outcome = Outcome(
             np.full(count, np.nan), np.zeros(count, np.bool_), np.zeros(count), checksum(rows)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     Floats: TypeAlias = NDArray[np.float64]
     Flags: TypeAlias = NDArray[np.bool_]
+    # Fills in the values of rows that it may keep, and marks each one done as soon as it is.
+    Evaluator: TypeAlias = Callable[[Floats, Floats, Flags], None]
 
     class HasLimits(Protocol):
         @property

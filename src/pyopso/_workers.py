@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import itertools
 import math
-import operator
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
 from queue import SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyopso._compiled import is_instance
+from pyopso._numbers import shown
 from pyopso._pool import evaluate_resident, process_pool, usable_cores
-from pyopso._shipping import Evaluator, Outcome, Parcel, checksum
+from pyopso._shipping import Outcome, Parcel, checksum
+
+if TYPE_CHECKING:
+    from pyopso._types import Evaluator, Flags, Floats
+
+    _Task = Callable[[Floats], Outcome]
+    _Report = Callable[[int, Outcome], None]
+    # Runs the shares, reports each outcome with its share's number, and raises any failure.
+    _Runner = Callable[[list[Floats], _Report], None]
 
 MAX_WORKERS = 1024
 # Sending a task costs a few tenths of a millisecond, so "auto" makes none much shorter than this.
@@ -27,51 +34,50 @@ _SHORTEST_TASK = 2e-3
 _CALLS_PER_WORKER = 4
 _LIKE_MAP = "like map(task, items), it must give task(item) for each item, in order"
 
-_Rows = NDArray[np.float64]
-_Task = Callable[[_Rows], Outcome]
-_Report = Callable[[int, Outcome], None]
-# Runs a task on each share, reports each outcome with its share's number, and raises any failure.
-_Runner = Callable[[list[_Rows], _Report], None]
+
+def checked_workers(workers: Any) -> Any:
+    """Reduces the option to a process count, an executor or a map function."""
+    # The owner of a bound `map` can say more: its size, and each result as soon as it is ready.
+    bound = getattr(workers, "__name__", None) == "map"
+    owner = getattr(workers, "__self__", workers) if bound else workers
+    if is_instance(owner, "distributed", "Client"):
+        return owner.get_executor()
+    complaint = (
+        f"workers must be a process count from 1 to {MAX_WORKERS}, -1 for every core, an Executor "
+        f"or a map function; got {shown(workers)}"
+    )
+    if isinstance(workers, bool) or (isinstance(workers, type) and workers is not map):
+        raise TypeError(complaint)
+    if hasattr(owner, "submit"):
+        return owner
+    if callable(mapper := getattr(workers, "map", workers)):
+        return mapper
+    if not isinstance(workers, int | np.integer):
+        raise TypeError(complaint)
+    if workers != -1 and not 1 <= workers <= MAX_WORKERS:
+        raise ValueError(complaint)
+    return usable_cores() if workers == -1 else int(workers)
 
 
 @contextmanager
 def spread(
     evaluate: Evaluator, workers: Any, schedule: str, vectorized: bool
 ) -> Iterator[Evaluator]:
-    """Yield an evaluator that does the work of `evaluate` on `workers`."""
-    # A bound `map` hides an owner that can say more: its size, and each result as it is ready.
-    owner = getattr(workers, "__self__", None) if callable(workers) else workers
-    if is_instance(owner, "distributed", "Client"):
-        owner = owner.get_executor()  # type: ignore[union-attr]
-    mapper = workers if callable(workers) else getattr(workers, "map", None)
-    is_executor = hasattr(owner, "submit") and getattr(workers, "__name__", "map") == "map"
-
-    if is_executor or mapper is not None:
+    """Yields an evaluator that does the work of `evaluate` on what `checked_workers` gave."""
+    if workers == 1:
+        yield evaluate
+    elif isinstance(workers, int):
+        with process_pool(workers, evaluate, vectorized) as pool:
+            run = partial(_submit, pool, evaluate_resident)
+            yield _Farm(run, lambda: workers, schedule, vectorized)
+    else:
         parcel = Parcel(evaluate, vectorized)
-        run = partial(_submit, owner, parcel) if is_executor else partial(_map, mapper, parcel)
+        run = partial(_submit if hasattr(workers, "submit") else _map, workers, parcel)
+        width = partial(_width, getattr(workers, "__self__", workers))
         try:
-            yield _Farm(run, partial(_width, owner), schedule, vectorized)
+            yield _Farm(run, width, schedule, vectorized)
         finally:
             parcel.abandoned = True
-    elif (count := _process_count(workers)) == 1:
-        yield evaluate
-    else:
-        with process_pool(count, evaluate, vectorized) as pool:
-            run = partial(_submit, pool, evaluate_resident)
-            yield _Farm(run, lambda: count, schedule, vectorized)
-
-
-def _process_count(workers: Any) -> int:
-    complaint = (
-        f"workers is {workers!r}; it must be a process count from 1 to {MAX_WORKERS}, "
-        "-1 for every core, an Executor or a map function"
-    )
-    if isinstance(workers, bool) or not hasattr(workers, "__index__"):
-        raise TypeError(complaint)
-    count = operator.index(workers)
-    if count != -1 and not 1 <= count <= MAX_WORKERS:
-        raise ValueError(complaint)
-    return usable_cores() if count == -1 else count
 
 
 def _width(pool: Any) -> int | None:
@@ -84,12 +90,12 @@ def _width(pool: Any) -> int | None:
     return None
 
 
-def _call_once(task: _Task, rows: _Rows, _nonce: str) -> Outcome:
+def _call_once(task: _Task, rows: Floats, _nonce: str) -> Outcome:
     """Dask answers equal calls with one evaluation, so each call carries a nonce."""
     return task(rows)
 
 
-def _submit(executor: Any, task: _Task, shares: list[_Rows], report: _Report) -> None:
+def _submit(executor: Any, task: _Task, shares: list[Floats], report: _Report) -> None:
     pending: dict[Future[Outcome], int] = {}
     ready: SimpleQueue[Future[Outcome]] = SimpleQueue()
     try:
@@ -110,9 +116,9 @@ def _submit(executor: Any, task: _Task, shares: list[_Rows], report: _Report) ->
                 future.cancel()
 
 
-def _map(mapper: Any, task: _Task, shares: list[_Rows], report: _Report) -> None:
+def _map(mapper: Any, task: _Task, shares: list[Floats], report: _Report) -> None:
     results = mapper(task, shares)
-    outcomes = []
+    outcomes: list[Outcome] = []
     for outcome in results if isinstance(results, Iterable) else [results]:
         if not isinstance(outcome, Outcome):
             raise TypeError(f"workers gave a {type(outcome).__name__}; {_LIKE_MAP}")
@@ -146,7 +152,7 @@ class _Farm:
         self._mean = 0.0
         self._longest = 0.0
 
-    def __call__(self, rows: _Rows, values: _Rows, done: NDArray[np.bool_]) -> None:
+    def __call__(self, rows: Floats, values: Floats, done: Flags) -> None:
         if len(rows) == 0:
             return
         parts = [slice(*ends) for ends in itertools.pairwise(self._cuts(len(rows)))]

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "python/compiled.hpp"
 #include "python/engine.hpp"
 
 namespace pyopso::binding {
@@ -192,6 +193,7 @@ void bind_running(py::class_<Engine>& type) {
              });
              return done;
            })
+      .def("run_compiled", &run_compiled)
       .def("ask", &ask)
       .def("tell", &tell)
       .def("abandon", &abandon);
@@ -231,6 +233,7 @@ void bind_optimizer(py::module_& module) {
   bind_setup(type);
   bind_running(type);
   bind_reading(type);
+  module.def("claim_unraisable", &claim_unraisable);
 }
 
 }  // namespace pyopso::binding

@@ -1,0 +1,332 @@
+"""Python objectives on worker processes, executors and map functions."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support import Spy, bits, python, sphere
+
+import pyopso
+
+BOX = [(-5, 5)] * 3
+RUN = {"method": "pso", "particles": 13, "maxiter": 4, "seed": 5}
+SPAWN = multiprocessing.get_context("spawn")
+
+
+def serial(fun=sphere, **options):
+    return bits(pyopso.minimize(fun, BOX, **RUN | options))
+
+
+def our_workers(parent=None):
+    def is_worker(process):
+        try:
+            return "LokyProcess" in " ".join(process.cmdline())
+        except psutil.Error:
+            return False
+
+    return list(filter(is_worker, psutil.Process(parent).children()))
+
+
+@pytest.fixture(autouse=True)
+def no_process_is_left_behind():
+    yield
+    assert not our_workers()
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "pool.map", "map", "dask"])
+def pool(request):
+    """A caller's own workers."""
+    if request.param == "map":
+        yield map
+    elif request.param == "pool.map":
+        with SPAWN.Pool(2) as processes:
+            yield processes.map
+    elif request.param == "dask":
+        from distributed import Client, LocalCluster
+
+        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+            yield client
+    else:
+        threads = request.param == "threads"
+        with ThreadPoolExecutor(3) if threads else ProcessPoolExecutor(2, SPAWN) as executor:
+            yield executor
+
+
+@pytest.mark.parametrize("schedule", ["auto", "static", "dynamic"])
+def test_a_callers_pool_gives_the_serial_result(pool, schedule):
+    options = {"workers": pool, "schedule": schedule, "maxiter": 2, "args": (2.0,)}
+    expected = serial(lambda x: 2.0 * x[0] ** 2, maxiter=2)
+    assert serial(lambda x, a: a * x[0] ** 2, **options) == expected
+    assert serial(lambda x, a: a * x[:, 0] ** 2, vectorized=True, **options) == expected
+
+
+def test_an_error_keeps_its_type_and_leaves_the_callers_pool_open(pool):
+    class SolverError(Exception):
+        def __init__(self, step, reason):
+            super().__init__(f"step {step}: {reason}")
+            self.step = step
+
+    def fun(x):
+        if x[0] > 4:
+            raise SolverError(7, "diverged")
+        return 1.0
+
+    with pytest.raises(SolverError, match=r"^step 7: diverged$") as caught:
+        serial(fun, workers=pool, x0=[[0, 0, 0]] * 12 + [[5, 0, 0]], schedule="static")
+    assert caught.value.step == 7
+    assert caught.value.partial_result.fun == 1.0
+    assert serial(workers=pool, maxiter=0) == serial(maxiter=0)
+
+
+def test_equal_points_are_each_evaluated(pool, tmp_path):
+    def fun(x):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write(".")
+        return 0.0
+
+    result = pyopso.minimize(fun, [(1, 1)], workers=pool, **RUN | {"maxiter": 1})
+    assert len((tmp_path / "calls").read_text()) == result.nfev == 26
+
+
+def test_every_search_gives_the_serial_result_on_workers(search):
+    options = {"maxfev": 500, "seed": 2, **search}
+    with ThreadPoolExecutor(3) as threads:
+        result = pyopso.minimize(sphere, BOX, workers=threads, **options)
+    assert bits(result) == bits(pyopso.minimize(sphere, BOX, **options))
+
+
+def test_lambdas_closures_methods_and_notebook_functions_run_on_our_workers():
+    # As in a notebook, __main__ has no file that a worker could import, and no guard.
+    finished = python("""
+        import pyopso
+        from support import bits
+        SHIFT = 1.5
+        def cell(x): return (x[0] - SHIFT) ** 2
+        def closure(a): return lambda x: a * cell(x)
+        class Model:
+            def loss(self, x): return cell(x)
+        def run(fun, **options):
+            return bits(pyopso.minimize(fun, [(-5, 5)] * 2, maxfev=150, seed=1, **options))
+        for fun, schedule in (cell, "auto"), (closure(1), "static"), (Model().loss, "dynamic"):
+            assert run(fun, workers=2, schedule=schedule) == run(cell)
+    """)
+    assert finished.stdout == finished.stderr == ""
+
+
+def test_our_workers_take_batches_named_bounds_and_skipped_errors():
+    def fun(columns):
+        if (columns["a"] > 3).any():
+            raise ValueError
+        return columns["a"] ** 2 + columns["n"]
+
+    bounds = {"a": (-5, 5), "n": pyopso.Integer(0, 3)}
+    options = {"vectorized": True, "on_error": "skip", **RUN}
+    result = pyopso.minimize(fun, bounds, workers=2, **options)
+    assert result.nfail > 0
+    assert bits(result) == bits(pyopso.minimize(fun, bounds, **options))
+
+
+def test_a_large_objective_reaches_each_worker_once_and_blas_gets_its_share(tmp_path):
+    def arrive(data):
+        import threadpoolctl
+
+        threads = max((it["num_threads"] for it in threadpoolctl.threadpool_info()), default=1)
+        with open(tmp_path / "arrivals", "a") as arrivals:
+            print(os.getpid(), threads, file=arrivals)
+        return data
+
+    class Heavy:
+        def __reduce__(self):
+            return arrive, (np.ones(12_500_000),)
+
+    def fun(x, data):
+        time.sleep(0.002)
+        return x[0] * data[-1]
+
+    assert serial(fun, args=(Heavy(),), workers=2) == serial(lambda x: x[0])
+    processes, threads = np.loadtxt(tmp_path / "arrivals", ndmin=2).T
+    assert len(processes) == len(set(processes) - {os.getpid()})
+    assert threads.max() <= max(1, os.cpu_count() // 2)
+
+
+def test_an_error_ends_the_other_workers_and_shows_where_it_was_raised():
+    def simulate(x):
+        if x[0] == 5:
+            error = KeyError("mesh")
+            error.lock = threading.Lock()  # It cannot be pickled as it is.
+            raise error
+        time.sleep(600)
+
+    with pytest.raises(KeyError, match="mesh") as caught:
+        serial(simulate, workers=2, x0=[[0, 0, 0], [5, 0, 0]])
+    assert "in simulate" in str(caught.value.__cause__)
+
+
+def test_a_dead_worker_ends_the_run_which_can_then_carry_on(tmp_path):
+    def fun(x):
+        if (tmp_path / "fatal").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        return float(x @ x)
+
+    def doom(result):
+        if result.nit == 2:
+            (tmp_path / "fatal").touch()
+
+    optimizer = pyopso.Optimizer(BOX, workers=2, callback=doom, **RUN)
+    with pytest.raises(BrokenExecutor, match="worker process died") as caught:
+        optimizer.run(fun)
+    assert caught.value.partial_result.nfev == 3 * 13
+    assert not our_workers()
+    (tmp_path / "fatal").unlink()
+    assert bits(optimizer.run(fun)) == serial()
+
+
+@pytest.mark.parametrize("ending", ["ctrl-c", "kill"])
+def test_workers_end_with_their_parent(ending):
+    code = """if True:
+        import os, time, pyopso
+        def fun(x):
+            os.write(1, b"busy\\n")
+            time.sleep(600)
+        try:
+            pyopso.minimize(fun, [(0, 1)], workers=2)
+        except KeyboardInterrupt as error:
+            print(error.partial_result.nfev)
+    """
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], start_new_session=True, **pipes) as parent:
+        assert [parent.stdout.readline() for _ in range(2)] == ["busy\n"] * 2
+        assert len(our_workers(parent.pid)) == 2
+        if ending == "kill":
+            parent.kill()
+        else:
+            os.killpg(parent.pid, signal.SIGINT)
+        # The pipes close only when every process that inherited them has gone.
+        output = parent.communicate(timeout=30)
+    assert ending == "kill" or output == ("0\n", "")
+
+
+def test_mpi_pool_gives_the_serial_result(tmp_path):
+    (tmp_path / "farm.py").write_text("""if __name__ == "__main__":
+    import pyopso
+    from mpi4py.futures import MPIPoolExecutor
+    def run(**options):
+        return pyopso.minimize(lambda x: x @ x, [(-5, 5)] * 3, maxfev=200, seed=1, **options).fun
+    with MPIPoolExecutor() as pool:
+        print(pool.num_workers, run(workers=pool) == run())
+""")
+    beside = Path(sys.executable).with_name("mpiexec")
+    launch = [beside if beside.exists() else "mpiexec", "-n", "3"]
+    command = [*launch, sys.executable, "-m", "mpi4py.futures", tmp_path / "farm.py"]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    assert finished.stdout == "2 True\n", finished.stderr
+
+
+def test_a_forked_child_can_use_threads_after_its_parent_did():
+    python("""
+        import multiprocessing, pyopso
+        def run(_=None):
+            options = dict(dim=30, topology="knn", particles=200, maxiter=5, seed=1, threads=2)
+            return pyopso.minimize(pyopso.functions.sphere, **options).fun
+        before = run()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert pool.map(run, [0]) == [before] == [run()]
+    """)
+
+
+class Counting(ThreadPoolExecutor):
+    """Notes how many points each task holds."""
+
+    def __init__(self):
+        super().__init__(2)
+        self.sizes = []
+
+    def submit(self, call, task, rows, *rest):
+        self.sizes.append(len(rows))
+        return super().submit(call, task, rows, *rest)
+
+
+@pytest.mark.parametrize(
+    ("options", "sizes"),
+    [
+        ({"schedule": "static"}, [8] * 2),
+        ({"schedule": "dynamic"}, [1] * 16),
+        ({"vectorized": True}, [8] * 2),
+        ({"vectorized": True, "schedule": "dynamic"}, [2] * 8),
+    ],
+)
+def test_the_schedule_sets_the_size_of_tasks(options, sizes):
+    with Counting() as executor:
+        serial(lambda x: x[..., 0], workers=executor, particles=16, maxiter=1, **options)
+    assert executor.sizes == sizes * 2
+
+
+@pytest.mark.parametrize(
+    ("seconds", "first"), [([1e-6] * 40, 20), ([1.0] * 40, 20), ([20.0] * 4 + [1.0] * 36, 2)]
+)
+def test_auto_makes_tasks_small_only_when_costs_are_uneven(monkeypatch, seconds, first):
+    clock = threading.local()
+    monkeypatch.setattr(time, "perf_counter", lambda: getattr(clock, "now", 0.0))
+
+    def fun(x):
+        clock.now = time.perf_counter() + seconds[int(x[0])]
+        return 0.0
+
+    with Counting() as executor:
+        options = {"x0": np.arange(40)[:, None], "particles": 40, "maxfev": 80}
+        pyopso.minimize(fun, [(0, 39)], method="pso", workers=executor, **options)
+    assert executor.sizes[:40] == [1] * 40
+    assert executor.sizes[40] in (first, first - 1)
+
+
+def test_rows_that_finished_before_an_error_count():
+    def fun(x):
+        if x[0] == 5:
+            raise ValueError
+        return x[0]
+
+    spy = Spy(fun)
+    start = [[i / 4, 0, 0] for i in (3, 20, 2, 1)]
+    with pytest.raises(ValueError, match=r"^$") as caught:
+        serial(spy, workers=lambda task, items: list(map(task, items)), x0=start)
+    partial = caught.value.partial_result
+    assert (partial.nfev, partial.fun) == (len(spy.values), min(spy.values))
+    assert partial.nfev == 12
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        lambda task, items: map(task, items[::-1]),
+        lambda task, items: map(task, items[:-1]),
+        lambda task, items: [0.0] * len(items),
+        lambda task, items: None,
+    ],
+)
+def test_a_map_that_mixes_up_results_is_caught(broken):
+    with pytest.raises((TypeError, ValueError), match=r"workers gave .* in order"):
+        serial(workers=broken)
+
+
+@pytest.mark.parametrize("workers", [0, -2, 10**6, 2.0, "2", True, [2], ThreadPoolExecutor])
+def test_a_bad_workers_option_is_refused(workers):
+    with pytest.raises((TypeError, ValueError), match="workers must be a process count"):
+        serial(workers=workers)
+
+
+def test_an_objective_that_cannot_be_pickled_is_refused_except_on_threads():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="workers needs a fun and args that can be pickled"):
+        serial(lambda x, lock: sphere(x), args=(lock,), workers=2)
+    with ThreadPoolExecutor(2) as threads:
+        assert serial(lambda x, lock: sphere(x), args=(lock,), workers=threads.map) == serial()
