@@ -13,24 +13,23 @@
 namespace pyopso {
 namespace {
 
-// The sub-swarms are scattered afresh after this many iterations.
-constexpr std::uint64_t kCycle = 20;
 // Stands for taking only the best group's slice, in place of the number of a merge.
 constexpr std::size_t kBestAlone = kMerges;
 
 class Cooperative final : public Flight {
  public:
   explicit Cooperative(const Workplace& workplace)
-      : Flight(workplace, 10 * kCycle),
+      : Flight(workplace, 200),
         starts_(settings_.flight.variable_starts),
         groups_(starts_.size() - 1),
         common_(workplace),
         context_(layout_.dim),
+        drift_(layout_.dim),
         findings_(finding_at(groups_)),
         gains_(groups_),
         shifts_(layout_.groups.size()),
         champions_(layout_.groups.size()),
-        slices_(layout_.dim) {
+        scratch_(layout_.dim) {
     for (const std::size_t g : layout_.rank_groups) rank_findings_.push_back(finding_at(g));
     opening_point(0, context_.data());
     swarm_->set_context(context_.data());
@@ -147,12 +146,13 @@ class Cooperative final : public Flight {
 
   void archive(Archive& archive, Shards& shards) override {
     archive_swarm(archive, shards);
-    archive(phase_, context_, value_);
+    archive(phase_, context_, drift_, value_);
     Archive::require(phase_ <= Phase::kMerges && (phase_ == Phase::kOpening) == (iteration_ == 0),
                      "phase");
     if (phase_ == Phase::kMerges) archive(findings_);
     if (!archive.loading()) return;
-    Archive::require(context_.size() == layout_.dim && findings_.size() == finding_at(groups_),
+    Archive::require(context_.size() == layout_.dim && drift_.size() == layout_.dim &&
+                         findings_.size() == finding_at(groups_),
                      "context");
     for (std::size_t j = 0; j < layout_.dim; ++j) {
       const Axis& axis = settings_.problem.axes[j];
@@ -196,8 +196,8 @@ class Cooperative final : public Flight {
       const Group& group = layout_.groups[k];
       champions_[k] = static_cast<Slot>(group.first_slot + tallies_[k].best.id - group.first_id);
     }
-    swarm_->read(Field::kPosition, champions_.data(), champions_.size(), slices_.data());
-    const double* slice = slices_.data();
+    swarm_->read(Field::kPosition, champions_.data(), champions_.size(), scratch_.data());
+    const double* slice = scratch_.data();
     for (std::size_t k = 0; k < tallies_.size(); slice += layout_.groups[k++].width) {
       double* finding = &findings_[finding_at(first_group() + k)];
       finding[0] = tallies_[k].best.score.value;
@@ -219,16 +219,16 @@ class Cooperative final : public Flight {
 
   [[nodiscard]] double step_of(std::size_t merge, std::size_t g) const {
     if (merge == kBestAlone) return g == top_ ? 1.0 : 0.0;
-    return merge_step(merge, gains_[g], gains_[top_]);
+    return merge_step(merge_recipe(merge), gains_[g], gains_[top_]);
   }
 
-  // `out` may be the context itself.
   void merged_point(std::size_t merge, double* out) const {
+    const double carry = merge == kBestAlone ? 0.0 : merge_recipe(merge).carry;
     for (std::size_t g = 0; g < groups_; ++g) {
       const double step = step_of(merge, g);
       for (std::size_t k = starts_[g]; k < starts_[g + 1]; ++k) {
         const std::size_t j = layout_.variables[k];
-        out[j] = blend(context_[j], findings_[k + g + 1], step, layout_.axes[k]);
+        out[j] = blend(context_[j], findings_[k + g + 1], step, carry * drift_[j], layout_.axes[k]);
       }
     }
   }
@@ -239,7 +239,9 @@ class Cooperative final : public Flight {
       shifts_[k] = rebase(value_, value, gains_[g], step_of(merge, g));
     }
     swarm_->rebase(shifts_.data());
-    merged_point(merge, context_.data());
+    merged_point(merge, scratch_.data());
+    for (std::size_t j = 0; j < layout_.dim; ++j) drift_[j] = scratch_[j] - context_[j];
+    context_.swap(scratch_);
     value_ = value;
     swarm_->set_context(context_.data());
   }
@@ -249,7 +251,8 @@ class Cooperative final : public Flight {
   CommonBatch common_;
   Phase phase_ = Phase::kOpening;
   std::vector<double> context_;
-  double value_ = kNaN;  // The context's.
+  std::vector<double> drift_;  // Its last move.
+  double value_ = kNaN;        // The context's.
 
   std::vector<double> findings_;
   std::vector<std::size_t> rank_findings_;
@@ -259,7 +262,7 @@ class Cooperative final : public Flight {
 
   std::vector<double> shifts_;
   std::vector<Slot> champions_;
-  std::vector<double> slices_;
+  std::vector<double> scratch_;  // Room for one point.
 };
 
 }  // namespace

@@ -38,7 +38,7 @@ void scatter_blocks(const Flock& flock, const double* context, std::uint64_t key
                     std::size_t end) {
   place_all(flock, begin, end,
             [&](Vector& x, Vector& v, const Axis& axis, VectorBits id, std::size_t j) {
-              scatter(x, v, context[j], axis, key, id, j);
+              scatter(x, v, context[j], axis, key, id, j, flock.width);
             });
 }
 

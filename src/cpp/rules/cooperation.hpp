@@ -8,55 +8,52 @@
 
 namespace pyopso {
 
-// Places coordinate `j` of particle `id` afresh: anywhere, to find other wells, or near the
-// context at a distance drawn on a log scale, to refine the present one.
+// The sub-swarms are scattered afresh after this many iterations. Longer flights mostly chase
+// personal bests that were scored in a context that has since moved.
+constexpr std::uint64_t kCycle = 4;
+
+// Places coordinate `j` of particle `id` afresh, in a group of `width` variables. Half the
+// particles land near the context, at a distance drawn over 52 octaves, to refine its well. The
+// others look for new wells: most along one variable, some anywhere.
 template <class F>
 PYOPSO_RULE void scatter(F& x, F& v, double context, const Axis& axis, std::uint64_t key,
-                         BitsOf<F> id, std::uint64_t j) {
-  constexpr double kOctaves = 24.0;
+                         BitsOf<F> id, std::uint64_t j, std::size_t width) {
+  constexpr double kOctaves = 52.0;
   const BitsOf<F> particle_key = branch(key, id);
-  const BitsOf<F> draw = branch(particle_key, j);
-  const F radius =
-      axis.range * detail::power_of_two(nearest(-kOctaves * low_unit<F>(particle_key)));
-  const F near = clamp(context + radius * (2.0 * high_unit<F>(draw) - 1.0), axis.low, axis.high);
-  x = high_unit<F>(particle_key) < 0.5 ? near : within_start(high_unit<F>(draw), axis);
+  const F kind = high_unit<F>(particle_key);
+  const F pick = low_unit<F>(particle_key);
+  const F unit = high_unit<F>(branch(particle_key, j));
+  const F radius = axis.range * detail::power_of_two(nearest(-kOctaves * pick * pick));
+  const F near = clamp(context + radius * (2.0 * unit - 1.0), axis.low, axis.high);
+  const F anywhere = within_start(unit, axis);
+  const F variable = round_down(pick * static_cast<double>(width));
+  const F along = variable == static_cast<double>(j) ? anywhere : splat<F>(context);
+  x = kind < 0.5 ? near : (kind < 0.875 ? along : anywhere);
   v = splat<F>(0.0);
 }
 
 // Slices that each help can hurt together, so several ways of merging them are evaluated.
-constexpr std::size_t kMerges = 8;
+constexpr std::size_t kMerges = 16;
 
-// How far merge number `merge` moves a group from the context to its candidate. `gain` is what the
-// candidate gained alone, and `top_gain` the most that any group's did.
-PYOPSO_RULE double merge_step(std::size_t merge, double gain, double top_gain) {
-  double step = 1.0;
-  double least_share = 0.0;
-  switch (merge) {
-    case 0:
-      break;
-    case 1:
-      step = 0.5;
-      break;
-    case 2:
-      least_share = 0.25;
-      break;
-    case 3:
-      step = 0.125;
-      break;
-    case 4:
-      least_share = 0.5;
-      break;
-    case 5:
-      step = 0.25;
-      break;
-    case 6:
-      step = 0.03125;
-      break;
-    default:
-      step = 0.0078125;
-      break;
-  }
-  return gain > 0.0 && !(gain < least_share * top_gain) ? step : 0.0;
+struct Recipe {
+  double step;         // How far each group moves from the context to its candidate,
+  double least_share;  // if it gained at least this share of what the best group did.
+  double carry;        // How much of the context's last move is repeated, to follow a valley.
+};
+
+// The most useful first, since few findings get only a few merges.
+PYOPSO_RULE Recipe merge_recipe(std::size_t merge) {
+  static constexpr Recipe kRecipes[kMerges] = {
+      {1, 0, 0},        {0x1p-1, 0, 0},   {0x1p-2, 0, 0.9}, {1, 0.25, 0},
+      {0x1p-4, 0, 1},   {0x1p-3, 0, 0},   {0x1p-1, 0, 0.7}, {0x1p-6, 0, 1},
+      {0x1p-3, 0, 1},   {0x1p-5, 0, 1},   {0x1p-7, 0, 1},   {0x1p-9, 0, 1},
+      {0x1p-5, 0, 0.8}, {0x1p-7, 0, 0.8}, {0x1p-7, 0, 0},   {0x1p-11, 0, 1}};
+  return kRecipes[merge];
+}
+
+// `gain` is what the group's candidate gained alone, and `top_gain` the most that any group's did.
+PYOPSO_RULE double merge_step(const Recipe& recipe, double gain, double top_gain) {
+  return gain > 0.0 && gain >= recipe.least_share * top_gain ? recipe.step : 0.0;
 }
 
 // The number of merges worth evaluating when that many groups found a better slice.
@@ -65,10 +62,11 @@ PYOPSO_RULE std::size_t merge_count(std::size_t improved) {
   return improved - 1 < kMerges ? improved - 1 : kMerges;
 }
 
-PYOPSO_RULE double blend(double context, double candidate, double step, const Axis& axis) {
-  if (step == 0.0) return context;
-  if (step == 1.0) return candidate;
-  return clamp(context + step * (candidate - context), axis.low, axis.high);
+PYOPSO_RULE double blend(double context, double candidate, double step, double carried,
+                         const Axis& axis) {
+  if (carried == 0.0 && step == 0.0) return context;
+  if (carried == 0.0 && step == 1.0) return candidate;
+  return clamp(context + step * (candidate - context) + carried, axis.low, axis.high);
 }
 
 // What a candidate gained on the context: positive only if it is better, and finite.
