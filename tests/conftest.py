@@ -1,4 +1,7 @@
+import os
+
 import pytest
+from building import Build
 from hypothesis import settings
 from support import SEARCHES
 
@@ -10,3 +13,21 @@ settings.load_profile("quick")
 def search(request):
     """The options of each way to search."""
     return dict(SEARCHES[request.param])
+
+
+@pytest.fixture(scope="session")
+def native():
+    """Builds the named program of tests/native under ASan and UBSan, and gives its path."""
+    return Build(
+        "address",
+        PYOPSO_TESTS="ON",
+        PYOPSO_SANITIZE="address,undefined",
+        PYOPSO_CUDA="OFF",
+        PYOPSO_WERROR="ON" if os.environ.get("CI") else "OFF",
+    )
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "native" in item.fixturenames:  # The first such test compiles the whole library.
+            item.add_marker(pytest.mark.timeout(900))

@@ -3,6 +3,7 @@
 from pyopso import functions
 from pyopso._core import info
 from pyopso._core import version as __version__
+from pyopso._flags import get_include, get_library_dir
 from pyopso._minimize import maximize, minimize
 from pyopso._optimizer import Optimizer
 from pyopso._result import Result, Status
@@ -17,6 +18,8 @@ __all__ = [
     "Status",
     "__version__",
     "functions",
+    "get_include",
+    "get_library_dir",
     "info",
     "maximize",
     "minimize",

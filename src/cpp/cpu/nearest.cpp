@@ -7,7 +7,7 @@
 namespace pyopso {
 namespace {
 
-const NearestKernels& kernels_for([[maybe_unused]] Isa isa) {
+const NearestKernels& nearest_kernels_for([[maybe_unused]] Isa isa) {
 #if defined(PYOPSO_HAS_AVX512)
   if (isa == Isa::kAvx512) return avx512::nearest_kernels();
 #endif
@@ -33,7 +33,7 @@ NearestSearch::NearestSearch(std::size_t particles, std::size_t dim, std::size_t
                              Threads& threads) {
   const NearestShape shape{particles, dim, neighbors - 1};
   const auto make = tree_is_faster(shape) ? make_nearest_tree : make_nearest_scan;
-  method_ = make(shape, kernels_for(isa), threads);
+  method_ = make(shape, nearest_kernels_for(isa), threads);
 }
 
 NearestSearch::~NearestSearch() = default;

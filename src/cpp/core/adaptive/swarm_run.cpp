@@ -12,7 +12,7 @@ constexpr double kCreditMemory = 0.95;
 // Scores are level when they differ by this share of their size, or of their distance to the
 // record.
 constexpr double kLevel = 1e-13;
-constexpr double kHopeless = 1e-3;
+constexpr double kHopelessSpread = 1e-3;
 // The tolerance follows this quantile of the violations, and is final after this progress.
 constexpr double kToleranceQuantile = 0.25;
 constexpr double kToleranceSpan = 0.8;
@@ -208,7 +208,7 @@ bool SwarmRun::level() const {
   if (!better(first, middle, tolerance_)) return true;
   const auto close = [](double low, double high, double record, double resolution) {
     return std::isfinite(low) && (high - low <= kLevel * std::fabs(low) + resolution ||
-                                  high - low < kHopeless * (low - record));
+                                  high - low < kHopelessSpread * (low - record));
   };
   if (first.violation > tolerance_) {
     return close(first.violation, middle.violation, kNaN, 0.0);

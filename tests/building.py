@@ -1,0 +1,39 @@
+"""Builds the library and the programs of tests/native with CMake."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def run(*command, env=(), cwd=None, timeout=600):
+    """Runs a command that must succeed, with this Python's tools on the path. Gives its output."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    finished = subprocess.run(
+        [str(word) for word in command],
+        env={**os.environ, "PATH": path, **dict(env)},
+        cwd=cwd,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        timeout=timeout,
+    )
+    assert finished.returncode == 0, f"{' '.join(finished.args)}\n{finished.stdout[-8000:]}"
+    return finished.stdout
+
+
+class Build:
+    """A CMake build in a folder under build/, which is kept so that the next one is quick."""
+
+    def __init__(self, name, **settings):
+        self.folder = ROOT / "build" / name
+        defines = [f"-D{key}={value}" for key, value in settings.items()]
+        run("cmake", "-S", ROOT, "-B", self.folder, "-GNinja", *defines)
+
+    def __call__(self, target):
+        """Builds a target. Gives the path that it has if it is a test program."""
+        run("cmake", "--build", self.folder, "--parallel", os.cpu_count(), "--target", target)
+        return self.folder / target
