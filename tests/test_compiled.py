@@ -109,8 +109,9 @@ def jitted_sphere():
     return numba.njit(of_array(numba.njit(good)))
 
 
-@pytest.mark.parametrize("schedule", ["auto", "static", "dynamic"])
-@pytest.mark.parametrize("threads", [None, 1, 3])
+@pytest.mark.parametrize(
+    ("threads", "schedule"), [(None, None), (1, None), (3, "auto"), (3, "static"), (3, "dynamic")]
+)
 def test_a_compiled_objective_gives_the_bits_of_the_python_one(compiled, threads, schedule):
     result = pyopso.minimize(compiled[0], BOX, threads=threads, schedule=schedule, **RUN)
     assert bits(result) == bits(pyopso.minimize(of_array(good), BOX, **RUN))
@@ -233,6 +234,20 @@ def test_a_wrong_signature_is_refused(cython_module):
 def test_options_for_python_objectives_are_refused_for_a_pointer(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} does not apply"):
         pyopso.minimize(PROTOTYPE(good), BOX, **option)
+
+
+def test_a_schedule_with_nothing_to_share_out_is_refused():
+    with pytest.raises(ValueError, match=r"schedule 'static' has no effect .* without threads"):
+        pyopso.minimize(PROTOTYPE(good), BOX, schedule="static")
+    with pytest.raises(ValueError, match=r"schedule 'dynamic' has no effect .* without workers"):
+        pyopso.minimize(of_array(good), BOX, schedule="dynamic", threads=2)
+
+
+@pytest.mark.parametrize("schedule", ["static", "dynamic"])
+def test_a_schedule_does_not_change_the_bits_of_a_built_in(search, schedule):
+    options = {"dim": 200, "maxfev": 1500, "seed": 1, **search}
+    result = pyopso.minimize(pyopso.functions.rastrigin, threads=3, schedule=schedule, **options)
+    assert bits(result) == bits(pyopso.minimize(pyopso.functions.rastrigin, **options))
 
 
 def python_calls(fun, **options):

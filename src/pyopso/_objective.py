@@ -28,6 +28,7 @@ class Calling(NamedTuple):
     skips_errors: bool = False
     workers: Any = None
     schedule: str | None = None
+    threads: int | None = None
 
     @property
     def has_workers(self) -> bool:
@@ -125,7 +126,14 @@ def _refuse_python_options(kind: str, space: Space, calling: Calling, *, batches
             raise ValueError(f"{name} does not apply to {kind}")
 
 
+def _refuse_schedule(calling: Calling, kind: str, needed: str) -> None:
+    if calling.schedule in ("static", "dynamic"):
+        raise ValueError(f"schedule {calling.schedule!r} has no effect on {kind} without {needed}")
+
+
 def _python(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
+    if calling.workers is None:
+        _refuse_schedule(calling, "a Python objective", "workers")
     kind = _Vectorized if calling.vectorized else _Pointwise
     evaluate = kind(fun, space, calling._replace(workers=None))
     if not calling.has_workers:
@@ -145,6 +153,8 @@ def runner(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine],
     compiled = function_pointer(fun)
     if compiled is not None:
         _refuse_python_options("a C function pointer", space, calling, batches=False)
+        if calling.threads is None:
+            _refuse_schedule(calling, "a C function pointer", "threads")
     elif not callable(fun):
         raise TypeError(f"fun must be callable; got {shown(fun)}")
     elif not (space.named or calling.vectorized or calling.has_workers):

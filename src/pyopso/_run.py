@@ -80,6 +80,7 @@ class Run:
             skips_errors=on_error == "skip",
             workers=options.get("workers"),
             schedule=options.get("schedule"),
+            threads=options.get("threads"),
         )
         constraints = listed(options.get("constraints"))
         self._prepared = None

@@ -20,7 +20,7 @@ void write_points(const Strategy& strategy, Rows rows, std::size_t begin, std::s
 }  // namespace
 
 Evaluation::Evaluation(const Settings& settings, const std::vector<Constraint>& constraints,
-                       Device& device, Threads& threads, Schedule schedule, bool skips_errors)
+                       Device& device, Threads& threads, bool skips_errors)
     : constraints_(constraints),
       device_(device),
       threads_(threads),
@@ -30,7 +30,7 @@ Evaluation::Evaluation(const Settings& settings, const std::vector<Constraint>& 
       scratch_(static_cast<std::size_t>(threads.limit())) {
   copying_.guess = 0.15 * static_cast<double>(dim_ * kBlock);
   copying_.schedule = Schedule::kStatic;
-  calling_.schedule = schedule;
+  calling_.schedule = threads.evaluations;
   calling_.interruptible = true;
 }
 

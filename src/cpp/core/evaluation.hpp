@@ -38,7 +38,7 @@ struct Constraint {
 class Evaluation {
  public:
   Evaluation(const Settings& settings, const std::vector<Constraint>& constraints, Device& device,
-             Threads& threads, Schedule schedule, bool skips_errors);
+             Threads& threads, bool skips_errors);
 
   // The most rows to make points of at once, so that long rows take bounded memory.
   [[nodiscard]] std::size_t window() const;

@@ -36,9 +36,10 @@ Optimizer::Optimizer(Request& request, const Platform& platform, const Store& st
 void Optimizer::set_up(const Platform& platform) {
   const Placement& placement = opening_.placement;
   threads_ = platform.make_threads(placement.threads, opening_.cores, watch_);
+  threads_->evaluations = placement.schedule;
   device_ = platform.make_device(placement.device, opening_.place, *threads_);
   evaluation_ = std::make_unique<Evaluation>(settings_, request_.constraints, *device_, *threads_,
-                                             placement.schedule, skips_errors());
+                                             skips_errors());
   const auto need = [&](std::size_t particles, double copies) {
     require_memory(8.0 * copies * static_cast<double>(particles * (settings_.dim() + kRecordHead)),
                    memory_, particles, settings_.dim());

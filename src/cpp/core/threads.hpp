@@ -49,6 +49,9 @@ class Threads {
   [[nodiscard]] virtual int limit() const = 0;
   // Covers [0, items) with calls of `task`. The first exception stops it and reaches the caller.
   virtual void run(Loop& loop, std::size_t items, Task task) = 0;
+
+  // The user's choice for loops that evaluate the objective.
+  Schedule evaluations = Schedule::kAuto;
 };
 
 }  // namespace pyopso

@@ -28,7 +28,9 @@ class CpuDevice final : public Device {
       : isa_(chosen_isa()),
         kernels_(kernels_for(isa_)),
         threads_(threads),
-        blocks_(static_cast<std::size_t>(threads.limit())) {}
+        blocks_(static_cast<std::size_t>(threads.limit())) {
+    loop_.schedule = threads.evaluations;
+  }
 
   std::unique_ptr<Swarm> make_swarm(const Layout& layout) override {
     return make_cpu_swarm(layout, isa_, kernels_, threads_);

@@ -190,6 +190,8 @@ CpuSwarm::CpuSwarm(const Layout& layout, Isa isa, const SwarmKernels& kernels, T
   for (Loop* loop : {&placing_, &guiding_, &moving_, &committing_, &flying_}) {
     loop->schedule = Schedule::kStatic;
   }
+  scoring_.schedule = threads.evaluations;
+  if (threads.evaluations == Schedule::kDynamic) flying_.schedule = Schedule::kDynamic;
 }
 
 Tally CpuSwarm::tally_group(const Group& group, bool bests, double tolerance) const {
