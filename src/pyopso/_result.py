@@ -98,7 +98,7 @@ class ResultReader:
         self._size = size
         history = self._rows[:size]
         history.flags.writeable = False
-        del fields["run_id"], fields["threads"]
+        del fields["run_id"], fields["threads"], fields["maxiter"], fields["maxfev"]
         result = Result(fields)
         result.update(
             x=self._space.point(fields["x"]), status=Status(fields["status"]), history=history

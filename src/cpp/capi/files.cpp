@@ -1,15 +1,17 @@
 // Checkpoint files.
 #include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
 #include <cerrno>
-#include <climits>
+#include <chrono>
 #include <cstdio>
-#include <cstdlib>
+#include <filesystem>
+#include <memory>
 #include <system_error>
+#include <thread>
 
 #include "capi/host.hpp"
 
@@ -55,6 +57,46 @@ class File {
   int descriptor_;
 };
 
+// A link stays a link, even one to a file that is yet to be made.
+std::string behind_links(const std::string& path) {
+  std::filesystem::path target = path;
+  for (int depth = 0; depth < 40; ++depth) {
+    std::error_code no_link;
+    const std::filesystem::path next = std::filesystem::read_symlink(target, no_link);
+    if (no_link) break;
+    target = target.parent_path() / next;
+  }
+  return target;
+}
+
+// Opens an empty draft that no other writer is using. Sets errno if it cannot.
+std::unique_ptr<File> claim(const std::string& draft) {
+  const auto give_up = std::chrono::steady_clock::now() + std::chrono::seconds(30);
+  do {
+    auto file = std::make_unique<File>(draft, O_WRONLY | O_CREAT | O_NOFOLLOW | O_NONBLOCK);
+    if (!file->is_open()) {
+      // A leftover of a read-only checkpoint is read-only too.
+      const int code = errno;
+      if (code == EACCES && unlink(draft.c_str()) == 0) continue;
+      errno = code;
+      return nullptr;
+    }
+    // Where the file system has no locks, this goes on without one.
+    if (flock(file->descriptor(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+      continue;
+    }
+    // The writer before may have renamed the file between its opening and its locking.
+    struct stat opened{};
+    struct stat named{};
+    if (fstat(file->descriptor(), &opened) != 0) return nullptr;
+    if (stat(draft.c_str(), &named) != 0 || named.st_ino != opened.st_ino) continue;
+    return ftruncate(file->descriptor(), 0) == 0 ? std::move(file) : nullptr;
+  } while (std::chrono::steady_clock::now() < give_up);
+  errno = EBUSY;
+  return nullptr;
+}
+
 class Files final : public Store {
  public:
   [[nodiscard]] bool exists(const std::string& path) const override {
@@ -78,18 +120,18 @@ class Files final : public Store {
 
   // The draft has a fixed name, so that runs killed while saving leave at most one behind.
   void write(const std::string& path, const Bytes& bytes) const override {
-    std::array<char, PATH_MAX> resolved{};
-    const bool present = realpath(path.c_str(), resolved.data()) != nullptr;
-    const std::string target = present ? resolved.data() : path;  // A link stays a link.
+    const std::string target = behind_links(path);
     struct stat old{};
-    if (present && stat(target.c_str(), &old) == 0 && !S_ISREG(old.st_mode)) {
+    const bool present = stat(target.c_str(), &old) == 0;
+    if (!present && errno != ENOENT) fail_on("write", path);
+    if (present && !S_ISREG(old.st_mode)) {
       errno = S_ISDIR(old.st_mode) ? EISDIR : EINVAL;
       fail_on("write", path);
     }
     const std::string draft = target + ".partial";
-    unlink(draft.c_str());
-    const File file(draft, O_WRONLY | O_CREAT | O_EXCL);
-    if (!file.is_open()) fail_on("write", path);
+    const std::unique_ptr<File> claimed = claim(draft);
+    if (!claimed) fail_on("write", path);
+    const File& file = *claimed;
     if (present) fchmod(file.descriptor(), old.st_mode & 0777);
     if (!file.move_all(bytes.data(), bytes.size(), ::write) || fsync(file.descriptor()) != 0 ||
         std::rename(draft.c_str(), target.c_str()) != 0) {

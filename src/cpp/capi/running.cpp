@@ -63,7 +63,9 @@ void fill_result(pyopso_optimizer& handle) {
                    reinterpret_cast<const pyopso_history_row*>(ledger.history().data()),
                    ledger.history().size(),
                    static_cast<int64_t>(optimizer.opening().identity.run_id),
-                   optimizer.threads()};
+                   optimizer.threads(),
+                   static_cast<int64_t>(optimizer.opening().rules.maxiter),
+                   static_cast<int64_t>(optimizer.opening().rules.maxfev)};
 }
 
 Field field_named(std::string_view name) {

@@ -11,11 +11,12 @@ constexpr std::array<unsigned char, 8> kMagic = {0x89, 'P', 'Y', 'O', 'P', 'S', 
 constexpr std::uint64_t kVersion = 1;
 constexpr std::size_t kLengthAt = 16, kHeaderSize = 24, kTrailerSize = 8;
 
-void body(Archive& archive, Checkpoint& checkpoint) {
+// All but the shards.
+void head(Archive& archive, Checkpoint& checkpoint) {
   Identity& identity = checkpoint.identity;
-  archive(identity.run_id, identity.bounds, identity.first_options, identity.components,
-          identity.constraints_digest, identity.function_digest, checkpoint.options,
-          checkpoint.state.common, checkpoint.state.shards);
+  archive(identity.run_id, identity.bounds, identity.first_options, identity.shape,
+          identity.components, identity.constraints_digest, identity.function_digest,
+          checkpoint.options, checkpoint.state.common);
 }
 
 }  // namespace
@@ -26,8 +27,11 @@ Bytes Checkpoint::bytes() {
   std::uint64_t version = kVersion;
   std::uint64_t length = 0;
   archive(version, length);
-  body(archive, *this);
-  length = out.size() + kTrailerSize;
+  head(archive, *this);
+  length = out.size() + sizeof length + kTrailerSize;
+  for (const auto& shard : state.shards) length += sizeof(double) * (1 + shard.size());
+  out.reserve(length);  // Growing by doubling would take twice the memory of a large swarm.
+  archive(state.shards);
   std::memcpy(&out[kLengthAt], &length, sizeof length);
   checksum = crc32(out.data(), out.size());
   archive(checksum);
@@ -56,7 +60,8 @@ Checkpoint Checkpoint::parse(const unsigned char* data, std::size_t size) {
     fail(Fault::kCheckpoint, "the checkpoint has format version ", version,
          ", but this pyopso reads up to version ", kVersion, "; upgrade it");
   }
-  body(archive, checkpoint);
+  head(archive, checkpoint);
+  archive(checkpoint.state.shards);
   Archive::require(archive.left() == 0, "length");
   Archive::require(checkpoint.identity.first_options.has(Option::kSeed), "seed");
   try {

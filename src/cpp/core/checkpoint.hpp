@@ -23,6 +23,9 @@ struct Identity {
   Bounds bounds;
   // The options that the run began with, which its schedules were planned by.
   Options first_options;
+  // What the defaults then made of the options that shape the saved state. A later version, whose
+  // defaults may differ, goes by these.
+  Options shape;
   std::uint64_t components = 0, constraints_digest = 0;
   std::uint64_t function_digest = 0;  // Of the built-in function, or 0 if none has been used.
 };

@@ -135,8 +135,38 @@ void identify(Identity& identity, Request& request) {
     request.options.set(Option::kSeed, static_cast<std::int64_t>(seed_and_id[0]));
   }
   if (request.saved) return;
-  identity = {seed_and_id[1], request.bounds, request.options,
-              limits_of(request.constraints).size(), digest_constraints(request.constraints)};
+  identity = {seed_and_id[1],
+              request.bounds,
+              request.options,
+              Options{},
+              limits_of(request.constraints).size(),
+              digest_constraints(request.constraints)};
+}
+
+Options shape_of(const Settings& settings, const Options& given) {
+  Options shape;
+  shape.set(Option::kMethod,
+            Value{Value::Form::kText, {}, {}, std::string(name_of(settings.method)), {}});
+  shape.set(Option::kPolish, settings.problem.polish ? 1 : 0);
+  if (settings.method == Method::kAdaptive) return shape;
+  shape.set(Option::kParticles, static_cast<std::int64_t>(settings.flight.particles));
+  if (settings.method == Method::kCooperative && !given.has(Option::kGroups)) {
+    shape.set(Option::kGroups, static_cast<std::int64_t>(settings.flight.sizes.size()));
+  }
+  return shape;
+}
+
+// The run's settings. A saved run keeps its shape where this version's defaults give another.
+Settings settle_shape(const Request& request, Identity& identity) {
+  Options options = identity.first_options;
+  Settings settings = make_settings(request.bounds, options, limits_of(request.constraints));
+  const Options usual = shape_of(settings, options);
+  if (!request.saved) identity.shape = usual;
+  if (usual.json() == identity.shape.json()) return settings;
+  for_each_option([&](Option option) {
+    if (identity.shape.has(option)) options.copy(option, identity.shape);
+  });
+  return make_settings(request.bounds, options, limits_of(request.constraints));
 }
 
 }  // namespace
@@ -168,8 +198,7 @@ Opening open_run(Request& request, const Platform& platform, const Store& store)
   ranks.together([&](Report&) {
     require_same_terms(mine, first);
     if (request.saved) require_same_problem(request, opening.identity);
-    opening.settings = make_settings(request.bounds, opening.identity.first_options,
-                                     limits_of(request.constraints));
+    opening.settings = settle_shape(request, opening.identity);
     opening.rules = make_stop_rules(request.options, opening.settings);
   });
   share_host(opening, platform.seat(), ranks);

@@ -315,7 +315,7 @@ void Optimizer::close_batch(bool flown) {
   const bool polishing = polish_ != nullptr;
   status_ = decide(votes, !whole);
   decided_ = true;
-  notify(!polishing && (ended || done()));
+  notify(ended || done(), polishing);
   try {
     keep_saved(done() ? votes | kSaveDue : votes);
   } catch (const Error&) {
@@ -380,17 +380,13 @@ void Optimizer::mark(bool counts) {
   }
 }
 
-void Optimizer::notify(bool observable) {
+void Optimizer::notify(bool observable, bool polishing) {
   if (!opening_.recorded && !(observable && opening_.observed)) return;
   try {
-    if (opening_.recorded) ranks_.collect(trail_);
+    deliver_trail(false);
     ranks_.together([&](Report& report) {
-      const std::vector<double> trail = std::exchange(trail_, {});
-      const std::size_t count = trail.size() / (kRecordHead + settings_.dim());
-      const int outcome = request_.recorder ? request_.recorder(trail.data(), count) : 0;
-      if (outcome != 0) fail_callback("the recorder", outcome);
       for (const Observer& observer : request_.observers) {
-        if (!observable || (ledger_.nit() == 0 && !observer.from_start)) continue;
+        if (!observable || ((ledger_.nit() == 0 || polishing) && !observer.from_start)) continue;
         const int code = observer.notify();
         if (code < 0) fail_callback("the observer", -std::max(code, -255));
         if (code > 0) report.votes = kStopAsked;
@@ -420,6 +416,7 @@ std::string Optimizer::give_up(const Error& failure) {
 std::string Optimizer::wind_down(const Error& failure) {
   mishap_ = failure.fault() == Fault::kInterrupted ? Status::kInterrupted : Status::kFailed;
   asked_ = queued_ = false;
+  if (opening_.recorded && !ranks_.broken()) deliver_remains();
   const std::string& path = opening_.placement.checkpoint;
   if (path.empty() || ranks_.broken() || (scattered_ && !fallback_)) return {};
   try {

@@ -77,7 +77,7 @@ class Optimizer {
   std::optional<Error> meet(const Error* failure, const Contender& leader, bool in_batch);
   void share_record(bool exchanged);
   void mark(bool counts);
-  void notify(bool observable);
+  void notify(bool observable, bool polishing);
   std::string give_up(const Error& failure);
   std::string wind_down(const Error& failure);
 
@@ -93,6 +93,10 @@ class Optimizer {
   void restore(Snapshot& state);
   Bytes assemble(Snapshot state);
   void write(const std::string& path, const Bytes& bytes);
+  void deliver_trail(bool saving);
+  void deliver_remains();
+  template <class Save>
+  void after_delivery(Save save);
   void keep_saved(std::uint32_t votes);
 
   Request& request_;

@@ -1,4 +1,4 @@
-// How the optimizer's state goes into a checkpoint and comes back.
+// What a run keeps: its state in a checkpoint, and its evaluations with the recorder.
 #include "core/optimizer.hpp"
 
 namespace pyopso {
@@ -63,6 +63,46 @@ void Optimizer::write(const std::string& path, const Bytes& bytes) {
   });
 }
 
+// Rank 0 holds on to evaluations that the recorder did not take, and offers them again.
+void Optimizer::deliver_trail(bool saving) {
+  if (!opening_.recorded) return;
+  ranks_.collect(trail_);
+  ranks_.together([&](Report&) {
+    const auto deliver = [&](std::size_t count) {
+      const int outcome = request_.recorder ? request_.recorder(trail_.data(), count) : 0;
+      if (outcome != 0) fail_callback("the recorder", outcome);
+    };
+    if (!trail_.empty()) deliver(trail_.size() / (kRecordHead + settings_.dim()));
+    trail_.clear();
+    if (saving) deliver(0);
+  });
+}
+
+// For a run that has failed, and whose first failure is the one to report.
+void Optimizer::deliver_remains() {
+  try {
+    ranks_.together([&](Report&) {
+      if (open_) extend_trail();
+    });
+    deliver_trail(true);
+  } catch (const Error&) {
+    return;
+  }
+}
+
+// A resumed run does not repeat what its checkpoint holds, so the recorder must have that first.
+// The checkpoint matters more, and is saved even if the recorder fails.
+template <class Save>
+void Optimizer::after_delivery(Save save) {
+  try {
+    deliver_trail(true);
+  } catch (const Error&) {
+    if (!ranks_.broken()) save();
+    throw;
+  }
+  save();
+}
+
 void Optimizer::keep_saved(std::uint32_t votes) {
   const std::string& path = opening_.placement.checkpoint;
   if (path.empty()) return;
@@ -75,7 +115,7 @@ void Optimizer::keep_saved(std::uint32_t votes) {
     state = capture();
     if (falls_back) fallback_ = state;
   });
-  if (saves) write(path, assemble(std::move(state)));
+  if (saves) after_delivery([&] { write(path, assemble(std::move(state))); });
   fallback_at_ = now_ = seconds_now();
   if (saves) saved_at_ = now_;
 }
@@ -88,6 +128,9 @@ Bytes Optimizer::serialize() {
   return assemble(std::move(state));
 }
 
-void Optimizer::save(const std::string& path) { write(path, serialize()); }
+void Optimizer::save(const std::string& path) {
+  const Bytes bytes = serialize();
+  after_delivery([&] { write(path, bytes); });
+}
 
 }  // namespace pyopso

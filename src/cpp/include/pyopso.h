@@ -99,7 +99,9 @@ typedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user);
 
 /* Is given every evaluation of all ranks. Each is 4 + dim numbers: its place among the run's
  * evaluations, its iteration, its value, its violation and its point. One in a batch that "maxfev"
- * cut short comes again if the run is extended. Returns 0, or anything else to fail the run. */
+ * or a failure cut short comes again if the run goes on. A call with none comes before each save
+ * and after a failure: time to write out any that were held back. Returns 0, or anything else to
+ * fail the run. */
 typedef int (*pyopso_recorder)(const double* evaluations, size_t count, void* user);
 
 /* Is called about 20 times a second on the thread that runs. Returns nonzero to interrupt. */
@@ -162,7 +164,7 @@ PYOPSO_API pyopso_error pyopso_add_linear_constraint(pyopso_optimizer* optimizer
                                                      const double* matrix);
 
 /* Observers run in the order added, on the ranks that add them. With `from_start`, one is also
- * called after iteration 0, the evaluation of the first swarm. */
+ * called after iteration 0, the evaluation of the first swarm, and after each step of a polish. */
 PYOPSO_API pyopso_error pyopso_add_observer(pyopso_optimizer* optimizer, pyopso_observer observer,
                                             void* user, int from_start);
 /* Only rank 0 may have a recorder. */
@@ -248,6 +250,8 @@ typedef struct pyopso_result {
   size_t history_size;
   int64_t run_id; /* Drawn when the run began, and kept when it resumes. */
   int threads;    /* The most that this rank may use. */
+  /* The limits in force, given or by default; -1 where there is none. */
+  int64_t maxiter, maxfev;
 } pyopso_result;
 
 /* Valid until the next call on this optimizer. Collective in the middle of an ask and tell loop;

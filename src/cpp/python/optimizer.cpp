@@ -84,7 +84,8 @@ py::dict result(Engine& engine, std::size_t known) {
                   "constr_violation"_a = it->constr_violation,
                   "history"_a = py::bytes(reinterpret_cast<const char*>(it->history + first),
                                           (it->history_size - first) * sizeof *it->history),
-                  "run_id"_a = it->run_id, "threads"_a = it->threads);
+                  "run_id"_a = it->run_id, "threads"_a = it->threads, "maxiter"_a = it->maxiter,
+                  "maxfev"_a = it->maxfev);
 }
 
 Array<double> array(Engine& engine, const std::string& name) {
