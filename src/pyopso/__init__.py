@@ -6,6 +6,7 @@ from pyopso._core import version as __version__
 from pyopso._flags import get_include, get_library_dir
 from pyopso._minimize import maximize, minimize
 from pyopso._optimizer import Optimizer
+from pyopso._program import Program
 from pyopso._result import Result, Status
 from pyopso._variables import Choice, Integer, Real
 
@@ -13,6 +14,7 @@ __all__ = [
     "Choice",
     "Integer",
     "Optimizer",
+    "Program",
     "Real",
     "Result",
     "Status",

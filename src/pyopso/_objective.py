@@ -13,6 +13,7 @@ from pyopso import _core
 from pyopso._compiled import function_pointer
 from pyopso._jitted import jitted
 from pyopso._numbers import batch_values, one_value, shown
+from pyopso._program import Program
 from pyopso.functions import Function
 
 if TYPE_CHECKING:
@@ -150,6 +151,8 @@ def runner(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine],
         _refuse_python_options("a built-in function", space, calling, batches=True)
         native = fun._native(space.dim)
         return lambda engine: engine.run_function(native)
+    if isinstance(fun, Program):
+        fun._admit(space, calling)
     compiled = function_pointer(fun)
     if compiled is not None:
         _refuse_python_options("a C function pointer", space, calling, batches=False)
