@@ -10,7 +10,8 @@ CXX_FILES := $(shell find src cuda tests benchmarks examples -type f \( -name '*
 .PHONY: demo test bench lint format clean
 
 demo: $(VENV)/.built
-	$(BIN)/python examples/first.py
+	$(BIN)/pyopso run rastrigin --dim 30 --shift 1.5 --seed 1
+	$(BIN)/pyopso run examples/spring.toml
 
 test: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)

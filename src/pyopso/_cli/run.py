@@ -1,0 +1,156 @@
+"""`pyopso run`."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+from pyopso._cli.arguments import help_text, parse
+from pyopso._cli.problem import prepared, settings_of
+from pyopso._cli.references import described, users_line
+from pyopso._cli.report import as_json, summary
+from pyopso._cli.settings import Settings, UsageError, located
+from pyopso._cli.signals import interrupting
+from pyopso._program import Program
+from pyopso._result import Result
+
+SUCCESS, FAILED, BAD_USAGE, UNSUCCESSFUL = range(4)
+_PACKAGE = Path(__file__).parents[1]
+
+
+class _Job(NamedTuple):
+    solve: Callable[..., Result]
+    keywords: dict[str, Any]
+    settings: Settings
+    render: Callable[[Result], str]
+    output: TextIO
+
+
+def run(words: list[str]) -> int:
+    own = words[: words.index("--")] if "--" in words else words
+    if "-h" in own or "--help" in own:
+        print(help_text())
+        return SUCCESS
+    comm = _world() if "--mpi" in (word.lower() for word in own) else None
+    speaks = comm is None or comm.Get_rank() == 0
+    try:
+        job = _job(words) if comm is None else _job_on_all_ranks(words, comm)
+        return _carry_out(job, speaks)
+    except UsageError:
+        if speaks:
+            raise
+        return BAD_USAGE
+
+
+def _world() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise UsageError(
+            f"--mpi needs mpi4py and an MPI library (pip install 'pyopso[mpi]'): {error}"
+        ) from None
+    return MPI.COMM_WORLD
+
+
+def _claim_stdout() -> TextIO:
+    """Keeps standard output for the caller. What anything else prints goes to standard error."""
+    sys.stdout.flush()
+    output = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return output
+
+
+def _job(words: list[str]) -> _Job:
+    request = parse(words)
+    if request.target is None and "command" not in request.settings:
+        raise UsageError(
+            "run needs a built-in function, file.py:function, a problem file, or a program after "
+            "--; see pyopso run --help"
+        )
+    settings = {} if request.target is None else settings_of(request.target)
+    for name, setting in request.settings.items():
+        earlier = settings[name].value if name in settings else None
+        if isinstance(earlier, dict) and isinstance(setting.value, dict):
+            setting = setting._replace(value=earlier | setting.value)
+        settings[name] = setting
+    if "json" not in request.switches:
+        return _Job(*prepared(settings), settings, summary, sys.stdout)
+    output = _claim_stdout()
+    return _Job(*prepared(settings), settings, as_json, output)
+
+
+def _job_on_all_ranks(words: list[str], comm: Any) -> _Job:
+    """A rank that lacks a file must not leave the others waiting for it."""
+    fault = None
+    try:
+        job = _job(words)
+    except UsageError as error:
+        fault = str(error)
+    faults = comm.allgather(fault)
+    for rank, fault in enumerate(faults):
+        if fault is not None:
+            raise UsageError(fault if all(faults) else f"on rank {rank}: {fault}")
+    job.keywords["comm"] = comm
+    return job
+
+
+def _carry_out(job: _Job, speaks: bool) -> int:
+    result: Result | None
+    with interrupting() as signals:
+        try:
+            result = job.solve(**job.keywords)
+            status, remark = SUCCESS if result.success else UNSUCCESSFUL, _advice(job, result)
+        except (Exception, KeyboardInterrupt, SystemExit) as error:
+            result = getattr(error, "partial_result", None)
+            if signals or isinstance(error, KeyboardInterrupt):
+                number = signal.Signals(signals[0] if signals else signal.SIGINT)
+                status, remark = 128 + number, f"stopped by {number.name}"
+            elif result is None:
+                raise _refusal(error, job.settings) from None
+            else:
+                status, remark = FAILED, f"error: {_failure(error, job, speaks)}"
+            remark += _aftermath(error, job, result)
+        if speaks and result is not None:
+            print(job.render(result), file=job.output, flush=True)
+        if speaks and remark:
+            print(f"pyopso: {remark}", file=sys.stderr)
+    return status
+
+
+def _advice(job: _Job, result: Result) -> str:
+    if job.keywords.get("on_error") == "skip" and result.nfail == result.nfev > 0:
+        return "every evaluation failed; run with --on-error raise to see why"
+    return ""
+
+
+def _refusal(error: BaseException, settings: Settings) -> UsageError:
+    """What kept a run from starting."""
+    if isinstance(error, ValueError | TypeError | OSError) and not users_line(error):
+        return located(error, settings)
+    return UsageError(described(error))
+
+
+def _failure(error: BaseException, job: _Job, speaks: bool) -> str:
+    """Says what ended a run, after the traceback if that leads into the user's code."""
+    if isinstance(job.keywords["fun"], Program) and not users_line(error):
+        return str(error)
+    trace = error.__traceback__
+    while trace is not None and _PACKAGE in Path(trace.tb_frame.f_code.co_filename).parents:
+        trace = trace.tb_next
+    if speaks and (trace is not None or error.__cause__ is not None):
+        traceback.print_exception(type(error), error, trace)
+    return described(error)
+
+
+def _aftermath(error: BaseException, job: _Job, result: Result | None) -> str:
+    notes = getattr(error, "__notes__", [])
+    path = job.keywords.get("checkpoint")
+    if result is not None and path is not None and os.path.exists(path):
+        notes = [*notes, f"Run again with --resume to continue from {path}"]
+    return "".join(f"\n{note}" for note in notes)

@@ -1,0 +1,86 @@
+"""What a command line or a problem file can set, and where each setting came from."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyopso._minimize import minimize
+from pyopso._options import suggestion
+from pyopso._program import Program
+
+# Each name with the annotation that it has, or would have, in Python.
+PROBLEM = {"maximize": "bool", "shift": "ArrayLike", "wells": "Mapping"}
+OPTIONS = {
+    name: str(parameter.annotation)
+    for name, parameter in inspect.signature(minimize).parameters.items()
+    if name != "comm"
+}
+PROGRAM = {
+    name: str(parameter.annotation)
+    for name, parameter in inspect.signature(Program).parameters.items()
+}
+ANNOTATIONS = PROBLEM | OPTIONS | PROGRAM
+
+
+class UsageError(Exception):
+    """A fault in the command line or in a file that it names."""
+
+
+class Setting(NamedTuple):
+    value: Any
+    # A file and line, or nothing for the command line.
+    origin: str = ""
+    # Where its relative paths start.
+    folder: Path = Path()
+
+    def error(self, message: object) -> UsageError:
+        return UsageError(f"{self.origin}: {message}" if self.origin else str(message))
+
+
+Settings = dict[str, Setting]
+
+
+def is_flag(name: str) -> bool:
+    return "bool" in ANNOTATIONS[name].split(" | ")
+
+
+def is_path(name: str) -> bool:
+    return "Path" in ANNOTATIONS[name].split(" | ")
+
+
+def is_text(name: str) -> bool:
+    return is_path(name) or "str" in ANNOTATIONS[name].split(" | ")
+
+
+def _bare(word: str) -> str:
+    return re.sub(r"[-_\s]", "", word).lower()
+
+
+def spelled(word: str, known: Collection[str]) -> str | None:
+    """The known word that differs from this one at most in case, hyphens and underscores."""
+    return next((name for name in known if _bare(name) == _bare(word)), None)
+
+
+def recognised(word: str, known: Collection[str], kind: str) -> str:
+    """Like `spelled`, but a ValueError says what was probably meant, or else what is known."""
+    if (name := spelled(word, known)) is not None:
+        return name
+    lowered = {name.lower(): name for name in known}
+    hint = suggestion(word.replace("-", "_"), lowered)
+    for low, name in lowered.items():
+        hint = hint.replace(repr(low), repr(name))
+    if not hint and len(known) < 30:
+        hint = f"; there are {', '.join(known)}"
+    raise ValueError(f"there is no {kind} {word!r}{hint}")
+
+
+def located(error: Exception, settings: Settings) -> UsageError:
+    """The library's refusal, led by the file and line of the first setting that it names."""
+    for word in re.findall(r"\w+", str(error)):
+        if word in settings:
+            return settings[word].error(error)
+    return UsageError(str(error))

@@ -1,0 +1,41 @@
+"""Makes the signals that ask a process to end act like Ctrl-C, on which a run saves itself."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import time
+from collections.abc import Iterator
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
+# A launcher passes on a signal that its ranks also get directly. The echo must not cut the saving
+# short, but a later signal must still get through to an objective that swallowed the first.
+_ECHO_SECONDS = 3.0
+
+
+@contextlib.contextmanager
+def interrupting() -> Iterator[list[int]]:
+    """Yields the list of signals received so far."""
+    received: list[int] = []
+    last = -math.inf
+
+    def interrupt(number: int, _frame: object) -> None:
+        nonlocal last
+        received.append(number)
+        if time.monotonic() - last > _ECHO_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    before = {
+        number: signal.signal(number, interrupt)
+        for number in numbers
+        if signal.getsignal(number) not in (signal.SIG_IGN, None)
+    }
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_IGN if received else handler)
