@@ -34,7 +34,7 @@ Flight::Flight(const Workplace& workplace, std::uint64_t stillness_window)
       stillness_(settings_.problem.axes, stillness_window) {
   const auto integers = std::count_if(layout_.axes.begin(), layout_.axes.end(),
                                       [](const Axis& axis) { return axis.integral; });
-  if (integers > 0) kick_rate_ = std::min(0.1, 1.0 / static_cast<double>(integers));
+  if (integers > 0) kick_rate_ = std::min(0.1, 2.0 / static_cast<double>(integers));
 }
 
 Motion Flight::motion(std::uint64_t iteration) const {

@@ -65,9 +65,8 @@ class Pso final : public Flight {
 
   Contender leader() override { return leader_under(tolerance(iteration_)); }
 
-  void exchange(const Batch* batch) override {
+  void exchange(const Batch* /*batch*/) override {
     if (halo_) halo_->refresh(tolerance(iteration_));
-    if (iteration_ == 0) choose_first_tolerance(batch);
   }
 
   bool common_point(const Contender& best, double* out) const override {
@@ -85,6 +84,8 @@ class Pso final : public Flight {
   }
 
   bool advance(const Record& record) override {
+    const double least_violation = record.best.score.violation;
+    if (iteration_ == 0 && least_violation < kInfinity) first_tolerance_ = least_violation;
     if (meets()) {
       if (islands()) sync_islands(record);
       if (tolerance(iteration_) == settings_.problem.constraint_tol) {
@@ -132,31 +133,25 @@ class Pso final : public Flight {
     return tally.best;
   }
 
-  // The violation that counts as none. It starts loose, so that the swarm can follow a thin
-  // feasible region, and tightens geometrically to `constraint_tol`.
+  // The iterations over which the tolerance tightens. A swarm needs long to follow an equality.
+  // Where every limit is one-sided, waiting only lets it come to rest outside them.
+  [[nodiscard]] double tightening_span() const {
+    const std::vector<Limits>& limits = settings_.problem.constraints;
+    const bool roomy = !limits.empty() && std::all_of(limits.begin(), limits.end(), [](Limits one) {
+      return std::isinf(one.low) || std::isinf(one.high);
+    });
+    return std::min(0.6 * static_cast<double>(settings_.flight.horizon), roomy ? 100.0 : kInfinity);
+  }
+
+  // The violation that counts as none. It starts at the least of the first swarm, so that the swarm
+  // can follow a thin feasible region, and tightens geometrically to `constraint_tol`.
   [[nodiscard]] double tolerance(std::uint64_t iteration) const {
     const double last = settings_.problem.constraint_tol;
     if (iteration == 0 || first_tolerance_ <= last) return last;
-    const double progress =
-        static_cast<double>(iteration) / (0.6 * static_cast<double>(settings_.flight.horizon));
+    const double progress = static_cast<double>(iteration) / tightening_span_;
     if (progress >= 1.0) return last;
     const double fall = logarithm(std::max(last / first_tolerance_, 1e-12));
     return std::max(last, first_tolerance_ * exponential(fall * progress));
-  }
-
-  // The violation that a fifth of the first swarm stays within.
-  void choose_first_tolerance(const Batch* batch) {
-    const bool violated = batch != nullptr && batch->violated();
-    const std::vector<int> flags = workplace_.ranks.gather(violated ? 1 : 0);
-    if (std::find(flags.begin(), flags.end(), 1) == flags.end()) return;
-    std::vector<double> violations(particles_.total, 0.0);
-    if (violated) {
-      std::copy_n(batch->outcomes().violations, layout_.rows, violations.data() + layout_.first_id);
-    }
-    workplace_.ranks.allgather(violations.data(), layout_.rank_starts, 1);
-    const auto fifth = violations.begin() + static_cast<std::ptrdiff_t>(violations.size() / 5);
-    std::nth_element(violations.begin(), fifth, violations.end());
-    first_tolerance_ = std::isfinite(*fifth) ? *fifth : 0.0;
   }
 
   // The best point so far replaces the worst personal best of each island that has none as good.
@@ -186,6 +181,7 @@ class Pso final : public Flight {
 
   bool rounds_;  // Whether any variable is an integer.
   std::optional<Halo> halo_;
+  double tightening_span_ = tightening_span();
   double first_tolerance_ = 0.0;
   std::uint64_t next_sync_ = 0, syncs_ = 0;
 };

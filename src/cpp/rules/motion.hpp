@@ -66,6 +66,16 @@ PYOPSO_RULE void confine(F& x, F& v, const Axis& axis, const Motion& motion, Bit
   x = wall != x ? clamp(back, axis.low, axis.high) : x;
 }
 
+// An integer coordinate stops once it rounds to the value that both of its attractors have.
+// Swinging on about that value would undo most of what the kicks to other coordinates find.
+template <class F>
+PYOPSO_RULE void rest(F& x, F& v, F best, F guide, const Axis& axis) {
+  const F value = settle(x, axis);
+  const F apart = magnitude(settle(best, axis) - value) + magnitude(settle(guide, axis) - value);
+  x = apart == 0.0 ? value : x;
+  v = apart == 0.0 ? splat<F>(0.0) : v;
+}
+
 // Rounding leaves a converged swarm with nothing new to try, so now and then an integer coordinate
 // jumps: half the time to a value beside its guide's, otherwise to any value.
 template <class F>
@@ -94,7 +104,10 @@ PYOPSO_RULE void fly(F& x, F& v, F best, F guide, const Pulls<F>& pulls, const A
   detail::confine<kPlain>(x, v, axis, motion, id, j);
   if constexpr (!kPlain) {
     if (motion.flushes) v = magnitude(v) < 0x1p-900 ? splat<F>(0.0) : v;
-    if (axis.integral) detail::kick(x, v, guide, axis, motion, id, j);
+    if (axis.integral) {
+      detail::rest(x, v, best, guide, axis);
+      detail::kick(x, v, guide, axis, motion, id, j);
+    }
   }
 }
 
