@@ -30,7 +30,7 @@ class Descent final : public LocalModel {
     if (!(steepness > 0.0 && steepness < kInfinity)) return false;
     if (!step.empty()) learn(site.slopes, step);
     gradient_ = site.slopes;
-    if (pairs_.empty()) scale_ = kFirstStep / steepness;
+    if (pairs_.empty()) scale_ = first_step(dim_) / steepness;
     apply_inverse(z);
     for (double& component : z) component = -component;
     for (const std::size_t k : blocked) z[k] = 0.0;

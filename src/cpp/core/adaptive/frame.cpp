@@ -41,23 +41,23 @@ bool Frame::admits(const Vector& point) const {
   return true;
 }
 
+bool Frame::step_integer(std::size_t k, double by, double* coordinates) const {
+  const double next = settle(coordinates[k], axes[k]) + by;
+  if (next < axes[k].low || next > axes[k].high) return false;
+  coordinates[k] = next;
+  return true;
+}
+
 void Frame::step_integers(std::size_t k, Draws& draws, double* coordinates) const {
-  const auto step = [&](std::size_t variable, double by) {
-    const Axis& axis = axes[variable];
-    const double next = settle(coordinates[variable], axis) + by;
-    if (next < axis.low || next > axis.high) return false;
-    coordinates[variable] = next;
-    return true;
-  };
   double way = draws.unit() < 0.5 ? -1.0 : 1.0;
-  if (!step(k, way)) {
+  if (!step_integer(k, way, coordinates)) {
     way = -way;
-    step(k, way);
+    step_integer(k, way, coordinates);
   }
   if (draws.unit() >= kExchangeChance) return;
   for (int attempt = 0; attempt < kExchangeAttempts; ++attempt) {
     const std::size_t other = integers[draws.index(integers.size())];
-    if (other != k && step(other, -way)) return;
+    if (other != k && step_integer(other, -way, coordinates)) return;
   }
 }
 

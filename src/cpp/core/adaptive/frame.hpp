@@ -24,6 +24,8 @@ class Frame {
   void expand(const double* coordinates, double* point) const;
   // Whether the objective may be given this whole point.
   [[nodiscard]] bool admits(const Vector& point) const;
+  // Moves integer coordinate k by 1 or -1, if its bounds allow that.
+  bool step_integer(std::size_t k, double by, double* coordinates) const;
   // Moves integer coordinate k to a neighbouring value. Under a capacity or a count no single step
   // may help, so half the time another integer steps the opposite way.
   void step_integers(std::size_t k, Draws& draws, double* coordinates) const;

@@ -1,6 +1,8 @@
 // What tells the polish where to look from a site, and which point to take.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <memory>
 
 #include "core/adaptive/differences.hpp"
@@ -13,7 +15,9 @@ struct Path {
 };
 
 // The length of a first step, before any curvature is known.
-constexpr double kFirstStep = 0.1;
+inline double first_step(std::size_t dim) {
+  return 0.025 * std::sqrt(static_cast<double>(std::max<std::size_t>(dim, 16)));
+}
 
 class LocalModel {
  public:

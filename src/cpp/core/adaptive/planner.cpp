@@ -22,6 +22,8 @@ constexpr double kMostCoordinates = 0x1p20;
 constexpr double kPolishShare = 0.05;
 constexpr std::uint64_t kVainPolishes = 3;
 constexpr double kHopShare = 0.25;
+// Hops for each integer: in which every single step is tried, and after which hopping is given up.
+constexpr double kHopRound = 4;
 constexpr double kVainHopsPerInteger = 10;
 // Evaluations for each variable in the first horizon of a search that has no limit to plan by.
 constexpr double kFirstHorizon = 500;
@@ -75,6 +77,8 @@ void Planner::charge(std::size_t rows) {
 void Planner::review(bool set_record, bool polish_paid) {
   // A main run may leave its polish nothing to gain, which says nothing against the polish.
   if (errand_ == Errand::kScout) vain_polishes_ = polish_paid ? 0 : vain_polishes_ + 1;
+  if (errand_ == Errand::kHop) ++hops_;
+  hop_set_record_ = errand_ == Errand::kHop && (hop_set_record_ || set_record);
   vain_hops_ = errand_ == Errand::kHop && !set_record ? vain_hops_ + 1 : 0;
 }
 
@@ -85,9 +89,12 @@ void Planner::choose(bool confirming) {
     if (horizon_.batches < kInfinity) horizon_.batches = kHorizonGrowth * total.batches;
   }
   const auto on = [&](Errand errand) { return spent_on_[static_cast<std::size_t>(errand)]; };
-  const bool hops_left = static_cast<double>(vain_hops_) < kVainHopsPerInteger * integers_;
-  if (errand_ != Errand::kScout && polish_pays() && hops_left &&
-      share(on(Errand::kHop), total) < kHopShare) {
+  // Hops keep to their share, unless they are still setting records.
+  const double vain_hops = static_cast<double>(vain_hops_) / std::max(integers_, 1.0);
+  const bool hops_pay = hop_set_record_ && vain_hops < kHopRound;
+  const bool hops_due =
+      vain_hops < kVainHopsPerInteger && share(on(Errand::kHop), total) < kHopShare;
+  if (integers_ > 0.0 && errand_ != Errand::kScout && polish_pays() && (hops_pay || hops_due)) {
     errand_ = Errand::kHop;
   } else if (polish_pays() && (confirming || share(on(Errand::kScout), horizon_) < kScoutShare)) {
     errand_ = Errand::kScout;
@@ -144,7 +151,8 @@ RunPlan Planner::plan_main_run() {
 }
 
 void Planner::archive(Archive& archive) {
-  archive(horizon_, batches_, errand_, main_length_, vain_polishes_, vain_hops_);
+  archive(horizon_, batches_, hops_, errand_, main_length_, vain_polishes_, vain_hops_,
+          hop_set_record_);
   for (Effort& effort : spent_on_) archive(effort);
   Archive::require(errand_ <= Errand::kHop && (errand_ != Errand::kHop || integers_ > 0.0),
                    "errand");

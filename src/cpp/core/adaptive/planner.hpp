@@ -24,6 +24,7 @@ class Planner {
   [[nodiscard]] bool polishes() const { return problem_.polish && continuous_ > 0.0; }
   [[nodiscard]] Errand errand() const { return errand_; }
   [[nodiscard]] std::uint64_t batches() const { return batches_; }
+  [[nodiscard]] std::uint64_t hops() const { return hops_; }
 
   // Counts a batch towards the present errand.
   void charge(std::size_t rows);
@@ -55,11 +56,13 @@ class Planner {
   // What the search plans to have spent at the end.
   Effort horizon_;
   std::array<Effort, 3> spent_on_{};
-  std::uint64_t batches_ = 0;
+  std::uint64_t batches_ = 0, hops_ = 0;
   Errand errand_ = Errand::kScout;
   double main_length_;
   // In a row.
   std::uint64_t vain_polishes_ = 0, vain_hops_ = 0;
+  // Since the last swarm run.
+  bool hop_set_record_ = false;
 };
 
 }  // namespace pyopso::adaptive

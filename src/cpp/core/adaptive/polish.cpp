@@ -27,9 +27,12 @@ constexpr std::size_t kIdleSteps = 3;
 constexpr std::size_t kRemedies = 2;
 // The second remedy for a fruitless path is a difference step this much longer.
 constexpr double kWiden = 100;
-// Differences become central once a move is shorter than this many steps, or a step this long.
+// Differences become central once a move is shorter than this many steps.
 constexpr double kCentralBelow = 30;
-constexpr double kCentralStep = 1e-4;
+// A probe that asks for a longer step than this has met more noise than doubles have. The step
+// is then raised to a power.
+constexpr double kNoisyStep = 3e-7;
+constexpr double kNoisyPower = 0.7;
 constexpr double kNoiseMultiple = 3;
 
 // Without components there is no slope that leads back inside the constraints.
@@ -49,7 +52,8 @@ Polish::Polish(const SearchProblem& problem, const Vector& start, std::optional<
       record_(record),
       best_(score.value_or(Score{kNaN, kInfinity})),
       best_point_(start),
-      number_(number) {
+      number_(number),
+      guessed_(!score) {
   site_.x = start;
   site_.readings.assign(problem.constraints.size() + 1, 0.0);
   site_.slopes.assign(site_.readings.size() * frame_.size(), 0.0);
@@ -73,7 +77,10 @@ std::size_t Polish::variables_in_batch() const {
 // Under constraints the whole step is tried alone first, since what it meets bends the path.
 std::size_t Polish::trial_rungs() const { return problem_.constraints.empty() ? 0 : 1; }
 
-std::size_t Polish::rung_size() const { return std::clamp(width(), kRungSize, kWidestLine); }
+// Beside a long batch of differences, a finer line costs next to nothing.
+std::size_t Polish::rung_size() const {
+  return std::clamp(std::max(width(), frame_.size() / 8), kRungSize, kWidestLine);
+}
 
 std::size_t Polish::rungs() const {
   return trial_rungs() + (kLadder.size() + rung_size() - 1) / rung_size();
@@ -153,8 +160,10 @@ void Polish::accept_probe(const Outcomes& outcomes) {
   site_.violation = outcomes.violations[0];
   stencil_.step = steadiest_step(frame_, outcomes, problem_.constraints.size());
   noise_ = noise_in_value(outcomes);
-  stencil_.central =
-      stencil_.central || width() >= 2 * frame_.size() || stencil_.step > kCentralStep;
+  const bool noisy = stencil_.step > kNoisyStep * std::sqrt(static_cast<double>(frame_.size()));
+  stencil_.central = stencil_.central || noisy || width() >= 2 * frame_.size();
+  // Curvature does not bias a central difference, so a longer step can rise further above noise.
+  if (noisy) stencil_.step = exponential(kNoisyPower * logarithm(stencil_.step));
   stage_ = stencil_.step > 0.0 && workable(problem_, site_.score()) ? kSlopes : kFinished;
 }
 
@@ -224,7 +233,7 @@ void Polish::judge(double gain) {
   const bool hopeless = gain <= hopeless_gain();
   if (!hopeless && gain > indistinct) {
     idle_steps_ = remedies_ = 0;
-  } else if (++idle_steps_ >= kIdleSteps) {
+  } else if (++idle_steps_ >= kIdleSteps || (hopeless && guessed_)) {
     idle_steps_ = 0;
     if (hopeless) remedies_ = kRemedies;
     recover();
@@ -240,6 +249,7 @@ void Polish::judge(double gain) {
 void Polish::recover() {
   rung_ = 0;
   stencil_.central = true;
+  if (guessed_ && better(record_, best_, problem_.constraint_tol)) remedies_ = kRemedies;
   if (remedies_ == 0) {
     stage_ = kProbe;
   } else if (remedies_ < kRemedies) {
@@ -253,9 +263,9 @@ void Polish::recover() {
 
 void Polish::archive(Archive& archive) {
   bool proposed = rows_ != 0;
-  archive(proposed, record_, best_, best_point_, noise_, number_, stage_, evaluations_, site_.x,
-          site_.readings, site_.violation, site_.slopes, stencil_.step, stencil_.central, sloped_,
-          rung_, path_.direction, path_.bend, last_step_, idle_steps_, remedies_, *model_);
+  archive(proposed, guessed_, record_, best_, best_point_, noise_, number_, stage_, evaluations_,
+          site_.x, site_.readings, site_.violation, site_.slopes, stencil_.step, stencil_.central,
+          sloped_, rung_, path_.direction, path_.bend, last_step_, idle_steps_, remedies_, *model_);
   if (!archive.loading()) return;
   const std::size_t dim = frame_.size();
   const std::size_t readings = problem_.constraints.size() + 1;

@@ -14,8 +14,8 @@ namespace pyopso::adaptive {
 // As in a swarm run, a batch is a pure function of the state.
 class Polish final : public Search {
  public:
-  // `score` is absent if the start has not been evaluated. The polish gives up early on a basin
-  // that is clearly worse than `record`. `number` picks the draws.
+  // The polish gives up early on a basin that is clearly worse than `record`, and sooner still if
+  // it has no `score` because the start is only a guess. `number` picks the draws.
   Polish(const SearchProblem& problem, const Vector& start, std::optional<Score> score,
          Score record, std::uint64_t number);
   Polish(const Polish&) = delete;
@@ -57,6 +57,7 @@ class Polish final : public Search {
   Score record_, best_;
   Vector best_point_;
   std::uint64_t number_;
+  bool guessed_;
 
   Stage stage_ = kProbe;
   std::uint64_t evaluations_ = 0;

@@ -81,7 +81,12 @@ class Schedule final : public Search {
   [[nodiscard]] Vector hop() const {
     Draws draws(branch(step_key(problem_.seed, Purpose::kPolish, planner_.batches()), kNobody));
     Vector coordinates = frame_.coordinates_of(record_.point.data());
-    for (bool further = true; further; further = draws.unit() < kFurtherStep) {
+    // Every other hop takes the next single step in turn. The rest wander at random.
+    const std::uint64_t turn = planner_.hops() / 2;
+    const bool stepped = planner_.hops() % 2 == 0 &&
+                         frame_.step_integer(frame_.integers[turn / 2 % frame_.integers.size()],
+                                             turn % 2 == 0 ? 1.0 : -1.0, coordinates.data());
+    for (bool further = !stepped; further; further = draws.unit() < kFurtherStep) {
       const std::size_t k = frame_.integers[draws.index(frame_.integers.size())];
       frame_.step_integers(k, draws, coordinates.data());
     }

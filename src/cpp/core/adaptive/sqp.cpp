@@ -119,7 +119,7 @@ class Sqp final : public LocalModel {
 
   void reset_hessian(const Site& site) {
     const double steepness = norm(site.slopes.data(), dim_);
-    hessian_ = uniform_hessian(dim_, steepness > 0.0 ? steepness / kFirstStep : 1.0);
+    hessian_ = uniform_hessian(dim_, steepness > 0.0 ? steepness / first_step(dim_) : 1.0);
   }
 
   [[nodiscard]] std::vector<Limits> room(const Site& site) const {
