@@ -7,6 +7,7 @@ import pickle
 import time
 import traceback
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,10 @@ class Outcome:
     def raise_failure(self) -> None:
         if self.failure is not None:
             raise self.failure.error
+
+
+# Takes in the outcome of the share with that number.
+Report = Callable[[int, Outcome], None]
 
 
 def checksum(rows: Floats) -> int:

@@ -16,16 +16,15 @@ import numpy as np
 
 from pyopso._compiled import is_instance
 from pyopso._numbers import shown
-from pyopso._pool import evaluate_resident, process_pool, usable_cores
-from pyopso._shipping import Outcome, Parcel, checksum
+from pyopso._pool import ProcessPool, usable_cores
+from pyopso._shipping import Outcome, Parcel, Report, checksum
 
 if TYPE_CHECKING:
     from pyopso._types import Evaluator, Flags, Floats
 
     _Task = Callable[[Floats], Outcome]
-    _Report = Callable[[int, Outcome], None]
     # Runs the shares, reports each outcome with its share's number, and raises any failure.
-    _Runner = Callable[[list[Floats], _Report], None]
+    _Runner = Callable[[list[Floats], Report], None]
 
 MAX_WORKERS = 1024
 # Sending a task costs a few tenths of a millisecond, so "auto" makes none much shorter than this.
@@ -67,9 +66,8 @@ def spread(
     if workers == 1:
         yield evaluate
     elif isinstance(workers, int):
-        with process_pool(workers, evaluate, vectorized) as pool:
-            run = partial(_submit, pool, evaluate_resident)
-            yield _Farm(run, lambda: workers, schedule, vectorized)
+        with ProcessPool(workers, evaluate, vectorized) as pool:
+            yield _Farm(pool.run, lambda: workers, schedule, vectorized)
     else:
         parcel = Parcel(evaluate, vectorized)
         run = partial(_submit if hasattr(workers, "submit") else _map, workers, parcel)
@@ -95,7 +93,7 @@ def _call_once(task: _Task, rows: Floats, _nonce: str) -> Outcome:
     return task(rows)
 
 
-def _submit(executor: Any, task: _Task, shares: list[Floats], report: _Report) -> None:
+def _submit(executor: Any, task: _Task, shares: list[Floats], report: Report) -> None:
     pending: dict[Future[Outcome], int] = {}
     ready: SimpleQueue[Future[Outcome]] = SimpleQueue()
     try:
@@ -111,12 +109,11 @@ def _submit(executor: Any, task: _Task, shares: list[Floats], report: _Report) -
         for future, number in pending.items():
             if future.done() and not future.cancelled() and future.exception() is None:
                 report(number, future.result())
-            # Our own pool is about to be killed, and loky cannot fail a cancelled future.
-            elif task is not evaluate_resident:
+            else:
                 future.cancel()
 
 
-def _map(mapper: Any, task: _Task, shares: list[Floats], report: _Report) -> None:
+def _map(mapper: Any, task: _Task, shares: list[Floats], report: Report) -> None:
     results = mapper(task, shares)
     outcomes: list[Outcome] = []
     for outcome in results if isinstance(results, Iterable) else [results]:
