@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import numpy as np
 
+from pyopso._mpi import before_run
 from pyopso._options import suggesting
 from pyopso._run import Run
 from pyopso.functions import Function
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 
 
-def _solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
+def _bounds_of(fun: Any, bounds: Any, options: dict[str, Any]) -> Any:
     if isinstance(fun, Function):
         if options.get("dim") is None and fun.dim is not None:
             options["dim"] = fun.dim
@@ -43,7 +45,15 @@ def _solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
             bounds = fun.bounds(dim)
     elif bounds is None:
         raise TypeError("bounds must be given, unless fun is one of pyopso.functions")
-    return Run(bounds, options, fun=fun).finish(fun)
+    return bounds
+
+
+def _solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
+    with before_run(options.get("comm")):
+        bounds = _bounds_of(fun, bounds, options)
+    run = Run(bounds, options, fun=fun)
+    with closing(run.ranks):
+        return run.finish(fun)
 
 
 @suggesting

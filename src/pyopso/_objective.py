@@ -12,6 +12,7 @@ import numpy as np
 from pyopso import _core
 from pyopso._compiled import function_pointer
 from pyopso._jitted import jitted
+from pyopso._mpi import abandon
 from pyopso._numbers import batch_values, one_value, shown
 from pyopso._program import Program
 from pyopso.functions import Function
@@ -103,16 +104,6 @@ def _drive(engine: _core.Engine, evaluation: AbstractContextManager[Evaluator]) 
     except BaseException as error:
         abandon(engine, error, values, done)
         raise
-
-
-def abandon(engine: _core.Engine, error: BaseException, values: Any = (), done: Any = ()) -> None:
-    """Tells the other ranks why this one is leaving, and saves the checkpoint."""
-    reason = f"{type(error).__name__}: {error}".rstrip(": ").encode(errors="replace")
-    try:
-        engine.abandon(reason, isinstance(error, KeyboardInterrupt), values, done)
-    except OSError as trouble:
-        if hasattr(error, "add_note"):
-            error.add_note(str(trouble.strerror))
 
 
 def _refuse_python_options(kind: str, space: Space, calling: Calling, *, batches: bool) -> None:

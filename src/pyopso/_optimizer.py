@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from pyopso._options import keywords_of, path_bytes, refuse_unknown, suggesting
+from pyopso._mpi import before_run
+from pyopso._options import keywords_of, refuse_unknown, suggesting
 from pyopso._run import Run
 
 if TYPE_CHECKING:
@@ -104,14 +105,15 @@ class Optimizer:
         Takes placement options and new limits. Constraints and named `bounds` must be given again,
         and so must `args` and `vectorized` for `run`.
         """
-        refuse_unknown(options, keywords_of(cls.__init__))
+        with before_run(options.get("comm")):
+            refuse_unknown(options, keywords_of(cls.__init__))
         optimizer = cls.__new__(cls)
         optimizer._run = Run(options.pop("bounds", None), options, saved=path)
         return optimizer
 
     def save(self, path: Path) -> None:
         """Writes a checkpoint, replacing the file atomically. May come between ask and tell."""
-        self._run.engine.save(path_bytes("path", path))
+        self._run.save(path)
 
     @property
     def done(self) -> bool:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from pyopso._mpi import before_run
 from pyopso._numbers import reals, shown
 
 if TYPE_CHECKING:
@@ -66,7 +67,9 @@ def suggesting(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
-        refuse_unknown(kwargs, known)
+        if not known.issuperset(kwargs):
+            with before_run(kwargs.get("comm")):
+                refuse_unknown(kwargs, known)
         return function(*args, **kwargs)
 
     return checked

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyopso._constraints import add_constraints, listed
 from pyopso._core import Engine
+from pyopso._mpi import Ranks
 from pyopso._numbers import reals, shown
 from pyopso._objective import Calling, runner
 from pyopso._options import configure, flag, options_of, path_bytes
@@ -51,15 +52,27 @@ class Run:
         saved: Path | bytearray | None = None,
     ) -> None:
         self._options = options
+        self.ranks = Ranks(
+            options.get("comm"), claims=options.get("callback") is not None, may_leave=fun is ...
+        )
+        try:
+            with self.ranks.failing_together():
+                self._set_up(bounds, fun, saved)
+        except BaseException:
+            self.ranks.close()
+            raise
+
+    def _set_up(self, bounds: Any, fun: Any, saved: Path | bytearray | None) -> None:
+        options = self._options
         on_error = options.get("on_error")
         if saved is None:
             self.space = make_space(bounds, options.get("dim"), options.get("x0"))
-            self.engine = Engine(self.space.lower, self.space.upper)
+            self.engine = self.ranks.attach(Engine(self.space.lower, self.space.upper))
         else:
             if isinstance(saved, bytearray):
                 self.engine = Engine.deserialize(bytes(saved))
             else:
-                self.engine = Engine.load(path_bytes("path", saved))
+                self.engine = self.ranks.load(b"" if self.ranks.rank else path_bytes("path", saved))
             self.space = _saved_space(self.engine, bounds, options.get("dim"))
             on_error = on_error or options_of(self.engine).get("on_error")
         self._bounds = bounds if self.space.named else None
@@ -97,9 +110,11 @@ class Run:
             return
         if not callable(callback):
             raise TypeError(f"callback must be callable; got {shown(callback)}")
-        reader = self._reader
+        reader, ranks = self._reader, self.ranks
 
         def observe() -> bool:
+            if not ranks.owns_callback:
+                return False
             try:
                 answer = callback(reader.read())
             except StopIteration:
@@ -109,6 +124,11 @@ class Run:
         self.engine.add_observer(observe, False)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.ranks.given:
+            raise TypeError(
+                "an optimizer with comm cannot be pickled or copied, since its state lies on all "
+                "ranks; use save(path) and Optimizer.load(path, comm=comm)"
+            )
         kept = {name: value for name, value in self._options.items() if name in _PICKLED}
         return _unpickle, (self._bounds, kept, self.engine.serialize())
 
@@ -118,6 +138,7 @@ class Run:
         try:
             yield
         except BaseException as error:
+            self.ranks.fail(error)
             with contextlib.suppress(AttributeError, RuntimeError):
                 result = self.result()
                 if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
@@ -126,7 +147,10 @@ class Run:
             raise
 
     def finish(self, fun: Any) -> Result:
-        run = self._prepared or runner(fun, self.space, self._calling)
+        with self.ranks.failing_together():
+            if self.ranks.size > 1:
+                self.engine.start()  # An earlier failure must not pass for news of this one.
+            run = self._prepared or runner(fun, self.space, self._calling)
         with self._keeping_best():
             run(self.engine)
             return self.result()
@@ -134,7 +158,23 @@ class Run:
     def ask(self) -> Any:
         return self.space.points(self.engine.ask())
 
+    def save(self, path: Path) -> None:
+        try:
+            name = path_bytes("path", path) if self.ranks.rank == 0 else b""
+        except (TypeError, ValueError):
+            with contextlib.suppress(ValueError):
+                self.engine.save(b"")  # Fails on all ranks.
+            raise
+        self.engine.save(name)
+
     def tell(self, values: Any, violations: Any) -> None:
+        if self.ranks.size == 1:
+            self._tell(values, violations)
+            return
+        with self._keeping_best():
+            self._tell(values, violations)
+
+    def _tell(self, values: Any, violations: Any) -> None:
         numbers = reals(values, "values must be real numbers")
         if numbers.ndim > 1 and numbers.shape != (len(numbers), 1):
             raise ValueError(f"values must have shape (n,); got {numbers.shape}")

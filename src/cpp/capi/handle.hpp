@@ -11,6 +11,7 @@
 struct pyopso_optimizer {
   pyopso::Request request;
   std::unique_ptr<pyopso::Optimizer> started;
+  bool refused = false;  // Whether it failed to start as it is now set up, which all ranks know.
 
   enum class Doing : std::uint8_t { kNothing, kWorking, kObserving };
   Doing doing = Doing::kNothing;

@@ -29,6 +29,7 @@ pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
     }
     const Occupation working(*handle, Doing::kWorking);
     if (!handle->started) {
+      handle->refused = true;
       handle->started = std::make_unique<Optimizer>(handle->request, host_platform(), file_store());
     }
     body(*handle->started);
@@ -89,7 +90,7 @@ using pyopso::Use;
 using pyopso::use;
 
 pyopso_error pyopso_start(pyopso_optimizer* optimizer) {
-  return use(optimizer, Use::kChanges, [](Optimizer&) {});
+  return use(optimizer, Use::kChanges, [](Optimizer& it) { it.engage(); });
 }
 
 pyopso_error pyopso_run(pyopso_optimizer* optimizer, pyopso_objective objective, void* user) {
@@ -153,12 +154,19 @@ pyopso_error pyopso_tell(pyopso_optimizer* optimizer, const double* values,
 
 pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int interrupted,
                             const double* values, const unsigned char* done, size_t count) {
+  const auto failure = [&] {
+    return pyopso::Error(interrupted != 0 ? pyopso::Fault::kInterrupted : pyopso::Fault::kCallback,
+                         reason != nullptr ? reason : "the run was abandoned");
+  };
+  if (optimizer != nullptr && !optimizer->started && !optimizer->request.ranks.alone()) {
+    return guard([&] {
+      const pyopso::Error error = failure();
+      if (!std::exchange(optimizer->refused, true)) optimizer->request.ranks.roll_call({}, &error);
+    });
+  }
   return use(optimizer, Use::kChanges, [&](Optimizer& it) {
-    const pyopso::Error failure(
-        interrupted != 0 ? pyopso::Fault::kInterrupted : pyopso::Fault::kCallback,
-        reason != nullptr ? reason : "the run was abandoned");
     const bool keeps = values != nullptr && done != nullptr;
-    const std::string trouble = it.abandon(failure, values, done, keeps ? count : 0);
+    const std::string trouble = it.abandon(failure(), values, done, keeps ? count : 0);
     if (!trouble.empty()) pyopso::fail(pyopso::Fault::kFile, trouble);
   });
 }

@@ -1,5 +1,6 @@
 // Making an optimizer and setting it up.
 #include <cmath>
+#include <cstring>
 
 #include "capi/handle.hpp"
 #include "capi/host.hpp"
@@ -42,7 +43,9 @@ class CallerTransport final : public Transport {
 
  private:
   static void check(int code) {
-    if (code != 0) fail(Fault::kPeer, "the communicator failed with code ", code);
+    if (code == 0) return;
+    const std::string excuse = std::exchange(callback_excuse, {});
+    fail(Fault::kPeer, excuse.empty() ? join("the communicator failed with code ", code) : excuse);
   }
 
   pyopso_comm comm_;
@@ -55,6 +58,7 @@ pyopso_error set_up(pyopso_optimizer* handle, Body body) {
     if (given(handle, "optimizer")->started || handle->doing != pyopso_optimizer::Doing::kNothing) {
       fail(Fault::kState, "the optimizer has started and can no longer be set up");
     }
+    handle->refused = false;
     body(handle->request);
   });
 }
@@ -122,6 +126,28 @@ pyopso_error pyopso_load(const char* path, pyopso_optimizer** out) {
     *given(out, "out") = nullptr;
     const pyopso::Bytes bytes = pyopso::file_store().read(given(path, "path"));
     *out = pyopso::from_checkpoint(pyopso::Checkpoint::parse(bytes, path));
+  });
+}
+
+pyopso_error pyopso_load_on_ranks(const char* path, const pyopso_comm* comm,
+                                  pyopso_optimizer** out) {
+  return guard([&] {
+    pyopso::Ranks ranks(std::make_unique<pyopso::CallerTransport>(*given(comm, "comm")));
+    pyopso::Bytes bytes;
+    ranks.together([&](pyopso::Report&) {
+      *given(out, "out") = nullptr;
+      if (ranks.rank() == 0) bytes = pyopso::file_store().read(given(path, "path"));
+    });
+    pyopso::Bytes name(path, path + (ranks.rank() == 0 ? std::strlen(path) : 0));
+    ranks.broadcast(name, 0);
+    ranks.broadcast(bytes, 0);
+    std::unique_ptr<pyopso_optimizer> handle;
+    ranks.together([&](pyopso::Report&) {
+      handle.reset(pyopso::from_checkpoint(
+          pyopso::Checkpoint::parse(bytes, std::string(name.begin(), name.end()))));
+    });
+    handle->request.ranks = std::move(ranks);
+    *out = handle.release();
   });
 }
 

@@ -86,6 +86,9 @@ Terms terms_of(Request& request) {
                      option == Option::kSchedule || option == Option::kDevice;
     if (!own) terms.options[static_cast<std::size_t>(option)] = request.options.digest(option);
   });
+  // Only rank 0 opens the file, and the others may know its folder by another name.
+  terms.options[static_cast<std::size_t>(Option::kCheckpoint)] =
+      request.options.has(Option::kCheckpoint) ? 1 : 0;
   return terms;
 }
 

@@ -300,7 +300,7 @@ void Optimizer::close_batch(bool flown) {
   }
 
   news_.iteration = main_->iteration();
-  if (const std::optional<Error> failure = meet(nullptr, leader, true)) {
+  if (const std::optional<Error> failure = meet(Errand::kBatch, nullptr, leader)) {
     if (flown) {
       open_batch();
       strategy.flown_values(batch_.adopt());
@@ -324,12 +324,14 @@ void Optimizer::close_batch(bool flown) {
   }
 }
 
-std::optional<Error> Optimizer::meet(const Error* failure, const Contender& leader, bool in_batch) {
+std::optional<Error> Optimizer::meet(Errand errand, const Error* failure, const Contender& leader) {
+  news_.errand = errand;
   news_.votes = clock_votes();
-  news_.stage = 2 * completed_ + (in_batch ? 1 : 0);
+  news_.stage = 2 * completed_ + (open_ || errand == Errand::kBatch ? 1 : 0);
   news_.record = ledger_.record.best;
   news_.leader = leader;
   std::optional<Error> verdict = ranks_.roll_call(news_, failure);
+  if (ranks_.broken()) return verdict;
   const std::uint64_t before = ledger_.nfev;
   for (const Report& report : ranks_.reports()) {
     ledger_.nfev += report.evaluations;
@@ -408,7 +410,7 @@ std::string Optimizer::give_up(const Error& failure) {
     } catch (const std::exception&) {
       open_ = false;  // The roll call then finds the ranks scattered.
     }
-    meet(&failure, {}, open_);
+    meet(Errand::kGivingUp, &failure, {});
   }
   return wind_down(failure);
 }
@@ -428,10 +430,10 @@ std::string Optimizer::wind_down(const Error& failure) {
 }
 
 void Optimizer::synchronize() {
-  if (!unmet_) return;
+  if (!unmet_ || (mishap_ && ranks_.broken())) return;
   guarded([&] { harvest(); });
   const std::uint64_t before = ledger_.nfev;
-  if (const std::optional<Error> failure = meet(nullptr, {}, open_)) {
+  if (const std::optional<Error> failure = meet(Errand::kResult, nullptr, {})) {
     throw failure->with_note(wind_down(*failure));
   }
   share_record(false);

@@ -20,6 +20,8 @@ class Optimizer {
   Optimizer(const Optimizer&) = delete;
   Optimizer& operator=(const Optimizer&) = delete;
 
+  // Takes the run up again after a failure. Running and asking do it by themselves.
+  void engage();
   void run(const Objective& objective);
 
   // The number of points that `ask` gives. Both repeat themselves until those are told.
@@ -62,7 +64,6 @@ class Optimizer {
 
   void set_up(const Platform& platform);
   void check_function(const Objective& objective);
-  void engage();
   void open_batch();
   void queue_asked();
   bool fly(const Objective& objective, Tally& tally);
@@ -74,7 +75,7 @@ class Optimizer {
   void extend_trail();
   void close_batch(bool flown);
   void advance_clock(std::size_t work);
-  std::optional<Error> meet(const Error* failure, const Contender& leader, bool in_batch);
+  std::optional<Error> meet(Errand errand, const Error* failure, const Contender& leader);
   void share_record(bool exchanged);
   void mark(bool counts);
   void notify(bool observable, bool polishing);

@@ -4,6 +4,23 @@
 #include <numeric>
 
 namespace pyopso {
+namespace {
+
+// MPI counts in ints, so more than this goes in several rounds. pyopso.h promises it.
+constexpr std::size_t kRoundBytes = std::size_t{1} << 24;
+
+// The parts of `messages` that belong to the round beginning `offset` bytes into each.
+void cut_round(const std::vector<Message>& messages, std::size_t offset,
+               std::vector<Message>& round) {
+  round.clear();
+  for (const Message& one : messages) {
+    if (one.bytes <= offset) continue;
+    round.push_back({one.rank, static_cast<char*>(one.data) + offset,
+                     std::min(one.bytes - offset, kRoundBytes)});
+  }
+}
+
+}  // namespace
 
 Error current_error() {
   try {
@@ -26,7 +43,8 @@ Ranks::Ranks(std::unique_ptr<Transport> transport)
       rank_(given() ? transport_->rank() : 0),
       reports_(given() ? static_cast<std::size_t>(transport_->size()) : 1),
       report_bytes_(size(), sizeof(Report)),
-      row_bytes_(size()) {}
+      row_bytes_(size()),
+      round_bytes_(size()) {}
 
 template <class Call>
 void Ranks::transport(Call call) {
@@ -40,20 +58,35 @@ void Ranks::transport(Call call) {
 std::optional<Error> Ranks::roll_call(const Report& mine, const Error* failure) {
   Report& own = reports_[static_cast<std::size_t>(rank_)];
   own = mine;
-  own.fault = failure != nullptr ? static_cast<std::uint32_t>(failure->fault()) : 0;
+  own.fault = failure != nullptr ? static_cast<std::uint16_t>(failure->fault()) : 0;
   allgather(reports_.data(), report_bytes_);
   const auto first = std::find_if(reports_.begin(), reports_.end(),
                                   [](const Report& report) { return report.fault != 0; });
-  if (first == reports_.end()) return std::nullopt;
+  if (first == reports_.end()) {
+    if (in_step()) return std::nullopt;
+    broken_ = true;
+    return Error(Fault::kState, "the ranks did not make the same calls in the same order");
+  }
 
   const auto culprit = static_cast<int>(first - reports_.begin());
   const std::string own_text = failure != nullptr ? failure->what() : "";
   Bytes text(own_text.begin(), own_text.end());
   broadcast(text, culprit);
+  broken_ = !in_step();
   if (failure != nullptr) return *failure;
   const auto fault = static_cast<Fault>(first->fault);
   return Error(fault == Fault::kCallback ? Fault::kPeer : fault,
                join("on rank ", culprit, ": ", std::string(text.begin(), text.end())));
+}
+
+bool Ranks::in_step() const {
+  const auto any = [&](Errand errand) {
+    return std::any_of(reports_.begin(), reports_.end(),
+                       [&](const Report& report) { return report.errand == errand; });
+  };
+  if (alone()) return true;
+  if (!any(Errand::kStep)) return !any(Errand::kBatch) || !any(Errand::kResult);
+  return !any(Errand::kBatch) && !any(Errand::kResult) && !any(Errand::kGivingUp);
 }
 
 std::uint32_t Ranks::votes() const {
@@ -63,7 +96,18 @@ std::uint32_t Ranks::votes() const {
 }
 
 void Ranks::allgather(void* buffer, const std::vector<std::size_t>& bytes) {
-  transport([&](Transport& link) { link.allgather(buffer, bytes.data()); });
+  transport([&](Transport& link) {
+    const std::size_t total = std::accumulate(bytes.begin(), bytes.end(), std::size_t{0});
+    for (std::size_t offset = 0; offset < total; offset += kRoundBytes) {
+      const auto within = [&](std::size_t at) {
+        return std::clamp(at, offset, offset + kRoundBytes);
+      };
+      for (std::size_t r = 0, at = 0; r < size(); at += bytes[r++]) {
+        round_bytes_[r] = within(at + bytes[r]) - within(at);
+      }
+      link.allgather(static_cast<char*>(buffer) + offset, round_bytes_.data());
+    }
+  });
 }
 
 void Ranks::allgather(double* rows, const std::vector<std::size_t>& starts, std::size_t width) {
@@ -75,7 +119,12 @@ void Ranks::allgather(double* rows, const std::vector<std::size_t>& starts, std:
 }
 
 void Ranks::broadcast(void* data, std::size_t bytes, int root) {
-  if (bytes != 0) transport([&](Transport& link) { link.broadcast(data, bytes, root); });
+  transport([&](Transport& link) {
+    for (std::size_t offset = 0; offset < bytes; offset += kRoundBytes) {
+      link.broadcast(static_cast<char*>(data) + offset, std::min(bytes - offset, kRoundBytes),
+                     root);
+    }
+  });
 }
 
 void Ranks::broadcast(Bytes& bytes, int root) {
@@ -86,8 +135,14 @@ void Ranks::broadcast(Bytes& bytes, int root) {
 }
 
 void Ranks::exchange(const std::vector<Message>& sends, const std::vector<Message>& receives) {
-  if (sends.empty() && receives.empty()) return;
-  transport([&](Transport& link) { link.exchange(sends, receives); });
+  transport([&](Transport& link) {
+    for (std::size_t offset = 0;; offset += kRoundBytes) {
+      cut_round(sends, offset, round_sends_);
+      cut_round(receives, offset, round_receives_);
+      if (round_sends_.empty() && round_receives_.empty()) return;
+      link.exchange(round_sends_, round_receives_);
+    }
+  });
 }
 
 void Ranks::collect(std::vector<double>& numbers) {

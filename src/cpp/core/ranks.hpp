@@ -32,9 +32,19 @@ class Transport {
                         const std::vector<Message>& receives) = 0;
 };
 
+// Why a rank has come to a roll call, which decides what it will send next.
+enum class Errand : std::uint8_t {
+  kStep,     // `Ranks::together`.
+  kBatch,    // To close a batch.
+  kResult,   // To bring the result up to date.
+  kGivingUp  // In place of either of the last two.
+};
+
 // What a rank says at a roll call.
 struct Report {
-  std::uint32_t fault = 0;
+  Errand errand = Errand::kStep;
+  std::uint8_t unused = 0;
+  std::uint16_t fault = 0;
   std::uint32_t votes = 0;
   std::uint64_t evaluations = 0, failures = 0;  // Since its last report.
   std::uint64_t iteration = 0;
@@ -54,7 +64,7 @@ class Ranks {
   [[nodiscard]] int rank() const { return rank_; }
   [[nodiscard]] std::size_t size() const { return reports_.size(); }
   [[nodiscard]] bool alone() const { return size() == 1; }
-  // Whether the transport has failed, after which nothing more can be exchanged.
+  // Whether the transport has failed or the ranks are out of step. Nothing can then be exchanged.
   [[nodiscard]] bool broken() const { return broken_; }
 
   // Returns the error that all must now raise: this rank's `failure`, else the first rank's.
@@ -93,13 +103,15 @@ class Ranks {
 
  private:
   void allgather(void* buffer, const std::vector<std::size_t>& bytes);
+  [[nodiscard]] bool in_step() const;
   template <class Call>
   void transport(Call call);
 
   std::unique_ptr<Transport> transport_;
   int rank_ = 0;
   std::vector<Report> reports_;
-  std::vector<std::size_t> report_bytes_, row_bytes_;
+  std::vector<std::size_t> report_bytes_, row_bytes_, round_bytes_;
+  std::vector<Message> round_sends_, round_receives_;
   bool broken_ = false;
 };
 

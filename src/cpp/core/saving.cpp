@@ -59,7 +59,9 @@ Bytes Optimizer::assemble(Snapshot state) {
 
 void Optimizer::write(const std::string& path, const Bytes& bytes) {
   ranks_.together([&](Report&) {
-    if (ranks_.rank() == 0) store_.write(path, bytes);
+    if (ranks_.rank() != 0) return;
+    if (path.empty()) refuse("path must be the name of a file");
+    store_.write(path, bytes);
   });
 }
 

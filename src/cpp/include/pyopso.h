@@ -116,7 +116,8 @@ typedef struct pyopso_message {
 } pyopso_message;
 
 /* How ranks reach each other; pyopso_mpi.h makes one from an MPI_Comm. The functions block, are
- * called only on the thread that drives the run, and return 0 for success. */
+ * called only on the thread that drives the run, and return 0 for success. No buffer or message
+ * is empty or longer than 16 MiB. */
 typedef struct pyopso_comm {
   int rank, size;
   void* user;
@@ -176,7 +177,7 @@ PYOPSO_API pyopso_error pyopso_set_poll(pyopso_optimizer* optimizer, pyopso_poll
 PYOPSO_API pyopso_error pyopso_set_comm(pyopso_optimizer* optimizer, const pyopso_comm* comm);
 
 /* Ends the setting up: checks the options together, and resumes if asked to. Collective. Running
- * or asking does it by itself. */
+ * or asking does it by itself. After a failure, it takes the run up again. */
 PYOPSO_API pyopso_error pyopso_start(pyopso_optimizer* optimizer);
 
 /* ---- Running ---- */
@@ -210,7 +211,8 @@ PYOPSO_API pyopso_error pyopso_tell(pyopso_optimizer* optimizer, const double* v
                                     const double* violations, size_t count);
 /* Takes the place of `pyopso_tell` when evaluating failed or was `interrupted`: the other ranks'
  * calls fail with `reason`, and the checkpoint is saved. Values whose `done` is nonzero are kept;
- * `count` may be 0. Fails only if the checkpoint could not be saved. */
+ * `count` may be 0. Fails only if the checkpoint could not be saved. It also takes the place of
+ * `pyopso_start` on a rank whose setting up failed after `pyopso_set_comm`. */
 PYOPSO_API pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason,
                                        int interrupted, const double* values,
                                        const unsigned char* done, size_t count);
@@ -275,7 +277,11 @@ PYOPSO_API pyopso_error pyopso_save(pyopso_optimizer* optimizer, const char* pat
 /* Gives an optimizer that is still being set up. Add the same constraints again, and any new
  * limits, placement options or communicator. */
 PYOPSO_API pyopso_error pyopso_load(const char* path, pyopso_optimizer** out);
-/* The same two in memory. Only rank 0 gets bytes, valid until the next call on this optimizer. */
+/* Loads the file that rank 0 has at its `path`, and sets the communicator. Collective. */
+PYOPSO_API pyopso_error pyopso_load_on_ranks(const char* path, const pyopso_comm* comm,
+                                             pyopso_optimizer** out);
+/* Saving and loading in memory. Only rank 0 gets bytes, valid until the next call on this
+ * optimizer. */
 PYOPSO_API pyopso_error pyopso_serialize(pyopso_optimizer* optimizer, const void** bytes,
                                          size_t* size);
 PYOPSO_API pyopso_error pyopso_deserialize(const void* bytes, size_t size, pyopso_optimizer** out);

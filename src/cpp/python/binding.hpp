@@ -27,6 +27,7 @@ struct Function {
   std::size_t dim = 0;
 };
 
+void bind_comm(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_optimizer(py::module_& module);
 

@@ -36,6 +36,11 @@ int Engine::keep(const py::error_already_set& error) {
 }
 
 void Engine::finish(pyopso_error error) {
+  // A signal that came while this rank waited for the one that failed would otherwise strike in
+  // the code that handles the failure.
+  if (error != PYOPSO_OK && depth_ == 1 && !raised_ && PyErr_CheckSignals() != 0) {
+    raised_ = py::error_already_set();
+  }
   if (!raised_ || depth_ > 1) {
     check(error);
     return;

@@ -98,4 +98,5 @@ PYBIND11_MODULE(_core, module) {
   module.def("call_each", &binding::call_each);
   binding::bind_functions(module);
   binding::bind_optimizer(module);
+  binding::bind_comm(module);
 }

@@ -1,0 +1,210 @@
+"""Puts a run on the ranks of an mpi4py communicator, and sees that none is left waiting."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import functools
+import gc
+import os
+import sys
+import time
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pyopso import _core
+from pyopso._numbers import shown
+
+# Where launchers say how many processes they started: MPICH and Intel MPI, Open MPI, and srun.
+_LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# How long a rank that is dying of an exception waits to be noticed before it aborts the job.
+_GRACE_SECONDS = 3.0
+# MPI has only a few thousand communicators to give, and cycles can keep dead optimizers alive.
+_OPEN_PER_COLLECTION = 256
+
+_open: set[_core.Channel] = set()
+# Channels that this rank has left, each with the request that completes once the others know.
+_leaving: dict[_core.Channel, Any] = {}
+
+
+def world() -> Any:
+    """MPI_COMM_WORLD, or a RuntimeError that says what to install."""
+    try:
+        from mpi4py import MPI
+    except ModuleNotFoundError:
+        raise RuntimeError("MPI runs need mpi4py: pip install 'pyopso[mpi]'") from None
+    except (ImportError, RuntimeError) as error:
+        raise RuntimeError(
+            "mpi4py found no MPI library. Load your cluster's MPI module, or on a machine of your "
+            f"own: pip install mpich ({str(error).splitlines()[0]})"
+        ) from error
+    return MPI.COMM_WORLD
+
+
+def _check(comm: Any) -> None:
+    mpi: Any = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not isinstance(comm, mpi.Comm):
+        raise TypeError(
+            f"comm must be an mpi4py communicator such as MPI.COMM_WORLD; got {shown(comm)}"
+        )
+    if not mpi.Is_initialized() or mpi.Is_finalized():
+        raise ValueError("comm cannot be used before MPI.Init() or after MPI.Finalize()")
+    if comm == mpi.COMM_NULL:
+        raise ValueError("comm must include this process; got MPI.COMM_NULL")
+    if comm.Is_inter():
+        raise ValueError("comm must be an intracommunicator; got an intercommunicator")
+    if mpi.COMM_WORLD.Get_size() > 1 or comm == mpi.COMM_SELF:
+        return
+    # The innermost launcher comes first: mpiexec starts its own daemons by srun.
+    name = next((name for name in _LAUNCHED if os.environ.get(name, "").isdecimal()), None)
+    if name is not None and int(os.environ[name]) > 1:
+        raise RuntimeError(
+            f"comm has 1 rank, but the launcher started {os.environ[name]} processes ({name}), so "
+            f"each would run alone. Use the launcher of {mpi.get_vendor()[0]}, which mpi4py "
+            "loaded, or the right --mpi option of srun; to run alone on purpose, leave comm out"
+        )
+
+
+def _release(channel: _core.Channel, process: int) -> None:
+    if channel not in _open or os.getpid() != process:
+        return
+    _open.remove(channel)
+    if channel.comm is not None:
+        _leaving[channel] = channel.leave()
+        _sweep()
+
+
+def _sweep() -> None:
+    """Frees the communicators that all ranks are done with."""
+    for channel in list(_leaving):
+        if channel.failed or (request := _leaving.pop(channel, ...)) is ...:
+            continue
+        if request is None or request.Test():
+            channel.comm.Free()
+        else:
+            _leaving[channel] = request
+
+
+def _depart(process: int) -> None:
+    """Leaves every run before MPI_Finalize, which would wait for ranks that wait for this one."""
+    if os.getpid() != process:
+        return
+    for channel in list(_open):
+        _release(channel, process)
+    dying = hasattr(sys, "last_value") and not hasattr(sys, "ps1")
+    deadline = time.monotonic() + _GRACE_SECONDS
+    while _leaving:
+        if any(channel.failed for channel in _leaving) or (dying and time.monotonic() > deadline):
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(1)
+            return
+        time.sleep(0.002)
+        _sweep()
+
+
+@functools.cache
+def _watch_for_exit() -> None:
+    from mpi4py import MPI
+
+    process = os.getpid()
+    atexit.register(_depart, process)
+    # A script's own call of MPI.Finalize() begins by deleting the attributes of COMM_SELF.
+    key = MPI.Comm.Create_keyval(delete_fn=lambda *_: _depart(process))
+    MPI.COMM_SELF.Set_attr(key, True)
+
+
+def abandon(engine: _core.Engine, error: BaseException, values: Any = (), done: Any = ()) -> None:
+    """Tells the other ranks why this one is leaving, and saves the checkpoint."""
+    reason = f"{type(error).__name__}: {error}".rstrip(": ").encode(errors="replace")
+    try:
+        engine.abandon(reason, isinstance(error, KeyboardInterrupt), values, done)
+    except (OSError, RuntimeError) as trouble:
+        if hasattr(error, "add_note"):
+            error.add_note(str(getattr(trouble, "strerror", trouble)))
+
+
+class Ranks:
+    """This process's place in one run. Without a communicator it is rank 0 of 1.
+
+    `claims` says that this rank was given a callback, and `may_leave` that the caller holds the run
+    between calls, and so may drop it on some ranks only.
+    """
+
+    def __init__(self, comm: Any, *, claims: bool = False, may_leave: bool = False) -> None:
+        self.rank, self.size = 0, 1
+        self._channel: _core.Channel | None = None
+        self._engine: _core.Engine | None = None
+        if comm is None:
+            return
+        _check(comm)
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self._channel = _core.Channel(comm, claims, may_leave)
+        _watch_for_exit()
+        _sweep()
+        _open.add(self._channel)
+        if len(_open) % _OPEN_PER_COLLECTION == 0:
+            gc.collect()
+        weakref.finalize(self, _release, self._channel, os.getpid()).atexit = False
+
+    @property
+    def given(self) -> bool:
+        """Whether there is a communicator."""
+        return self._channel is not None
+
+    @property
+    def owns_callback(self) -> bool:
+        """Once the run has started: whether no lower rank was given a callback."""
+        return self._channel is None or self._channel.claimant == self.rank
+
+    def attach(self, engine: _core.Engine) -> _core.Engine:
+        if self._channel is not None:
+            self._channel.attach(engine)
+            self._engine = engine
+        return engine
+
+    def load(self, path: bytes) -> _core.Engine:
+        """An engine from the file that rank 0 has at this path."""
+        if self._channel is None:
+            return _core.Engine.load(path)
+        self._engine = self._channel.load(path)
+        return self._engine
+
+    def fail(self, error: BaseException) -> None:
+        """Makes the other ranks' next collective call raise, unless they know already."""
+        if self.size == 1 or self._channel is None:
+            return
+        if self._engine is None and self._channel.comm is None:
+            self.attach(_core.Engine(np.zeros(1), np.ones(1)))
+        if self._engine is not None:
+            abandon(self._engine, error)
+
+    @contextlib.contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """For a step that may raise on some ranks only."""
+        try:
+            yield
+        except BaseException as error:
+            self.fail(error)
+            raise
+
+    def close(self) -> None:
+        if self._channel is not None:
+            _release(self._channel, os.getpid())
+
+
+@contextlib.contextmanager
+def before_run(comm: Any) -> Iterator[None]:
+    """For a step on the way to a run. If it raises here, the other ranks' runs refuse to start."""
+    try:
+        yield
+    except BaseException as error:
+        with (
+            contextlib.suppress(TypeError, ValueError, RuntimeError),  # Of a bad communicator.
+            contextlib.closing(Ranks(comm)) as ranks,
+        ):
+            ranks.fail(error)
+        raise
