@@ -196,6 +196,22 @@ def test_a_low_level_callable_brings_its_user_data(cython_module):
     assert result.fun == pytest.approx(100 + result.x @ result.x)
 
 
+def test_a_c_library_can_come_through_ctypes_or_either_mode_of_cffi(tmp_path, monkeypatch):
+    declaration = "double first(const double *x, size_t n, void *user)"
+    ffi = cffi.FFI()
+    ffi.cdef(declaration + ";")
+    ffi.set_source("built_by_cffi", declaration + " { return x[0]; }")
+    path = ffi.compile(str(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)
+    loaded = ctypes.CDLL(path).first
+    loaded.restype = ctypes.c_double
+    loaded.argtypes = np.ctypeslib.ndpointer(np.float64), ctypes.c_size_t, ctypes.c_void_p
+    library = ffi.dlopen(path)
+    expected = bits(pyopso.minimize(lambda x: x[0], BOX, **RUN))
+    for fun in (loaded, library.first, importlib.import_module("built_by_cffi").lib.first):
+        assert bits(pyopso.minimize(fun, BOX, threads=2, **RUN)) == expected
+
+
 def test_editing_the_point_does_not_move_the_swarm():
     def editing(x, n, user):
         value = good(x, n, user)

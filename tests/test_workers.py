@@ -136,6 +136,13 @@ def test_our_workers_take_batches_named_bounds_and_skipped_errors():
     assert bits(result) == bits(pyopso.minimize(fun, bounds, **options))
 
 
+@pytest.mark.parametrize(("dim", "pause"), [(3, 0.04), (4000, 0.0)], ids=["slow", "wide"])
+def test_slow_points_and_large_batches_give_the_serial_result(dim, pause):
+    options = {"bounds": (-5, 5), "dim": dim, **RUN, "maxiter": 1}
+    result = pyopso.minimize(lambda x: time.sleep(pause) or x[-1], workers=2, **options)
+    assert bits(result) == bits(pyopso.minimize(lambda x: x[-1], **options))
+
+
 def test_a_large_objective_reaches_each_worker_once_and_blas_gets_its_share(tmp_path):
     def arrive(data):
         import threadpoolctl
