@@ -1,6 +1,6 @@
 """Fast, parallel, reproducible particle swarm optimisation."""
 
-from pyopso import functions
+from pyopso import functions, plot
 from pyopso._core import info
 from pyopso._core import version as __version__
 from pyopso._flags import get_include, get_library_dir
@@ -25,4 +25,5 @@ __all__ = [
     "info",
     "maximize",
     "minimize",
+    "plot",
 ]

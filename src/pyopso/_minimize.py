@@ -105,6 +105,7 @@ def minimize(
     callback: Callback | None = None,
     progress: bool = False,
     log: Path | None = None,
+    log_points: bool = False,
     checkpoint: Path | None = None,
     checkpoint_every: float | None = None,
     resume: bool = False,

@@ -90,6 +90,7 @@ class Optimizer:
         callback: Callback | None = None,
         progress: bool = False,
         log: Path | None = None,
+        log_points: bool = False,
         checkpoint: Path | None = None,
         checkpoint_every: float | None = None,
         resume: bool = False,

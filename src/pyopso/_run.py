@@ -14,6 +14,7 @@ from pyopso._mpi import Ranks
 from pyopso._numbers import reals, shown
 from pyopso._objective import Calling, runner
 from pyopso._options import configure, flag, options_of, path_bytes
+from pyopso._reporting import KEYWORDS, Reporting
 from pyopso._result import Result, ResultReader, Status
 from pyopso._space import Space, make_space
 
@@ -21,11 +22,9 @@ if TYPE_CHECKING:
     from pyopso._types import Floats, Path
 
 # Keywords that Python acts on; the core gets the others.
-_OWN = frozenset(
-    {"dim", "args", "vectorized", "constraints", "workers", "comm", "callback", "progress", "log"}
-)
-# Those that a checkpoint does not hold but a pickle does.
-_PICKLED = _OWN - {"dim"} | {"threads", "schedule", "device"}
+_OWN = KEYWORDS | {"dim", "args", "vectorized", "constraints", "workers", "comm", "callback"}
+# Those that a checkpoint does not hold but a pickle does. A copy has no share in the run's files.
+_PICKLED = _OWN - KEYWORDS - {"dim"} | {"threads", "schedule", "device"}
 
 
 def _saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
@@ -102,8 +101,10 @@ class Run:
                 raise ValueError("constraint_tol has no effect without constraints")
             self._prepared = runner(fun, self.space, self._calling)
         add_constraints(self.engine, self.space, constraints, self._calling)
+        self._reporting = Reporting(self.engine, self.space, options)
         self._watch(options.get("callback"))
         self.engine.start()
+        self._reporting.start(self)
 
     def _watch(self, callback: Any) -> None:
         if callback is None:
@@ -144,6 +145,7 @@ class Run:
                 if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
                     result.status = Status.INTERRUPTED
                 error.partial_result = result  # type: ignore[attr-defined]
+                self._reporting.fail(error, result)
             raise
 
     def finish(self, fun: Any) -> Result:
@@ -152,7 +154,9 @@ class Run:
                 self.engine.start()  # An earlier failure must not pass for news of this one.
             run = self._prepared or runner(fun, self.space, self._calling)
         with self._keeping_best():
+            self._reporting.begin(fun)
             run(self.engine)
+            self._reporting.end()
             return self.result()
 
     def ask(self) -> Any:
@@ -187,14 +191,18 @@ class Run:
                     f"{worst.shape}"
                 )
             worst = worst if worst.ndim == 1 else worst.max(axis=1, initial=0.0)
-        if self._options.get("callback") is None:
+        if self._options.get("callback") is None and not self._reporting.active:
             self.engine.tell(numbers, worst)
             return
         with self._keeping_best():
             self.engine.tell(numbers, worst)
+            if self.engine.done():
+                self._reporting.end()
 
     def result(self) -> Result:
-        return self._reader.read()
+        result = self._reader.read()
+        self._reporting.sign(result)
+        return result
 
     def array(self, name: str) -> Floats:
         numbers = self.engine.array(name)

@@ -1,0 +1,204 @@
+"""The SQLite file behind a run log. docs/formats.md describes its tables."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import sqlite3
+import stat
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+APPLICATION_ID = int.from_bytes(b"pyOP", "big")
+VERSION = 1
+#: The seconds to wait for another writer when a write cannot be put off.
+PATIENCE = 60.0
+
+_SCHEMA = (
+    """CREATE TABLE runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    token INTEGER NOT NULL UNIQUE,
+    started TEXT NOT NULL,
+    updated TEXT,
+    seconds REAL,
+    version TEXT,
+    objective TEXT,
+    dim INTEGER,
+    bounds TEXT,
+    variables TEXT,
+    maximize INTEGER,
+    options TEXT,
+    method TEXT,
+    seed INTEGER,
+    threads INTEGER,
+    ranks INTEGER,
+    status TEXT,
+    success INTEGER,
+    message TEXT,
+    x TEXT,
+    fun REAL,
+    constr_violation REAL,
+    nit INTEGER,
+    nfev INTEGER,
+    nfail INTEGER
+)""",
+    """CREATE TABLE iterations (
+    run INTEGER NOT NULL REFERENCES runs (id),
+    nit INTEGER NOT NULL,
+    nfev INTEGER NOT NULL,
+    fun REAL,
+    seconds REAL,
+    PRIMARY KEY (run, nit)
+) WITHOUT ROWID""",
+    """CREATE TABLE evaluations (
+    run INTEGER NOT NULL REFERENCES runs (id),
+    number INTEGER NOT NULL,
+    nit INTEGER NOT NULL,
+    fun REAL,
+    violation REAL NOT NULL,
+    x BLOB NOT NULL,
+    PRIMARY KEY (run, number)
+)""",
+    """CREATE VIEW particles AS
+SELECT run, nit, number - min(number) OVER (PARTITION BY run, nit) AS particle, fun, violation, x
+FROM evaluations""",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {VERSION}",
+)
+
+_NETWORK_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "beegfs", "ceph", "panfs", "9p", "fuse")
+
+
+class LockedError(OSError):
+    """Another program held the log's lock for too long."""
+
+
+def on_network(path: str, mounts: str = "/proc/self/mounts") -> bool:
+    """Whether other hosts may share the file, as far as the table of mounts tells."""
+    try:
+        lines = Path(mounts).read_text(errors="replace").splitlines()
+    except OSError:
+        return False
+    systems = {Path(parts[1].replace(r"\040", " ")): parts[2] for parts in map(str.split, lines)}
+    nearest = next((folder for folder in Path(path).resolve().parents if folder in systems), None)
+    return nearest is not None and systems[nearest].startswith(_NETWORK_SYSTEMS)
+
+
+class LogFile:
+    """A log, which is open from a transaction until `close`. Any other file is left untouched."""
+
+    def __init__(self, path: str, *, writing: bool) -> None:
+        self.path = path
+        self._writing = writing
+        self._connection: sqlite3.Connection | None = None
+
+    def transact(self, work: Callable[[sqlite3.Connection], T], patience: float = PATIENCE) -> T:
+        """Does `work` as one transaction, trying again for so long while the file is locked."""
+        # SQLite's own waiting is deaf to Ctrl-C, and is skipped when it changes the journal.
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                with self._explaining():
+                    connection = self._connection = self._connection or self._open()
+                    with connection:
+                        connection.execute("BEGIN IMMEDIATE" if self._writing else "BEGIN")
+                        return work(connection)
+            except LockedError:
+                if time.monotonic() >= deadline:
+                    raise
+            time.sleep(0.005)
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()
+
+    def _foreign(self) -> ValueError:
+        return ValueError(f"log must be a pyopso run log; got {self.path!r}, which is not one")
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            reason = str(error)
+            text = f"cannot {'write' if self._writing else 'read'} log {self.path!r}: {reason}"
+            if "locked" in reason:
+                raise LockedError(errno.EBUSY, text) from None
+            if "not a database" in reason:
+                raise self._foreign() from None
+            raise OSError(errno.ENOSPC if "full" in reason else errno.EIO, text) from None
+
+    def _check_path(self) -> None:
+        try:
+            facts = os.stat(self.path)
+        except FileNotFoundError:
+            if self._writing and os.path.isdir(os.path.dirname(self.path)):
+                return
+            missing = "its folder" if self._writing else "it"
+            text = f"cannot open log {self.path!r}: {missing} does not exist"
+            raise FileNotFoundError(errno.ENOENT, text) from None
+        # SQLite would take a file of one byte for an empty one, and overwrite it.
+        if not stat.S_ISREG(facts.st_mode) or facts.st_size == 1:
+            raise self._foreign()
+
+    def _open(self) -> sqlite3.Connection:
+        self._check_path()
+        # A reader asks for leave to write too, so that the last to close can tidy the journal away.
+        uri = f"{Path(self.path).as_uri()}?mode={'rwc' if self._writing else 'rw'}"
+        try:
+            return self._connect(uri)
+        except sqlite3.OperationalError:
+            # In a folder that it cannot write, SQLite reads only a file that cannot change.
+            if self._writing or os.access(os.path.dirname(self.path), os.W_OK):
+                raise
+            if os.path.exists(self.path + "-wal"):
+                raise
+            return self._connect(uri + "&immutable=1")
+
+    def _connect(self, uri: str) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            uri, uri=True, timeout=0, isolation_level=None, check_same_thread=False
+        )
+        try:
+            if self._is_blank(connection):
+                self._create(connection)
+            if connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+                # With a write-ahead log, this risks only the last commits to a power cut.
+                connection.execute("PRAGMA synchronous = NORMAL")
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _is_blank(self, connection: sqlite3.Connection) -> bool:
+        """Whether the file has yet to be made a log. Refuses one that is something else."""
+        owner, version, tables = connection.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if self._writing and owner == version == tables == 0:
+            return True
+        if owner != APPLICATION_ID:
+            raise self._foreign()
+        if version != VERSION:
+            raise ValueError(
+                f"log {self.path!r} has schema version {version}, but this pyopso reads up to "
+                f"version {VERSION}; upgrade it"
+            )
+        return False
+
+    def _create(self, connection: sqlite3.Connection) -> None:
+        # A write-ahead log keeps readers and the writer out of each other's way, but it works
+        # through shared memory, which hosts do not share.
+        if not on_network(self.path):
+            connection.execute("PRAGMA journal_mode = WAL")
+        with connection:
+            connection.execute("BEGIN IMMEDIATE")
+            for statement in _SCHEMA if self._is_blank(connection) else ():
+                connection.execute(statement)
