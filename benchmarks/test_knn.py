@@ -52,8 +52,8 @@ def test_against_scikit_learn_and_pyswarms(benchmark, monkeypatch, tmp_path):
 
 
 def test_two_threads(benchmark):
-    rivals = {f"threads={n}": iteration(5000, 50, steps=30, threads=n) for n in (1, 2)}
-    seconds = median_seconds(benchmark, rivals, rounds=7)
+    rivals = {f"threads={n}": iteration(5000, 50, steps=20, threads=n) for n in (1, 2)}
+    seconds = median_seconds(benchmark, rivals, rounds=15)
     assert seconds["threads=1"] / seconds["threads=2"] >= 1.7
 
 

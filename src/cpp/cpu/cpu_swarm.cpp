@@ -132,7 +132,7 @@ class CpuSwarm final : public Swarm {
 
   std::vector<double> context_;
   std::vector<Workbench> benches_;
-  Loop placing_, guiding_, moving_, scoring_, committing_, flying_;
+  Loop placing_, gathering_, guiding_, moving_, scoring_, committing_, flying_;
 };
 
 CpuSwarm::CpuSwarm(const Layout& layout, Isa isa, const SwarmKernels& kernels, Threads& threads)
@@ -179,6 +179,7 @@ CpuSwarm::CpuSwarm(const Layout& layout, Isa isa, const SwarmKernels& kernels, T
   const double block = static_cast<double>(layout.coordinates * kBlock) /
                        static_cast<double>(std::max<std::size_t>(layout.slots, 1));
   placing_.guess = 1.5 * block;
+  gathering_.guess = 0.2 * static_cast<double>(layout.dim);
   moving_.guess = 0.4 * block;
   committing_.guess = 0.1 * block;
   flying_.guess = 0.7 * block + 8.0;
@@ -187,7 +188,7 @@ CpuSwarm::CpuSwarm(const Layout& layout, Isa isa, const SwarmKernels& kernels, T
   guiding_.guess = 1.5 * static_cast<double>(layout.edges.size()) /
                    static_cast<double>(std::max<std::size_t>(layout.slots, 1));
   // A static split lets each thread keep the same particles in its cache from pass to pass.
-  for (Loop* loop : {&placing_, &guiding_, &moving_, &committing_, &flying_}) {
+  for (Loop* loop : {&placing_, &gathering_, &guiding_, &moving_, &committing_, &flying_}) {
     loop->schedule = Schedule::kStatic;
   }
   scoring_.schedule = threads.evaluations;
@@ -276,9 +277,10 @@ void CpuSwarm::follow_nearest(std::size_t g, double tolerance) {
   // Ghosts with lower ids, own particles, and ghosts with higher ids each lie in a run of slots.
   const std::array<std::size_t, 4> cuts = {0, first, first + group.count, group.size};
   for (std::size_t k = 0; k < 3; ++k) {
-    if (cuts[k] == cuts[k + 1]) continue;
-    whole_rows(group, slot_of(cuts[k]), cuts[k + 1] - cuts[k],
-               &positions_by_id_[cuts[k] * layout_.dim]);
+    threads_.run(gathering_, cuts[k + 1] - cuts[k], [&](std::size_t begin, std::size_t end, int) {
+      whole_rows(group, slot_of(cuts[k] + begin), end - begin,
+                 &positions_by_id_[(cuts[k] + begin) * layout_.dim]);
+    });
   }
   for (std::size_t k = 0; k < group.size; ++k) bests_by_id_[k] = best_of(slot_of(k));
   NearestSearch& search =
