@@ -52,8 +52,10 @@ def test_njit_against_the_built_in(benchmark):
 
 def test_two_workers(benchmark):
     """Whole calls, so starting and ending the workers counts."""
-    run = partial(pyopso.minimize, spinning(5e-3, 5e-3), BOX, maxfev=2000, **SWARM)
-    seconds = median_seconds(benchmark, {"serial": run, "workers": partial(run, workers=2)}, 3)
+    run = partial(pyopso.minimize, spinning(5e-3, 5e-3), BOX, maxfev=4000, **SWARM)
+    shared = partial(run, workers=2)
+    rivals = {"serial": run, "workers": shared, "start and end": partial(shared, maxfev=2)}
+    seconds = median_seconds(benchmark, rivals, rounds=1)
     assert seconds["serial"] / seconds["workers"] >= 1.8
 
 

@@ -136,7 +136,7 @@ def test_our_workers_take_batches_named_bounds_and_skipped_errors():
     assert bits(result) == bits(pyopso.minimize(fun, bounds, **options))
 
 
-@pytest.mark.parametrize(("dim", "pause"), [(3, 0.04), (4000, 0.0)], ids=["slow", "wide"])
+@pytest.mark.parametrize(("dim", "pause"), [(3, 0.06), (4000, 0.0)], ids=["slow", "wide"])
 def test_slow_points_and_large_batches_give_the_serial_result(dim, pause):
     options = {"bounds": (-5, 5), "dim": dim, **RUN, "maxiter": 1}
     result = pyopso.minimize(lambda x: time.sleep(pause) or x[-1], workers=2, **options)

@@ -33,7 +33,7 @@ _THREAD_LIMITS = (
 )
 
 # A task goes on drawing tickets for this many seconds, so little is lost if the run is cut short.
-_SHIFT = 0.1
+_SHIFT = 0.25
 # Tickets must fit the smallest pipe, and sending the whole batch to every worker must stay cheap.
 _TICKET = struct.Struct("I")
 _MAX_TICKETS = 1024
