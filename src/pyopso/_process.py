@@ -36,7 +36,7 @@ def run_to_end(
     ):
         try:
             process = subprocess.Popen(
-                command,
+                [_encoded(word) for word in command],
                 stdin=source,
                 stdout=out,
                 stderr=err,
@@ -58,6 +58,14 @@ def run_to_end(
     if code < 0:
         fate = f"was ended by signal {-code} ({signal.strsignal(-code)})"
     raise RuntimeError(f"{shlex.join(command)} {fate}{said}")
+
+
+def _encoded(word: str) -> bytes:
+    """Batch jobs often run under the C locale, which has no accents."""
+    try:
+        return os.fsencode(word)
+    except UnicodeEncodeError:
+        return word.encode(errors="surrogateescape")
 
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:

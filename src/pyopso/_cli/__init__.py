@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import pyopso
+from pyopso._cli import drawing
 from pyopso._cli.report import as_json, as_text
 from pyopso._cli.run import BAD_USAGE, SUCCESS, run
 from pyopso._cli.settings import UsageError, recognised
@@ -37,6 +38,10 @@ def _dispatch(words: list[str]) -> int:
     parser.add_argument("--version", action="version", version=f"pyopso {pyopso.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     commands.add_parser("run", help="minimise a function, a problem file or a program")
+
+    plot = commands.add_parser("plot", help="draw the runs in a log")
+    drawing.add_arguments(plot)
+    plot.set_defaults(act=drawing.draw)
 
     info = commands.add_parser("info", help="show the version and what this machine can run")
     info.add_argument("--json", action="store_true", help="print one JSON object")

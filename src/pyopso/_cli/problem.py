@@ -172,7 +172,7 @@ def _program(settings: Settings) -> Program:
         os.chdir(here)
 
 
-def _objective(settings: Settings) -> Any:
+def objective(settings: Settings) -> Any:
     program = {name: setting for name, setting in settings.items() if name in PROGRAM}
     if "fun" in settings and "command" in settings:
         raise settings["fun"].error("there is both a function and a program; give only one")
@@ -217,7 +217,7 @@ def _option(name: str, setting: Setting) -> Any:
 def prepared(settings: Settings) -> tuple[Callable[..., Any], dict[str, Any]]:
     """`minimize` or `maximize`, and its keywords. A setting of None is one that was taken back."""
     settings = {name: setting for name, setting in settings.items() if setting.value is not None}
-    keywords = {"fun": _objective(settings)}
+    keywords = {"fun": objective(settings)}
     for name, setting in settings.items():
         if name in OPTIONS and name != "fun":
             keywords[name] = _option(name, setting)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from pyopso._cli.references import described, users_line
 from pyopso._cli.report import as_json, summary
 from pyopso._cli.settings import Settings, UsageError, located
 from pyopso._cli.signals import interrupting
+from pyopso._mpi import before_run, world
 from pyopso._program import Program
 from pyopso._result import Result
 
@@ -36,25 +38,20 @@ def run(words: list[str]) -> int:
     if "-h" in own or "--help" in own:
         print(help_text())
         return SUCCESS
-    comm = _world() if "--mpi" in (word.lower() for word in own) else None
+    try:
+        comm = world() if "--mpi" in map(str.lower, own) else None
+    except RuntimeError as error:
+        raise UsageError(error) from None
     speaks = comm is None or comm.Get_rank() == 0
     try:
-        job = _job(words) if comm is None else _job_on_all_ranks(words, comm)
+        with before_run(comm):
+            job = _job(words)
+        job.keywords["comm"] = comm
         return _carry_out(job, speaks)
     except UsageError:
         if speaks:
             raise
         return BAD_USAGE
-
-
-def _world() -> Any:
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise UsageError(
-            f"--mpi needs mpi4py and an MPI library (pip install 'pyopso[mpi]'): {error}"
-        ) from None
-    return MPI.COMM_WORLD
 
 
 def _claim_stdout() -> TextIO:
@@ -80,24 +77,11 @@ def _job(words: list[str]) -> _Job:
             setting = setting._replace(value=earlier | setting.value)
         settings[name] = setting
     if "json" not in request.switches:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A result must print under any locale.
+            sys.stdout.reconfigure(errors="backslashreplace")
         return _Job(*prepared(settings), settings, summary, sys.stdout)
     output = _claim_stdout()
     return _Job(*prepared(settings), settings, as_json, output)
-
-
-def _job_on_all_ranks(words: list[str], comm: Any) -> _Job:
-    """A rank that lacks a file must not leave the others waiting for it."""
-    fault = None
-    try:
-        job = _job(words)
-    except UsageError as error:
-        fault = str(error)
-    faults = comm.allgather(fault)
-    for rank, fault in enumerate(faults):
-        if fault is not None:
-            raise UsageError(fault if all(faults) else f"on rank {rank}: {fault}")
-    job.keywords["comm"] = comm
-    return job
 
 
 def _carry_out(job: _Job, speaks: bool) -> int:
@@ -131,9 +115,12 @@ def _advice(job: _Job, result: Result) -> str:
 
 def _refusal(error: BaseException, settings: Settings) -> UsageError:
     """What kept a run from starting."""
-    if isinstance(error, ValueError | TypeError | OSError) and not users_line(error):
+    if users_line(error):
+        return UsageError(described(error))
+    if isinstance(error, ValueError | TypeError):
         return located(error, settings)
-    return UsageError(described(error))
+    # Another rank's fault comes as a RuntimeError that names its type.
+    return UsageError(str(error).replace("UsageError: ", "") or described(error))
 
 
 def _failure(error: BaseException, job: _Job, speaks: bool) -> str:
