@@ -27,7 +27,7 @@ constexpr double kRoundoff = 0x1p-24;
 constexpr double kFlush = 0x1p-40;
 constexpr int kTopExponent = 40;
 // The bound needs d * u to be small.
-constexpr std::size_t kMaxFilterDim = 1 << 16;
+constexpr std::size_t kMaxFilterDim = 65536;
 constexpr float kUnbounded = std::numeric_limits<float>::infinity();
 
 template <class Visit>
