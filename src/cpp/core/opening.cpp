@@ -13,7 +13,7 @@ enum Vote : std::uint8_t { kResumes = 1, kObserves = 2, kRecords = 4 };
 
 // Few enough bits to survive JSON and spreadsheets.
 std::uint64_t fresh_number() {
-  std::random_device entropy;
+  thread_local std::random_device entropy;  // Making one asks the CPU, slowly in a virtual machine.
   return ((std::uint64_t{entropy()} << 32) | entropy()) >> 11;
 }
 

@@ -43,33 +43,44 @@ void scatter_blocks(const Flock& flock, const double* context, std::uint64_t key
 }
 
 // The arguments come by value so that no store can seem to change them.
+//
+// Hashing the particle, hashing the coordinate and moving it form a chain too long for a CPU to
+// overlap with the next, so each hash is begun a step before it is needed.
 template <bool kPlain, bool kOneDraw, bool kLeader>
 void move_blocks(const Flock flock, const Motion motion, std::size_t begin, std::size_t end) {
+  const auto first_state = [&](std::size_t slot) {
+    return seek(branch(motion.flight_key, counting_from(flock.first_id + slot)), std::uint64_t{0});
+  };
+  VectorBits state = first_state(begin * kBlock);
+  VectorBits next_state = first_state(begin * kBlock + kWidth);
+  VectorBits draw = output_at(state);
   for (std::size_t slot = begin * kBlock; slot < end * kBlock; slot += kWidth) {
     const VectorBits id = counting_from(flock.first_id + slot);
-    const VectorBits key = branch(motion.flight_key, id);
     const double* guides[kWidth] = {};
-    if constexpr (!kLeader) {
-      for (std::size_t lane = 0; lane < kWidth; ++lane) {
-        guides[lane] =
-            flock.best_position + at(flock.guides[slot + lane] - flock.first_slot, flock.width);
-      }
+    for (std::size_t lane = 0; !kLeader && lane < kWidth; ++lane) {
+      guides[lane] =
+          flock.best_position + at(flock.guides[slot + lane] - flock.first_slot, flock.width);
     }
-    Pulls<Vector> pulls = draw_pulls<Vector>(motion, key, 0);
-    for (std::size_t j = 0, k = at(slot, flock.width); j < flock.width; ++j, k += kBlock) {
-      Vector guide;
-      if constexpr (kLeader) {
-        guide = splat<Vector>(flock.leader[j]);
-      } else {
-        guide = gather(guides, j * kBlock);
-      }
-      if constexpr (!kOneDraw) pulls = draw_pulls<Vector>(motion, key, j);
+    const std::size_t first = at(slot, flock.width);
+    const auto move = [&](std::size_t j, VectorBits own_draw) __attribute__((always_inline)) {
+      const std::size_t k = first + j * kBlock;
+      const Vector guide = kLeader ? splat<Vector>(flock.leader[j]) : gather(guides, j * kBlock);
       Vector x = load(flock.position + k);
       Vector v = load(flock.velocity + k);
-      fly<kPlain>(x, v, load(flock.best_position + k), guide, pulls, flock.axes[j], motion, id, j);
+      fly<kPlain>(x, v, load(flock.best_position + k), guide, pulls_of<Vector>(motion, own_draw),
+                  flock.axes[j], motion, id, j);
       store(flock.position + k, x);
       store(flock.velocity + k, v);
+    };
+    for (std::size_t j = 0; j + 1 < flock.width; ++j) {
+      const VectorBits own_draw = draw;
+      if constexpr (!kOneDraw) draw = output_at(state += kGolden);
+      move(j, own_draw);
     }
+    const VectorBits last_draw = draw;
+    draw = output_at(state = next_state);
+    next_state = first_state(slot + 2 * kWidth);
+    move(flock.width - 1, last_draw);
   }
 }
 

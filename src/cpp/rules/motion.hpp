@@ -31,12 +31,16 @@ struct Pulls {
   F cognitive, social;
 };
 
+template <class F>
+PYOPSO_RULE Pulls<F> pulls_of(const Motion& motion, BitsOf<F> draw) {
+  return {motion.cognitive * high_unit<F>(draw), motion.social * low_unit<F>(draw)};
+}
+
 // `particle_key` is the flight key branched by particle id. With one draw for the whole particle,
 // every coordinate takes that of coordinate 0.
 template <class F>
 PYOPSO_RULE Pulls<F> draw_pulls(const Motion& motion, BitsOf<F> particle_key, std::uint64_t j) {
-  const BitsOf<F> draw = branch(particle_key, j);
-  return {motion.cognitive * high_unit<F>(draw), motion.social * low_unit<F>(draw)};
+  return pulls_of<F>(motion, branch(particle_key, j));
 }
 
 namespace detail {
@@ -99,7 +103,8 @@ template <bool kPlain, class F>
 PYOPSO_RULE void fly(F& x, F& v, F best, F guide, const Pulls<F>& pulls, const Axis& axis,
                      const Motion& motion, BitsOf<F> id, std::uint64_t j) {
   v = motion.inertia * v + pulls.cognitive * (best - x) + pulls.social * (guide - x);
-  v = clamp(v, -axis.max_speed, axis.max_speed);
+  const F limit = splat<F>(axis.max_speed);
+  v = least(greatest(v, -limit), limit);
   x = x + v;
   detail::confine<kPlain>(x, v, axis, motion, id, j);
   if constexpr (!kPlain) {

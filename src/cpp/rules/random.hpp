@@ -21,14 +21,25 @@ enum class Purpose : std::uint8_t {
   kPolish = 8,
 };
 
-// Output number `index` of the sequence seeded by `key`. Either may be a vector.
+// A sequence's state grows by this from each output to the next.
+constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15ULL;
+
+// The state behind output number `index` of the sequence seeded by `key`. Either may be a vector.
 template <class Key, class Index>
-PYOPSO_RULE auto branch(Key key, Index index) {
-  constexpr std::uint64_t kGolden = 0x9e3779b97f4a7c15ULL;
-  auto z = key + (index + 1) * kGolden;
+PYOPSO_RULE auto seek(Key key, Index index) {
+  return key + (index + 1) * kGolden;
+}
+
+template <class State>
+PYOPSO_RULE State output_at(State z) {
   z = (z ^ (z >> 30)) * std::uint64_t{0xbf58476d1ce4e5b9ULL};
   z = (z ^ (z >> 27)) * std::uint64_t{0x94d049bb133111ebULL};
   return z ^ (z >> 31);
+}
+
+template <class Key, class Index>
+PYOPSO_RULE auto branch(Key key, Index index) {
+  return output_at(seek(key, index));
 }
 
 // Branch this by particle, then by coordinate.
