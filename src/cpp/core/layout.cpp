@@ -21,6 +21,14 @@ std::vector<std::size_t> deal_groups(const std::vector<std::size_t>& group_start
     const bool nearer_before = *after != cut && cut - *(after - 1) < *after - cut;
     cut = static_cast<std::size_t>(after - group_starts.begin()) - (nearer_before ? 1 : 0);
   }
+  // Among equal ranks, passing a group on to an idle one can only help.
+  const std::size_t ranks = rank_speeds.size();
+  const std::size_t groups = group_starts.size() - 1;
+  const bool equal = std::equal(rank_speeds.begin() + 1, rank_speeds.end(), rank_speeds.begin());
+  for (std::size_t r = 1; equal && r < ranks; ++r) {
+    cuts[r] = groups <= ranks ? std::min(r, groups)
+                              : std::clamp(cuts[r], cuts[r - 1] + 1, groups - (ranks - r));
+  }
   return cuts;
 }
 
