@@ -22,10 +22,10 @@ ENVIRONMENT = {
 YIELDING = {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "MPIR_CVAR_POLLS_BEFORE_YIELD": "1"}
 
 
-def start(ranks, *command, env=YIELDING, cwd=None):
+def start(ranks, *command, env=YIELDING, cwd=None, within=()):
     """Starts `mpiexec -n ranks *command`, for `finish` to wait for."""
     return subprocess.Popen(
-        ["mpiexec", "-n", str(ranks), *map(str, command)],
+        [*within, "mpiexec", "-n", str(ranks), *map(str, command)],
         env={**os.environ, **ENVIRONMENT, **env},
         cwd=cwd,
         stdin=subprocess.DEVNULL,
@@ -72,7 +72,9 @@ def checks_in(module):
 def _outcomes(module, ranks):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            trouble = mpiexec(ranks, *PYTHON, TESTS / "mpi/main.py", module, cwd=folder, timeout=100)
+            trouble = mpiexec(
+                ranks, *PYTHON, TESTS / "mpi/main.py", module, cwd=folder, timeout=100
+            )
         except pytest.fail.Exception as hang:
             trouble = hang
         return {path.name: path.read_text() for path in Path(folder).glob("*.outcome")}, trouble

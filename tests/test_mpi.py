@@ -18,3 +18,8 @@ def test_no_rank_is_left_waiting(check):
 @pytest.mark.parametrize("check", checks_in("checkpoints"))
 def test_checkpoints_move_between_ranks(check):
     require("checkpoints", check, 3)
+
+
+@pytest.mark.parametrize("check", checks_in("traffic"))
+def test_only_what_is_needed_travels(check):
+    require("traffic", check, 4)

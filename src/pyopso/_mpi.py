@@ -23,7 +23,7 @@ _LAUNCHED = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 # How long a rank that is dying of an exception waits to be noticed before it aborts the job.
 _GRACE_SECONDS = 3.0
 # MPI has only a few thousand communicators to give, and cycles can keep dead optimizers alive.
-_OPEN_PER_COLLECTION = 256
+_OPEN_PER_COLLECTION = 64
 
 _open: set[_core.Channel] = set()
 # Channels that this rank has left, each with the request that completes once the others know.

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 import numpy as np
+from mpi.problems import BOX, Failing, raises, raises_from, rastrigin, same_as_alone
 from support import SEARCHES, bits, drive
 
 import pyopso
-from mpi.problems import BOX, Failing, raises, raises_from, rastrigin, same_as_alone
 
 
 def smaller_jobs(comm):

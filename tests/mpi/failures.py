@@ -9,10 +9,10 @@ import signal
 import time
 
 import numpy as np
+from mpi.problems import BOX, Failing, all_agree, raises, raises_from, rastrigin, same_as_alone
 from support import SEARCHES, bits, drive, sphere
 
 import pyopso
-from mpi.problems import BOX, Failing, all_agree, raises, raises_from, rastrigin, same_as_alone
 
 
 def check_an_objective_that_raises_on_one_rank(comm):

@@ -26,7 +26,7 @@ def all_agree(comm, result):
 
 @contextlib.contextmanager
 def raises(kind, text=""):
-    """Like pytest.raises, which would take every rank long to import. Gives a list for the error."""
+    """Like pytest.raises, which is slow for every rank to import. Gives a list for the error."""
     caught = []
     try:
         yield caught

@@ -4,10 +4,10 @@ import ctypes
 import os
 
 import numpy as np
+from mpi.problems import BOX, all_agree, rastrigin, same_as_alone
 from support import SEARCHES, Spy, bits, drive, sphere
 
 import pyopso
-from mpi.problems import BOX, all_agree, rastrigin, same_as_alone
 
 TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 

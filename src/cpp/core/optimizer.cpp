@@ -330,6 +330,7 @@ std::optional<Error> Optimizer::meet(Errand errand, const Error* failure, const 
   news_.stage = 2 * completed_ + (open_ || errand == Errand::kBatch ? 1 : 0);
   news_.record = ledger_.record.best;
   news_.leader = leader;
+  news_.function = opening_.identity.function_digest;
   std::optional<Error> verdict = ranks_.roll_call(news_, failure);
   if (ranks_.broken()) return verdict;
   const std::uint64_t before = ledger_.nfev;
@@ -342,6 +343,10 @@ std::optional<Error> Optimizer::meet(Errand errand, const Error* failure, const 
   news_.evaluations = news_.failures = 0;
   decided_ = decided_ && ledger_.nfev == before;
   unmet_ = false;
+  if (!verdict && !ranks_.share_function()) {
+    scattered_ = true;
+    verdict = Error(Fault::kValue, "the ranks were given different built-in functions");
+  }
   if (scattered_ && !verdict) {
     verdict = Error(Fault::kState, "the ranks did not make the same calls in the same order");
   }

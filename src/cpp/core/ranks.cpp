@@ -89,6 +89,15 @@ bool Ranks::in_step() const {
   return !any(Errand::kBatch) && !any(Errand::kResult) && !any(Errand::kGivingUp);
 }
 
+bool Ranks::share_function() const {
+  std::uint64_t known = 0;
+  for (const Report& report : reports_) {
+    if (known == 0) known = report.function;
+    if (report.function != 0 && report.function != known) return false;
+  }
+  return true;
+}
+
 std::uint32_t Ranks::votes() const {
   std::uint32_t votes = 0;
   for (const Report& report : reports_) votes |= report.votes;

@@ -48,7 +48,8 @@ struct Report {
   std::uint32_t votes = 0;
   std::uint64_t evaluations = 0, failures = 0;  // Since its last report.
   std::uint64_t iteration = 0;
-  std::uint64_t stage = 0;  // Equal on ranks that stand at the same point of the run.
+  std::uint64_t stage = 0;     // Equal on ranks that stand at the same point of the run.
+  std::uint64_t function = 0;  // The digest of its built-in function, if it has one.
   Contender record, leader;
 };
 
@@ -72,6 +73,7 @@ class Ranks {
   // What every rank said at the last roll call.
   [[nodiscard]] const std::vector<Report>& reports() const { return reports_; }
   [[nodiscard]] std::uint32_t votes() const;
+  [[nodiscard]] bool share_function() const;
 
   // Runs a step that exchanges nothing. If it throws on any rank, this throws on all.
   template <class Step>

@@ -54,7 +54,8 @@ static inline int pyopso_mpi_allgather_(void* buffer, const size_t* bytes, void*
     starts[r] = r == 0 ? 0 : starts[r - 1] + counts[r - 1];
     even = even && bytes[r] == bytes[0];
   }
-  if (even) return MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, buffer, counts[0], MPI_BYTE, state->mpi);
+  if (even)
+    return MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, buffer, counts[0], MPI_BYTE, state->mpi);
   return MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_BYTE, buffer, counts, starts, MPI_BYTE, state->mpi);
 }
 

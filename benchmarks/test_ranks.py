@@ -1,0 +1,39 @@
+"""What MPI ranks gain and cost, with one thread on each."""
+
+import json
+from pathlib import Path
+
+import pytest
+from launching import PYTHON, mpiexec
+
+
+def ratio(benchmark, work, rounds, slower, faster):
+    """The ratio of two rivals' median times. They take turns inside one job."""
+    command = (*PYTHON, Path(__file__).with_name("timed_on_ranks.py"), work, rounds, slower, faster)
+    job = benchmark.pedantic(lambda: mpiexec(2, *command, env={}, timeout=100), rounds=1)
+    assert job.returncode == 0, job.stderr
+    seconds = json.loads(job.stdout)
+    benchmark.extra_info.update(seconds)
+    times = ", ".join(f"{name}: {1e3 * value:.4g} ms" for name, value in seconds.items())
+    print(f"\n{work}: {times}, ratio {seconds[slower] / seconds[faster]:.2f}")
+    return seconds[slower] / seconds[faster]
+
+
+@pytest.mark.parametrize(
+    ("work", "target"),
+    [
+        ("1 ms, one swarm", 1.8),
+        ("1 ms, islands", 1.8),
+        ("knn, k = 5", 1.6),
+        ("knn, k = 5000", 1.0),
+        ("cooperative, built-in", 1.7),
+        ("cooperative, NumPy", 1.7),
+    ],
+)
+def test_two_ranks_against_one(benchmark, work, target):
+    assert ratio(benchmark, work, 7, "1 rank", "2 ranks") >= target
+
+
+@pytest.mark.parametrize("work", ["40 x 30, built-in", "40 x 30, Python", "knn, k = 5000"])
+def test_one_rank_against_no_communicator(benchmark, work):
+    assert ratio(benchmark, work, 11, "1 rank", "no comm") <= 1.1

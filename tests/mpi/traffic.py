@@ -1,0 +1,134 @@
+"""The messages of one step, as docs/clusters.md lists them."""
+
+import itertools
+import os
+from collections import Counter
+
+import numpy as np
+from mpi.problems import rastrigin
+from support import drive
+
+import pyopso
+
+DIM, PARTICLES = 10, 48
+REPORT = 96
+
+
+def counting(comm, calls):
+    """A communicator that notes each call and the bytes in its buffer, as do its duplicates."""
+
+    def noting(name, position):
+        def method(self, *arguments):
+            buffer = arguments[position]
+            calls.append((name, (buffer[0] if isinstance(buffer, tuple) else buffer).nbytes))
+            return getattr(type(comm), name)(self, *arguments)
+
+        return method
+
+    positions = {"Allgather": 1, "Allgatherv": 1, "Iallreduce": 1, "Bcast": 0, "Isend": 0}
+    methods = {name: noting(name, position) for name, position in positions.items()}
+    return type("Counting", (type(comm),), methods)(comm)
+
+
+def ever_better():
+    """An objective under which every step finds a new best, the case with the most traffic."""
+    count = itertools.count()
+    return lambda x: -float(next(count))
+
+
+def cost(comm, objective=ever_better, steps=1, solve=pyopso.minimize, **options):
+    """The calls that so many more iterations add to a run."""
+    counts = []
+    for maxiter in (10, 10 + steps):
+        calls = []
+        box = [(-5, 5)] * DIM
+        options = {"particles": PARTICLES, "seed": 1} | options
+        solve(objective(), box, maxiter=maxiter, comm=counting(comm, calls), **options)
+        counts.append(Counter((name.removesuffix("v"), size) for name, size in calls))
+    return counts[1] - counts[0]
+
+
+def roll_call(comm):
+    return "Allgather", REPORT * comm.size
+
+
+POINT = "Bcast", 8 * DIM
+
+
+def check_global(comm):
+    assert cost(comm, topology="global") == {roll_call(comm): 1, POINT: 1}
+
+
+def check_ring(comm):
+    edge = "Isend", 8 * (DIM + 2)
+    assert cost(comm, topology="ring") == {roll_call(comm): 1, edge: 2, POINT: 1}
+    assert cost(comm, lambda: lambda x: 0.0, topology="ring") == {roll_call(comm): 1, edge: 2}
+
+
+def check_circle(comm):
+    edges = "Isend", 3 * 8 * (DIM + 2)
+    assert cost(comm, topology="circle", neighbors=7) == {roll_call(comm): 1, edges: 2, POINT: 1}
+
+
+def check_knn(comm):
+    swarm = "Allgather", PARTICLES * 8 * (2 * DIM + 2)
+    assert cost(comm, topology="knn") == {roll_call(comm): 1, swarm: 1, POINT: 1}
+
+
+def check_knn_over_the_whole_swarm_is_global(comm):
+    assert cost(comm, topology="knn", neighbors=PARTICLES) == cost(comm, topology="global")
+
+
+def check_islands_are_silent_between_syncs(comm):
+    for topology in ("global", "knn"):
+        options = {"islands": 4, "topology": topology, "sync_every": [10, 25], "steps": 25}
+        assert cost(comm, **options) == {roll_call(comm): 1, POINT: 1}
+
+
+def check_cooperative(comm):
+    calls = cost(comm, lambda: rastrigin, groups=5)
+    assert calls.pop(roll_call(comm)) == 2
+    assert calls.pop(("Allgather", 8 * (DIM + 5))) == 1
+    ((name, scores),) = calls.elements()
+    assert name == "Allgather"
+    assert scores <= 16 * 16
+
+
+def check_adaptive(comm):
+    def spent(maxiter):
+        box = [(-5, 5)] * DIM
+        return pyopso.minimize(rastrigin, box, particles=PARTICLES, seed=1, maxiter=maxiter).nfev
+
+    scores = "Allgather", 16 * (spent(11) - spent(10))
+    assert cost(comm, lambda: rastrigin, method="adaptive") == {roll_call(comm): 1, scores: 1}
+
+
+def check_a_callback_adds_a_roll_call(comm):
+    calls = cost(comm, topology="global", callback=lambda result: None)
+    assert calls == {roll_call(comm): 2, POINT: 1}
+
+
+def check_an_optimizer_adds_a_check_of_attendance(comm):
+    held = []
+
+    def solve(fun, box, **options):
+        held.append(drive(pyopso.Optimizer(box, **options), fun))
+
+    calls = cost(comm, solve=solve, topology="global")
+    assert calls == {("Iallreduce", 4): 1, roll_call(comm): 1, POINT: 1}
+
+
+def check_a_rank_keeps_only_its_share(comm):
+    def resident():
+        with open("/proc/self/statm") as sizes:
+            return int(sizes.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+    def growth(**options):
+        before = resident()
+        optimizer = pyopso.Optimizer([(-1, 1)] * 500, particles=8000, maxiter=0, **options)
+        optimizer.run(pyopso.functions.sphere)
+        return resident() - before
+
+    whole = growth(topology="ring")
+    for search in ({"topology": "ring"}, {"topology": "global"}, {"islands": comm.size}):
+        assert np.isclose(growth(comm=comm, **search) * comm.size / whole, 1, atol=0.3)
