@@ -1,0 +1,121 @@
+"""Whole runs of global-best PSO beside the peers."""
+
+import numpy as np
+import peers
+import pytest
+from rounds import median_seconds
+
+import pyopso
+from pyopso.functions import rastrigin, sphere
+
+# The targets against other libraries are halved without AVX-512.
+WIDTH = 1.0 if pyopso.info()["isa"] == "avx512" else 0.5
+SMALL, LARGE, NARROW = (40, 30, 1000), (1024, 256, 50), (1000, 2, 200)
+
+
+def sizes(*cases):
+    return pytest.mark.parametrize("size", cases, ids=lambda size: "x".join(map(str, size)))
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def ours(fun, particles, dim, iterations, **options):
+    options = {"particles": particles, "maxiter": iterations, "seed": 1, "threads": 1} | options
+    bounds = [(-peers.LIMIT, peers.LIMIT)] * dim
+    return lambda: pyopso.minimize(fun, bounds, method="pso", **options)
+
+
+def leads(benchmark, size, rivals, rounds):
+    """How many times faster pyopso is than each other rival."""
+    seconds = median_seconds(benchmark, rivals, rounds)
+    own = seconds.pop("pyopso")
+    ratios = {name: value / own for name, value in seconds.items()}
+    print(f"{1e9 * own / (size[0] * size[1] * (size[2] + 1)):.2f} ns per coordinate;", end=" ")
+    print(", ".join(f"{name} {ratio:.2f} times as long" for name, ratio in ratios.items()))
+    return ratios
+
+
+@sizes(SMALL, LARGE, NARROW)
+def test_rastrigin(benchmark, size):
+    rivals = {
+        "pyopso": ours(rastrigin, *size),
+        "pygmo": peers.pygmo_rastrigin(*size),
+        "pyswarms": peers.pyswarms(peers.numpy_rastrigin, *size),
+        "turboswarm": peers.turboswarm("rastrigin", *size),
+        "evosax": peers.evosax("rastrigin", *size),
+        "numba": peers.numba_loop("rastrigin", *size),
+    }
+    lead = leads(benchmark, size, rivals, rounds=5 if size == LARGE else 15)
+    assert min(lead.values()) > 1
+    if size != NARROW:
+        assert lead["pygmo"] >= WIDTH * (10 if size == SMALL else 15)
+        assert lead["pyswarms"] >= WIDTH * 20
+
+
+@sizes(SMALL, LARGE, NARROW)
+def test_the_same_numpy_sphere(benchmark, size):
+    rivals = {
+        "pyopso": ours(peers.numpy_sphere, *size, vectorized=True),
+        "pyswarms": peers.pyswarms(peers.numpy_sphere, *size),
+    }
+    lead = leads(benchmark, size, rivals, rounds=7 if size == LARGE else 15)
+    assert lead["pyswarms"] >= (1 if size == NARROW else WIDTH * 8)
+
+
+@sizes(SMALL, LARGE, NARROW)
+def test_sphere_with_one_draw_for_each_particle(benchmark, size):
+    rivals = {
+        "pyopso": ours(sphere, *size, draws="particle"),
+        "evosax": peers.evosax("sphere", *size),
+    }
+    assert leads(benchmark, size, rivals, rounds=15)["evosax"] > 1
+
+
+def test_a_python_objective_against_a_bare_loop(benchmark):
+    def fun(x):
+        return x @ x
+
+    particles, dim, iterations = SMALL
+    points = np.random.default_rng(1).random((particles, dim))
+
+    def bare():
+        for _ in range(iterations + 1):
+            for x in points:
+                fun(x)
+
+    lead = leads(benchmark, SMALL, {"pyopso": ours(fun, *SMALL), "loop": bare}, rounds=21)
+    assert 1 / lead["loop"] <= 1.25
+
+
+@sizes(SMALL, LARGE)
+def test_threads(benchmark, size):
+    rivals = {f"threads={n}": ours(rastrigin, *size, threads=n) for n in (1, 2, None)}
+    seconds = median_seconds(benchmark, rivals, rounds=51)
+    assert seconds["threads=None"] <= 1.1 * seconds["threads=1"]
+    if size == LARGE:
+        assert seconds["threads=1"] / seconds["threads=2"] >= 1.7
+
+
+@sizes(SMALL, LARGE)
+def test_ten_times_the_swarm(benchmark, size):
+    rivals = {f"{k} x": ours(rastrigin, k * size[0], *size[1:]) for k in (1, 10)}
+    seconds = median_seconds(benchmark, rivals, rounds=7)
+    assert seconds["10 x"] / 10 <= 2 * seconds["1 x"]
+
+
+@pytest.mark.parametrize("fun", [sphere, rastrigin], ids=lambda fun: fun.name)
+def test_a_run_long_past_convergence(benchmark, fun):
+    """By then velocities and squares would be subnormal, which some CPUs handle slowly."""
+    rivals = {f"{n} iterations": ours(fun, 40, 30, n) for n in (1000, 100_000)}
+    seconds = median_seconds(benchmark, rivals, rounds=7)
+    assert seconds["100000 iterations"] / 100 <= 1.25 * seconds["1000 iterations"]
+
+
+@sizes(SMALL, LARGE)
+def test_ring_against_global(benchmark, size):
+    rivals = {name: ours(rastrigin, *size, topology=name) for name in ("global", "ring")}
+    seconds = median_seconds(benchmark, rivals, rounds=21)
+    assert seconds["ring"] <= 1.5 * seconds["global"]
