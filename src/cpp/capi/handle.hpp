@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "capi/guard.hpp"
@@ -15,10 +16,12 @@ struct pyopso_optimizer {
 
   enum class Doing : std::uint8_t { kNothing, kWorking, kObserving };
   Doing doing = Doing::kNothing;
+  // A failed allocation may leave a step half made, after which only the result can be trusted.
+  bool spoilt = false;
 
   // What the last getter pointed the caller to.
   pyopso_result result{};
-  std::string method, text;
+  std::string method, message, json;
   std::vector<double> numbers;
   pyopso::Bytes bytes;
 };

@@ -14,18 +14,23 @@ static_assert(static_cast<int>(Status::kFailed) == PYOPSO_STATUS_FAILED);
 
 enum class Use : std::uint8_t {
   kChanges,
-  kSaves,  // Allowed in an observer, unless other ranks would have to join in.
-  kReads,  // Allowed in an observer.
+  kSaves,   // Allowed in an observer, unless other ranks would have to join in.
+  kReads,   // Allowed in an observer.
+  kSumsUp,  // Allowed in an observer, and on a spoilt optimizer.
 };
 
 template <class Body>
 pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
-  return guard([&] {
+  const pyopso_error error = guard([&] {
     const bool observing = given(handle, "optimizer")->doing == Doing::kObserving;
     const bool harmless =
-        kind == Use::kReads || (kind == Use::kSaves && handle->request.ranks.alone());
+        kind >= Use::kReads || (kind == Use::kSaves && handle->request.ranks.alone());
     if (handle->doing != Doing::kNothing && !(observing && harmless)) {
       fail(Fault::kState, "the optimizer is running and cannot take this call from its callback");
+    }
+    if (handle->spoilt && kind != Use::kSumsUp) {
+      fail(Fault::kState, "the optimizer ran out of memory and cannot go on, but its result can ",
+           "be read and its checkpoint resumed");
     }
     const Occupation working(*handle, Doing::kWorking);
     if (!handle->started) {
@@ -34,6 +39,11 @@ pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
     }
     body(*handle->started);
   });
+  if (error == PYOPSO_ERROR_MEMORY && kind == Use::kChanges && handle != nullptr &&
+      handle->started && handle->doing == Doing::kNothing) {
+    handle->spoilt = true;
+  }
+  return error;
 }
 
 template <class Describe>
@@ -49,15 +59,16 @@ void fill_result(pyopso_optimizer& handle) {
   const Ledger& ledger = optimizer.ledger();
   const Settings& settings = optimizer.opening().settings;
   if (handle.method.empty()) handle.method = name_of(settings.method);
-  handle.text = ledger.message(optimizer.status());
+  const Status status = handle.spoilt ? Status::kFailed : optimizer.status();
+  handle.message = ledger.message(status);
   handle.result = {ledger.record.x.data(),
                    settings.sign * ledger.record.best.score.value,
                    static_cast<int64_t>(ledger.nfev),
                    static_cast<int64_t>(ledger.nit()),
                    static_cast<int64_t>(ledger.nfail),
                    ledger.success() ? 1 : 0,
-                   static_cast<pyopso_status>(optimizer.status()),
-                   handle.text.c_str(),
+                   static_cast<pyopso_status>(status),
+                   handle.message.c_str(),
                    static_cast<int64_t>(settings.problem.seed),
                    handle.method.c_str(),
                    ledger.record.best.score.violation,
@@ -172,8 +183,8 @@ pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int
 }
 
 pyopso_error pyopso_get_result(pyopso_optimizer* optimizer, const pyopso_result** result) {
-  return use(optimizer, Use::kReads, [&](Optimizer& it) {
-    it.synchronize();
+  return use(optimizer, Use::kSumsUp, [&](Optimizer& it) {
+    if (!optimizer->spoilt) it.synchronize();
     pyopso::fill_result(*optimizer);
     *given(result, "result") = &optimizer->result;
   });
@@ -203,8 +214,8 @@ pyopso_error pyopso_get_bounds(const pyopso_optimizer* optimizer, size_t* dim, c
 pyopso_error pyopso_get_options(pyopso_optimizer* optimizer, const char** json) {
   return guard([&] {
     std::string text = given(optimizer, "optimizer")->request.options.json();
-    optimizer->text = std::move(text);
-    *given(json, "json") = optimizer->text.c_str();
+    optimizer->json = std::move(text);
+    *given(json, "json") = optimizer->json.c_str();
   });
 }
 

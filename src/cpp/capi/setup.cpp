@@ -4,6 +4,7 @@
 
 #include "capi/handle.hpp"
 #include "capi/host.hpp"
+#include "capi/words.hpp"
 
 namespace pyopso {
 namespace {
@@ -159,7 +160,20 @@ pyopso_error pyopso_deserialize(const void* bytes, size_t size, pyopso_optimizer
   });
 }
 
-void pyopso_destroy(pyopso_optimizer* optimizer) { delete optimizer; }
+pyopso_error pyopso_destroy(pyopso_optimizer* optimizer) {
+  return guard([&] {
+    if (optimizer != nullptr && optimizer->doing != pyopso_optimizer::Doing::kNothing) {
+      pyopso::fail(pyopso::Fault::kState, "the optimizer cannot be destroyed by its own callback");
+    }
+    delete optimizer;
+  });
+}
+
+pyopso_error pyopso_set_options(pyopso_optimizer* optimizer, const char* options) {
+  return set_up(optimizer, [&](Request& request) {
+    request.options = pyopso::with_words(request.options, given(options, "options"));
+  });
+}
 
 pyopso_error pyopso_set_int(pyopso_optimizer* optimizer, const char* name, int64_t value) {
   return pyopso_set_ints(optimizer, name, &value, 1);

@@ -43,6 +43,7 @@ class Error : public std::runtime_error {
 template <class... Parts>
 std::string join(const Parts&... parts) {
   std::ostringstream text;
+  text.exceptions(std::ios::badbit);  // Or a lack of memory would silently cut the text short.
   text.imbue(std::locale::classic());
   text.precision(15);
   (text << ... << parts);

@@ -426,6 +426,8 @@ std::string Optimizer::wind_down(const Error& failure) {
   if (opening_.recorded && !ranks_.broken()) deliver_remains();
   const std::string& path = opening_.placement.checkpoint;
   if (path.empty() || ranks_.broken() || (scattered_ && !fallback_)) return {};
+  // A step that a failed allocation left half made must not replace a sound checkpoint.
+  if (failure.fault() == Fault::kMemory && ranks_.alone()) return {};
   try {
     write(path, scattered_ ? assemble(*fallback_) : serialize());
   } catch (...) {

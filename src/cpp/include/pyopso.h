@@ -1,17 +1,27 @@
 /* pyopso: parallel particle swarm optimisation. This header is the whole C interface.
  *
- * Make an optimizer from the bounds, set options by name, then either run it on a function or
- * drive it by ask and tell. Points are arrays of `dim` doubles, and batches lie point after point.
+ * `pyopso_minimize` does the simple case in one call. For the rest, make an optimizer from the
+ * bounds, set options by name, then either run it on a function or drive it by ask and tell.
+ * Points are arrays of `dim` doubles, and batches lie point after point.
  *
  * Every call that can fail returns a pyopso_error, and pyopso_last_error() then says why. Nothing
  * is printed and no exception escapes. Use a handle from one thread at a time; separate handles
- * are independent.
+ * are independent. A callback must return: it may not longjmp out or end its thread.
+ *
+ * A program built against this header works with every later library of the same SONAME. Later
+ * versions may add functions, options, values of the enums, and members at the end of
+ * pyopso_result. Every other struct is final.
  */
 #ifndef PYOPSO_H
 #define PYOPSO_H
 
 #include <stddef.h>
 #include <stdint.h>
+
+/* The version of this header. `pyopso_version` gives that of the library. */
+#define PYOPSO_VERSION_MAJOR 0
+#define PYOPSO_VERSION_MINOR 1
+#define PYOPSO_VERSION_PATCH 0
 
 #if defined(__GNUC__)
 #define PYOPSO_API __attribute__((visibility("default")))
@@ -30,7 +40,7 @@ typedef enum pyopso_error {
   PYOPSO_ERROR_VALUE = 1,       /* A null pointer, or a bad size, name or value. */
   PYOPSO_ERROR_TYPE = 2,        /* An option was set with the wrong kind of value. */
   PYOPSO_ERROR_STATE = 3,       /* A call came out of order. */
-  PYOPSO_ERROR_MEMORY = 4,      /* Too little memory. */
+  PYOPSO_ERROR_MEMORY = 4,      /* Too little memory. Ends a run that has started. */
   PYOPSO_ERROR_CALLBACK = 5,    /* One of the caller's functions failed. */
   PYOPSO_ERROR_INTERRUPTED = 6, /* The run was interrupted. */
   PYOPSO_ERROR_PEER = 7,        /* Another rank's function failed, or the communicator did. */
@@ -129,17 +139,33 @@ typedef struct pyopso_comm {
                   size_t receive_count, void* user);
 } pyopso_comm;
 
+/* ---- One call ---- */
+
+/* Minimises within the bounds. Writes the best point to `x` and, unless `fun` is NULL, its value,
+ * which is NaN or infinite if the objective never gave a better one. On an error, writes neither.
+ * `options` is NULL, or text for `pyopso_set_options`. */
+PYOPSO_API pyopso_error pyopso_minimize(pyopso_objective objective, void* user, size_t dim,
+                                        const double* lower, const double* upper,
+                                        const char* options, double* x, double* fun);
+
 /* ---- Setting up ---- */
 
 /* A bound may be infinite if option "init_bounds" is set; a finite one lies within +-1e300. */
 PYOPSO_API pyopso_error pyopso_create(size_t dim, const double* lower, const double* upper,
                                       pyopso_optimizer** out);
-/* Accepts NULL. Must not be called from one of the optimizer's own callbacks. */
-PYOPSO_API void pyopso_destroy(pyopso_optimizer* optimizer);
+/* Accepts NULL. Fails only when called from one of the optimizer's own callbacks. */
+PYOPSO_API pyopso_error pyopso_destroy(pyopso_optimizer* optimizer);
+
+/* Sets options from words of the form name=value, such as "seed=1 topology=ring inertia=0.9,0.4
+ * polish=true". A value cannot hold white space. If one word is refused, none is set. */
+PYOPSO_API pyopso_error pyopso_set_options(pyopso_optimizer* optimizer, const char* options);
 
 /* Options have the names and meanings of docs/options.md. Flags are the integers 0 and 1, and
  * integers serve for reals. Pairs and points lie one after another. List i of `pyopso_set_lists`
- * is members[starts[i]] up to members[starts[i + 1]]. All values are copied. */
+ * is members[starts[i]] up to members[starts[i + 1]]. All values are copied. Integer variables,
+ * the device and checkpoint files are the options "integrality", "device" and "checkpoint". Two
+ * more are for C alone: the flag "maximize", and "label", a text that names the problem, so that
+ * a checkpoint with another label is refused. */
 PYOPSO_API pyopso_error pyopso_set_int(pyopso_optimizer* optimizer, const char* name,
                                        int64_t value);
 PYOPSO_API pyopso_error pyopso_set_real(pyopso_optimizer* optimizer, const char* name,
@@ -256,18 +282,21 @@ typedef struct pyopso_result {
   int64_t maxiter, maxfev;
 } pyopso_result;
 
-/* Valid until the next call on this optimizer. Collective in the middle of an ask and tell loop;
- * not so in an observer, or once the run has ended. */
+/* What these give is valid until the optimizer runs, asks, tells or is destroyed, or until the
+ * same function is called on it again; in an observer, at most until that returns.
+ *
+ * `pyopso_get_result` and `pyopso_get_array` end the setting up, as `pyopso_start` does. The first
+ * is collective in the middle of an ask and tell loop; not so in an observer, or after the run. */
 PYOPSO_API pyopso_error pyopso_get_result(pyopso_optimizer* optimizer,
                                           const pyopso_result** result);
 /* A copy of this rank's "positions", "velocities", "best_positions" or "best_values", with a row
- * for each particle. Valid until the next call on this optimizer. */
+ * for each particle. */
 PYOPSO_API pyopso_error pyopso_get_array(pyopso_optimizer* optimizer, const char* name,
                                          const double** numbers, size_t* rows);
 /* The bounds, valid as long as the optimizer. */
 PYOPSO_API pyopso_error pyopso_get_bounds(const pyopso_optimizer* optimizer, size_t* dim,
                                           const double** lower, const double** upper);
-/* The options that are set, as a JSON object. Valid until the next call on this optimizer. */
+/* The options that are set, as a JSON object. */
 PYOPSO_API pyopso_error pyopso_get_options(pyopso_optimizer* optimizer, const char** json);
 
 /* ---- Checkpoints ---- */
@@ -280,8 +309,8 @@ PYOPSO_API pyopso_error pyopso_load(const char* path, pyopso_optimizer** out);
 /* Loads the file that rank 0 has at its `path`, and sets the communicator. Collective. */
 PYOPSO_API pyopso_error pyopso_load_on_ranks(const char* path, const pyopso_comm* comm,
                                              pyopso_optimizer** out);
-/* Saving and loading in memory. Only rank 0 gets bytes, valid until the next call on this
- * optimizer. */
+/* Saving and loading in memory. Only rank 0 gets bytes, valid until the optimizer is serialized
+ * again or destroyed. */
 PYOPSO_API pyopso_error pyopso_serialize(pyopso_optimizer* optimizer, const void** bytes,
                                          size_t* size);
 PYOPSO_API pyopso_error pyopso_deserialize(const void* bytes, size_t size, pyopso_optimizer** out);
