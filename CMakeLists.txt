@@ -97,7 +97,7 @@ add_library(pyopso_static STATIC ${objects})
 set_target_properties(pyopso_static PROPERTIES OUTPUT_NAME pyopso)
 foreach(library pyopso pyopso_static)
   add_library(pyopso::${library} ALIAS ${library})
-  target_link_libraries(${library} PRIVATE ${dependencies})
+  target_link_libraries(${library} PRIVATE "$<BUILD_INTERFACE:${dependencies}>")
   target_include_directories(${library} INTERFACE
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/cpp/include>)
 endforeach()

@@ -18,3 +18,29 @@ endif()
 install(TARGETS ${libraries} EXPORT pyopsoTargets
   DESTINATION ${CMAKE_INSTALL_LIBDIR} INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY src/cpp/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+
+# What the static library needs, spelt out, since a C project cannot find C++'s runtime by itself
+# and might find another compiler's OpenMP.
+set(runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(FILTER runtime INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
+list(APPEND runtime ${CMAKE_DL_LIBS})
+list(TRANSFORM runtime PREPEND -l)
+if(PYOPSO_OPENMP AND OpenMP_CXX_FOUND)
+  list(PREPEND runtime ${OpenMP_CXX_LIBRARIES})
+endif()
+list(APPEND runtime ${CMAKE_THREAD_LIBS_INIT})
+target_link_libraries(pyopso_static INTERFACE "$<INSTALL_INTERFACE:${runtime}>")
+
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/pyopso)
+install(EXPORT pyopsoTargets NAMESPACE pyopso:: FILE pyopsoConfig.cmake
+  DESTINATION ${package_folder})
+write_basic_package_version_file(pyopsoConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/pyopsoConfigVersion.cmake DESTINATION ${package_folder})
+
+if(NOT SKBUILD)
+  file(RELATIVE_PATH includes_from_libraries
+    ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+  list(JOIN runtime " " runtime)
+  configure_file(cmake/pyopso.pc.in pyopso.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/pyopso.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endif()
