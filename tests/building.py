@@ -1,19 +1,30 @@
 """Builds the library and the programs of tests/native with CMake."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
+PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+
+def tool(*names):
+    """The path of the first of these programs to be found. Without one, only CI fails."""
+    for name in names:
+        if found := shutil.which(name, path=PATH):
+            return found
+    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
 
 
 def run(*command, env=(), cwd=None, timeout=600):
     """Runs a command that must succeed, with this Python's tools on the path. Gives its output."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     finished = subprocess.run(
         [str(word) for word in command],
-        env={**os.environ, "PATH": path, **dict(env)},
+        env={**os.environ, "PATH": PATH, **dict(env)},
         cwd=cwd,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -10,3 +10,17 @@ function(pyopso_test_program name)
   target_link_libraries(${name} PRIVATE pyopso_static pyopso_flags)
 endfunction()
 
+# The tests of the C interface, which `ctest` runs too.
+set(topics arguments features order threads)
+if(NOT APPLE AND NOT PYOPSO_SANITIZE MATCHES thread)  # It needs --wrap and its own operator new.
+  list(APPEND topics memory)
+endif()
+foreach(topic IN LISTS topics)
+  pyopso_test_program(c_${topic} c_${topic}.c)
+  target_link_libraries(c_${topic} PRIVATE Threads::Threads)
+  add_test(NAME c_${topic} COMMAND c_${topic})
+endforeach()
+if(TARGET c_memory)
+  target_sources(c_memory PRIVATE scarce_memory.cpp)
+  target_link_options(c_memory PRIVATE LINKER:--wrap=posix_memalign)
+endif()

@@ -1,0 +1,29 @@
+"""What `import pyopso` adds to the import of NumPy."""
+
+import os
+import subprocess
+import sys
+
+from rounds import median_seconds
+
+TIMED = """
+import time
+start = time.perf_counter()
+import numpy
+middle = time.perf_counter()
+import pyopso
+print(middle - start, time.perf_counter() - middle)
+"""
+
+
+def test_import_adds_under_30_ms(benchmark, tmp_path):
+    # As in an installed package, the byte code is there already.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(tmp_path)}
+
+    def seconds():
+        printed = subprocess.check_output([sys.executable, "-c", TIMED], env=env)
+        return [float(word) for word in printed.split()]
+
+    seconds()
+    rivals = {"numpy": lambda: seconds()[0], "pyopso": lambda: seconds()[1]}
+    assert median_seconds(benchmark, rivals, rounds=11)["pyopso"] < 0.030
