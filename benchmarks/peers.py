@@ -54,7 +54,7 @@ def turboswarm(name, particles, dim, iterations):
 
 
 def evosax(name, particles, dim, iterations):
-    """One compiled scan. It draws once for each particle and keeps no bounds, which is less work."""
+    """One compiled scan. It does less work: one draw for each particle, and no bounds."""
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
     import jax
     import jax.numpy as jnp

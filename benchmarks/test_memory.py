@@ -12,7 +12,8 @@ def peak_bytes(call):
         from pyopso.functions import rastrigin
 
         def status(field):
-            return 1024 * int(re.search(field + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+            text = open("/proc/self/status").read()
+            return 1024 * int(re.search(field + r":\\s*(\\d+)", text)[1])
 
         minimize(rastrigin, dim=8, method="pso", maxiter=40, threads=2)
         before = status("VmRSS")
