@@ -55,10 +55,16 @@ def _model(tmp_path):
     [
         ("--max-velocity 0.1", {"max_velocity": 0.1}),
         ("--max_velocity=.1", {"max_velocity": 0.1}),
-        ("--inertia 0.9,0.4 --topology Von-Neumann", {"inertia": (0.9, 0.4), "topology": "von_neumann"}),
+        (
+            "--inertia 0.9,0.4 --topology Von-Neumann",
+            {"inertia": (0.9, 0.4), "topology": "von_neumann"},
+        ),
         ("--bounds -5,-1 --target -1e3", {"bounds": (-5, -1), "target": -1e3}),
         ("--bounds [(0,1),(2,3),(-4,5)]", {"bounds": [(0, 1), (2, 3), (-4, 5)]}),
-        ("--bounds -inf,inf --init-bounds 1,2", {"bounds": (-np.inf, np.inf), "init_bounds": (1, 2)}),
+        (
+            "--bounds -inf,inf --init-bounds 1,2",
+            {"bounds": (-np.inf, np.inf), "init_bounds": (1, 2)},
+        ),
         ("--x0 0,0,0", {"x0": [0, 0, 0]}),
         ("--integrality true,false,1", {"integrality": [1, 0, 1]}),
         ("--groups [[0,2],[1]]", {"groups": [[0, 2], [1]]}),
@@ -153,7 +159,9 @@ def test_workers_find_a_file_whatever_its_name(cli, name):
 
 def test_a_program_follows_two_hyphens(cli):
     line = "--bounds n=2,5,integer --maxfev 20 --seed 1 --timeout 60 --env UNIT=1"
-    result = cli.result(line, "--pattern", r"is (\d+),", "--", "sh", "-c", "echo is {n}$UNIT, --json")
+    result = cli.result(
+        line, "--pattern", r"is (\d+),", "--", "sh", "-c", "echo is {n}$UNIT, --json"
+    )
     assert (result["x"], result["fun"]) == ({"n": 2}, 21)
 
 
@@ -175,7 +183,9 @@ def test_an_exception_shows_the_users_code_and_the_best_so_far(cli):
 
 def test_only_the_json_goes_to_standard_output(tmp_path):
     line = "run model.py:chatty --bounds 0,1 --dim 1 --maxfev 2 --json --progress"
-    finished = subprocess.run([*PYOPSO, *line.split()], cwd=tmp_path, capture_output=True, text=True)
+    finished = subprocess.run(
+        [*PYOPSO, *line.split()], cwd=tmp_path, capture_output=True, text=True
+    )
     assert strict_json(finished.stdout)["nfev"] == 2
     assert finished.stderr.count("from Python") == finished.stderr.count("from C") == 2
 
@@ -209,7 +219,7 @@ def test_only_the_json_goes_to_standard_output(tmp_path):
         ("run easom --constraints model.py:above", "needs its sense"),
         ("run easom --constraints {type='eq',fun='model.py:named'}", "(model.py, line 10)"),
         ("run easom -- echo {x}", "both a function and a program"),
-        ("run sphere --dim 1e7 --particles 1e9", "memory"),
+        ("run sphere --dim 1e4 --particles 1e9", "memory"),
         ("run absent.toml", "cannot read absent.toml"),
         ("run absent.py:f", "no file absent.py"),
         ("run model.py", "model.py:function"),
@@ -265,7 +275,9 @@ def test_info_and_version_describe_the_library(cli):
     assert strict_json(cli("info --json").out) == pyopso.info()
     assert f"isa: {pyopso.info()['isa']}\n" in cli("info").out
     script = Path(sys.executable).with_name("pyopso")
-    assert subprocess.check_output([script, "--version"], text=True).split()[1] == pyopso.__version__
+    assert (
+        subprocess.check_output([script, "--version"], text=True).split()[1] == pyopso.__version__
+    )
 
 
 def test_config_gives_flags_that_build_a_c_program(cli):

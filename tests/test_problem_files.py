@@ -1,5 +1,6 @@
 """TOML problem files, and Bortolotti and Izzo's INI files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,9 @@ SAVINGS = {
 
 @pytest.mark.parametrize("saving", SAVINGS)
 @pytest.mark.parametrize(
-    ("name", "text", "expected"), [("p.ini", INI, from_ini), ("p.toml", TOML, from_toml)], ids=["ini", "toml"]
+    ("name", "text", "expected"),
+    [("p.ini", INI, from_ini), ("p.toml", TOML, from_toml)],
+    ids=["ini", "toml"],
 )
 def test_a_file_gives_the_same_run_however_it_was_saved(cli, name, text, expected, saving):
     assert outcome(cli.result("--seed 1", saved(name, SAVINGS[saving](text)))) == expected()
@@ -91,7 +94,11 @@ def test_each_function_of_the_paper_can_be_maximised(cli, name):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("particlesNumber", "particleNumber", "line 4: there is no key 'particleNumber' (did you mean 'particlesNumber'?)"),
+        (
+            "particlesNumber",
+            "particleNumber",
+            "line 4: there is no key 'particleNumber' (did you mean 'particlesNumber'?)",
+        ),
         ("[velocity]", "[velocty]", "line 8: there is no section 'velocty' (did you mean"),
         ("Ackley", "Akley", "line 20 (fitness): there is no function 'Akley' (did you mean"),
         ("0.73", "0,73", "line 9 (w): expected a finite number with a decimal point"),
@@ -144,7 +151,11 @@ def test_a_fault_in_a_toml_file_is_given_its_line(cli, line, complaint):
 
 @pytest.mark.parametrize(
     ("data", "complaint"),
-    [(b"", "names no objective"), (b"PK\3\4\0\0", "not a text file"), (b"#" * 2**24 + b"#", "16 MiB")],
+    [
+        (b"", "names no objective"),
+        (b"PK\3\4\0\0", "not a text file"),
+        (b"#" * 2**24 + b"#", "16 MiB"),
+    ],
     ids=["empty", "binary", "huge"],
 )
 def test_a_file_that_is_no_problem_is_refused(cli, data, complaint):
@@ -182,7 +193,9 @@ def test_a_file_can_maximise_over_named_variables_under_each_kind_of_constraint(
         ub = 2
     """
     x = cli.result("", saved("case/p.toml", text))["x"]
-    assert x == pytest.approx({"Width": 0.5, "depth": 0, "n": 4, "rate": 2, "wood": "larch"}, abs=1e-5)
+    assert x == pytest.approx(
+        {"Width": 0.5, "depth": 0, "n": 4, "rate": 2, "wood": "larch"}, abs=1e-5
+    )
     assert Path("case/runs.db").exists()
 
 
@@ -216,3 +229,20 @@ def test_a_program_runs_beside_its_file_as_objective_or_constraint(cli):
 )
 def test_the_example_files_reach_their_optima(cli, name, least):
     assert cli.result("--seed 1", EXAMPLES / name)["fun"] == pytest.approx(least, abs=1e-6)
+
+
+def test_the_problem_files_in_the_manual_run(cli, monkeypatch):
+    manual = (EXAMPLES.parent / "docs" / "command-line.md").read_text()
+    model, simulator, solver = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    saved("model.py", "def cost(p): return p['teeth']\ndef margin(p): return p['teeth'] - 14.5")
+    assert cli.result("--maxfev 500", saved("p.toml", model))["x"]["teeth"] == 15
+
+    Path(saved("simulate", '#!/bin/sh\necho "drag = $2 N"')).chmod(0o755)
+    result = cli.result("--maxfev 4 --workers 1", saved("p.toml", simulator))
+    assert result["fun"] == result["x"]["n"]
+
+    Path(saved("solver", '#!/bin/sh\nsed "s/^/TOTAL MASS /" "$1" > wing.out')).chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
+    saved("wing.inp", "{span}\n")
+    result = cli.result("--maxfev 4 --bounds span=1,2", saved("p.toml", solver))
+    assert result["fun"] == result["x"]["span"]

@@ -16,7 +16,7 @@ from support import bits, python
 import pyopso
 from pyopso import Choice, Integer, Program
 
-BOWL = ["awk", "BEGIN { printf \"%.17g\\n\", (ARGV[1] - 1)^2 + ARGV[2]^2 }", "{x}"]
+BOWL = ["awk", 'BEGIN { printf "%.17g\\n", (ARGV[1] - 1)^2 + ARGV[2]^2 }', "{x}"]
 # Leaves a child that ignores SIGTERM, notes both ids, and waits.
 HANG = ["sh", "-c", "trap '' TERM; sleep 300 & echo $$ $! > p; mv p pids; wait", "{0}"]
 
@@ -115,9 +115,10 @@ def test_a_failure_shows_the_command_the_status_and_the_last_words():
 def test_a_template_is_filled_and_is_both_a_file_and_the_standard_input():
     Path("deck.inp").write_bytes(b"* 20 \xb0C {}\r\n{k:.1f}\r\n")
     assert Program(["cat"], template="deck.inp")({"k": 2.54}) == 2.5
-    assert Program(["sh", "-c", 'cp "$0" copy; echo 0', "{template}"], template="deck.inp")(
-        {"k": 1}
-    ) == 0
+    assert (
+        Program(["sh", "-c", 'cp "$0" copy; echo 0', "{template}"], template="deck.inp")({"k": 1})
+        == 0
+    )
     assert Path("copy").read_bytes() == b"* 20 \xb0C {}\r\n1.0\r\n"
 
 
@@ -197,7 +198,9 @@ def test_on_error_decides_what_a_failure_does():
         ("{length}", {"args": (1,)}, "args does not apply"),
     ],
 )
-def test_a_command_that_does_not_fit_is_refused_even_if_errors_are_skipped(word, options, complaint):
+def test_a_command_that_does_not_fit_is_refused_even_if_errors_are_skipped(
+    word, options, complaint
+):
     with pytest.raises(ValueError, match=complaint):
         pyopso.minimize(Program(["echo", word]), {"length": (0, 1)}, on_error="skip", **options)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import signal
@@ -44,10 +45,11 @@ def run(words: list[str]) -> int:
         raise UsageError(error) from None
     speaks = comm is None or comm.Get_rank() == 0
     try:
-        with before_run(comm):
-            job = _job(words)
-        job.keywords["comm"] = comm
-        return _carry_out(job, speaks)
+        with contextlib.ExitStack() as stack:
+            with before_run(comm):
+                job = _job(words, stack)
+            job.keywords["comm"] = comm
+            return _carry_out(job, speaks)
     except UsageError:
         if speaks:
             raise
@@ -55,7 +57,10 @@ def run(words: list[str]) -> int:
 
 
 def _claim_stdout() -> TextIO:
-    """Keeps standard output for the caller. What anything else prints goes to standard error."""
+    """Keeps standard output for the caller. What anything else prints goes to standard error.
+
+    This is never undone, since compiled code may flush its own buffers only at exit.
+    """
     sys.stdout.flush()
     output = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
@@ -63,7 +68,7 @@ def _claim_stdout() -> TextIO:
     return output
 
 
-def _job(words: list[str]) -> _Job:
+def _job(words: list[str], stack: contextlib.ExitStack) -> _Job:
     request = parse(words)
     if request.target is None and "command" not in request.settings:
         raise UsageError(
@@ -80,7 +85,7 @@ def _job(words: list[str]) -> _Job:
         if isinstance(sys.stdout, io.TextIOWrapper):  # A result must print under any locale.
             sys.stdout.reconfigure(errors="backslashreplace")
         return _Job(*prepared(settings), settings, summary, sys.stdout)
-    output = _claim_stdout()
+    output = stack.enter_context(_claim_stdout())
     return _Job(*prepared(settings), settings, as_json, output)
 
 

@@ -44,7 +44,7 @@ class _Document:
     def __init__(self, path: Path, text: str) -> None:
         self._path, self._lines = path, text.split("\n")
         try:
-            self.values = tomllib.loads(text)
+            self.values = tomllib.loads(text + "\n")  # Else a fault in the last line has no place.
         except RecursionError:
             raise UsageError(f"{path}: its lists are nested too deeply") from None
         except ValueError as error:
@@ -54,7 +54,7 @@ class _Document:
         place = re.search(r" \(at line (\d+), column \d+\)", message)
         if place is None:
             return UsageError(f"{self._path}: {message}")
-        line = self._lines[int(place[1]) - 1].strip(" \t")[:200]
+        line = [*self._lines, ""][int(place[1]) - 1].strip(" \t")[:200]
         hint = next((f" ({fix})" for slip, fix in _SLIPS.items() if re.search(slip, line)), "")
         cause = message[: place.start()].replace("Cannot overwrite a value", "A repeated key")
         return UsageError(f"{self._path}, line {place[1]}: {cause} in {line!r}{hint}")
