@@ -1,0 +1,43 @@
+"""The examples run, at a small size, and find what they say."""
+
+import re
+import sys
+
+import pytest
+from building import run
+from commands import EXAMPLES
+
+
+def numbers_after(word, name, size):
+    """The numbers on the last line of an example's output that starts with `word`."""
+    output = run(sys.executable, "-B", EXAMPLES / name, size, timeout=110)
+    line = [line for line in output.splitlines() if line.strip().startswith(word)][-1]
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", line)], output
+
+
+def test_the_ode_fit_is_as_good_as_the_truth_despite_failures():
+    (misfit, at_truth), output = numbers_after("misfit", "fit_ode.py", 1200)
+    assert misfit <= at_truth
+    assert re.search(r"failed at [1-9]", output)
+
+
+def test_the_pressure_vessel_has_the_published_cost():
+    (cost, optimum), output = numbers_after("cost", "pressure_vessel.py", 8000)
+    assert cost == pytest.approx(optimum, abs=2e-6)
+    assert "is feasible" in output
+
+
+def test_the_tuned_classifier_reads_unseen_digits():
+    (validated, unseen), _ = numbers_after("tuned", "tune_classifier.py", 10)
+    assert min(validated, unseen) > 0.95
+
+
+def test_the_cluster_has_the_least_known_energy():
+    (energy, _, known), _ = numbers_after("energy", "lennard_jones.py", 5)
+    assert energy == pytest.approx(known, abs=2e-6)
+
+
+def test_the_stopped_calibration_ends_as_an_unbroken_one():
+    (_, evaluations), output = numbers_after("rms", "calibrate_program.py", 100)
+    assert evaluations == 100
+    assert output.endswith("on one process: True\n")
