@@ -14,6 +14,7 @@ from commands import (  # noqa: F401
     strict_json,
     wait_until,
 )
+from launching import mpiexec
 
 MPIEXEC = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
 # While the file "stall" exists, each process stops for good at its 30th point, and says so.
@@ -43,12 +44,6 @@ def _model(tmp_path):
 
 def stalled():
     return [int(path.name.partition("-")[2]) for path in Path().glob("stalled-*")]
-
-
-def finished(*command):
-    with started(*command, cwd=".") as process:
-        out, err = process.communicate(timeout=100)
-    return process.returncode, out, err
 
 
 @pytest.mark.parametrize(
@@ -95,24 +90,21 @@ def test_a_signal_stops_a_built_in_function(cli):
 
 
 def test_ranks_print_one_result_which_is_the_serial_one(cli):
-    status, out, err = finished(*MPIEXEC, *PYOPSO, *f"run {RUN} --json --mpi".split())
-    assert (status, err) == (0, "")
-    assert strict_json(out) == cli.result(RUN)
+    job = mpiexec(2, *PYOPSO, *f"run {RUN} --json --mpi".split())
+    assert (job.returncode, job.stderr) == (0, "")
+    assert strict_json(job.stdout) == cli.result(RUN)
 
 
 def test_a_file_that_one_rank_lacks_stops_all_with_one_message(cli):
     Path("elsewhere").mkdir()
     command = [*PYOPSO, *f"run {RUN} --mpi".split()]
-    ranks = ["-n", 1, *command, ":", "-n", 1, "-wdir", Path("elsewhere").resolve(), *command]
-    assert finished(MPIEXEC[0], *ranks) == (
-        2,
-        "",
-        "pyopso: error: on rank 1: there is no file model.py\n",
-    )
+    job = mpiexec(1, *command, ":", "-n", 1, "-wdir", Path("elsewhere").resolve(), *command)
+    assert (job.returncode, job.stdout) == (2, "")
+    assert job.stderr == "pyopso: error: on rank 1: there is no file model.py\n"
 
 
 def test_an_exception_on_one_rank_fails_the_job_once(cli):
     line = f"run {RUN} --mpi".replace("cost", "fragile")
-    status, _, err = finished(*MPIEXEC, *PYOPSO, *line.split())
-    assert (status, err.count("pyopso: error:")) == (1, 1)
-    assert "on rank 1: KeyError: 'mesh'" in err
+    job = mpiexec(2, *PYOPSO, *line.split())
+    assert (job.returncode, job.stderr.count("pyopso: error:")) == (1, 1)
+    assert "on rank 1: KeyError: 'mesh'" in job.stderr

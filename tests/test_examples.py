@@ -6,11 +6,12 @@ import sys
 import pytest
 from building import run
 from commands import EXAMPLES
+from launching import YIELDING
 
 
 def numbers_after(word, name, size):
     """The numbers on the last line of an example's output that starts with `word`."""
-    output = run(sys.executable, "-B", EXAMPLES / name, size, timeout=110)
+    output = run(sys.executable, "-B", EXAMPLES / name, size, env=YIELDING, timeout=110)
     line = [line for line in output.splitlines() if line.strip().startswith(word)][-1]
     return [float(number) for number in re.findall(r"-?\d+\.?\d*", line)], output
 
