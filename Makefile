@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 SOURCES := pyproject.toml CMakeLists.txt $(shell find src cuda cmake -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find src cuda tests benchmarks examples -type f \( -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh' -o -name '*.[ch]' \) 2>/dev/null)
 
-.PHONY: demo test bench lint format clean
+.PHONY: demo test test-install test-qemu test-tsan bench lint format clean
 
 demo: $(VENV)/.built
 	$(BIN)/pyopso run rastrigin --dim 30 --shift 1.5 --seed 1
@@ -15,6 +15,10 @@ demo: $(VENV)/.built
 
 test: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+# Slow checks, which need more than a compiler: see docs/install.md.
+test-install test-qemu test-tsan: test-%: $(VENV)/.built $(VENV)/.test $(VENV)/.release
+	CI=true $(BIN)/python -m pytest tests/platforms/test_$*.py $(PYTEST_FLAGS)
 
 bench: $(VENV)/.built $(VENV)/.test $(VENV)/.bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest benchmarks $(PYTEST_FLAGS)
@@ -40,7 +44,7 @@ $(VENV)/.created:
 	touch $@
 
 # A dependency group of pyproject.toml.
-$(VENV)/.build $(VENV)/.test $(VENV)/.bench $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(VENV)/.created
+$(addprefix $(VENV)/.,build test bench lint release): $(VENV)/.%: pyproject.toml | $(VENV)/.created
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 

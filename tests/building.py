@@ -12,12 +12,31 @@ ROOT = Path(__file__).parent.parent
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
+def missing(what):
+    """Skips the test, except in CI, where it fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not installed")
+
+
 def tool(*names):
-    """The path of the first of these programs to be found. Without one, only CI fails."""
+    """The path of the first of these programs to be found."""
     for name in names:
         if found := shutil.which(name, path=PATH):
             return found
-    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+    return missing(names[0])
+
+
+def clang(name):
+    """The path of clang or clang++, under the name that it has here."""
+    return tool(name, *(f"{name}-{version}" for version in range(30, 13, -1)))
+
+
+def require_sanitizers():
+    command = [os.environ.get("CXX", "c++"), "-fsanitize=address,undefined", "-xc++", "-"]
+    trial = subprocess.run(
+        [*command, "-o", os.devnull], input=b"int main() {}", capture_output=True
+    )
+    if trial.returncode != 0:
+        missing("the compiler's sanitizer library")
 
 
 def run(*command, env=(), cwd=None, timeout=600):

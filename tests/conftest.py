@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from building import Build
+from building import Build, require_sanitizers
 from hypothesis import settings
 from support import SEARCHES
 
@@ -18,6 +18,7 @@ def search(request):
 @pytest.fixture(scope="session")
 def native():
     """Builds the named program of tests/native under ASan and UBSan, and gives its path."""
+    require_sanitizers()
     return Build(
         "address",
         PYOPSO_TESTS="ON",

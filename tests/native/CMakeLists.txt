@@ -10,6 +10,8 @@ function(pyopso_test_program name)
   target_link_libraries(${name} PRIVATE pyopso_static pyopso_flags)
 endfunction()
 
+pyopso_test_program(fingerprint fingerprint.c)
+
 # The tests of the C interface, which `ctest` runs too.
 set(topics arguments features order threads)
 if(NOT APPLE AND NOT PYOPSO_SANITIZE MATCHES thread)  # It needs --wrap and its own operator new.
