@@ -27,6 +27,7 @@ def ratio(benchmark, work, rounds, slower, faster):
         ("knn, k = 5", 1.6),
         ("knn, k = 5000", 1.0),
         ("cooperative, built-in", 1.7),
+        ("cooperative, numba", 1.7),
         ("cooperative, NumPy", 1.7),
     ],
 )

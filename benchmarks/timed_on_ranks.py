@@ -6,6 +6,7 @@ import statistics
 import sys
 import time
 
+import numba
 import numpy as np
 from mpi4py import MPI
 
@@ -28,6 +29,15 @@ def numpy_rastrigin(points):
     return (z * z - 10 * np.cos(2 * np.pi * z) + 10).sum(axis=1)
 
 
+@numba.njit
+def compiled_rastrigin(x):
+    total = 0.0
+    for j in range(len(x)):
+        z = x[j] - SHIFT[j]
+        total += z * z - 10 * np.cos(2 * np.pi * z) + 10
+    return total
+
+
 SLOW = {"fun": one_millisecond, "bounds": (-5, 5), "dim": 30, "particles": 40, "maxiter": 10}
 KNN = {"fun": functions.sphere, "dim": 50, "particles": 5000, "topology": "knn"}
 SMALL = {"dim": 30, "particles": 40, "method": "pso"}
@@ -39,7 +49,9 @@ WORK = {
     "knn, k = 5000": KNN | {"neighbors": 5000, "maxiter": 500},
     "cooperative, built-in": COOPERATIVE
     | {"fun": functions.rastrigin.shifted(SHIFT), "maxiter": 400},
+    "cooperative, numba": COOPERATIVE | {"fun": compiled_rastrigin, "maxiter": 30},
     "cooperative, NumPy": COOPERATIVE | {"fun": numpy_rastrigin, "vectorized": True, "maxiter": 20},
+    "adaptive": {"fun": functions.sphere, "dim": 50, "particles": 5000, "maxiter": 10},
     "40 x 30, built-in": SMALL | {"fun": functions.sphere, "maxiter": 20_000},
     "40 x 30, Python": SMALL | {"fun": lambda x: x @ x, "bounds": (-5, 5), "maxiter": 1000},
 }

@@ -251,5 +251,5 @@ def test_one_swarm_across_two_hosts(two_hosts, tmp_path):
         within=("ip", "netns", "exec", first),
     )
     assert job.returncode == 0, job.stderr
-    half_the_swarm_each_step = 21 * 100 * 8 * (2 * 50 + 2)
+    half_the_swarm_each_step = 22 * 100 * 8 * (50 + 2)
     assert 1.0 <= (received() - before) / half_the_swarm_each_step <= 1.3

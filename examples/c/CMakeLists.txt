@@ -13,3 +13,9 @@ if(TARGET pyopso::pyopso_static)  # The Python package has only the shared libra
   add_executable(one_call_static one_call.c)
   target_link_libraries(one_call_static PRIVATE pyopso::pyopso_static)
 endif()
+
+find_package(MPI COMPONENTS C)
+if(MPI_C_FOUND)
+  add_executable(mpi mpi.c)
+  target_link_libraries(mpi PRIVATE pyopso::pyopso MPI::MPI_C)
+endif()

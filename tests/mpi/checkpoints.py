@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
-from mpi.problems import BOX, Failing, raises, raises_from, rastrigin, same_as_alone
+from mpi.problems import BOX, Failing, counting, raises, raises_from, rastrigin, same_as_alone
 from support import SEARCHES, bits, drive
 
 import pyopso
@@ -109,12 +109,15 @@ def check_trouble_with_the_file_reaches_all_ranks(comm):
 
 
 def check_messages_longer_than_one_round(comm):
-    """Each field of rank 1 takes 17 MB, and MPI is never handed more than 16 MiB."""
+    """Each array of rank 1 takes 17 MB, and MPI is never handed more than 16 MiB."""
     box, lopsided = [(-5, 5)] * 10_000, {"rank_speeds": [1, 100, 1]}
     options = {"topology": "knn", "neighbors": 2, "particles": 216, "seed": 1, "maxiter": 1}
     sphere = pyopso.functions.sphere
+    calls = []
+    comm = counting(comm, calls)
     same_as_alone(comm, sphere, box, placement=lopsided | {"checkpoint": "run"}, **options)
     alone = pyopso.Optimizer(box, **options)
     alone.run(sphere)
     loaded = pyopso.Optimizer.load("run", comm=comm)
     assert np.array_equal(loaded.velocities, alone.velocities[72 * comm.rank :][:72])
+    assert max(size for _, size in calls) == 2**24

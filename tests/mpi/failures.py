@@ -242,3 +242,15 @@ def check_every_duplicate_communicator_is_freed(comm):
     for _ in range(2):  # A rank frees what it has left once it has heard that the others have too.
         pyopso.minimize(rastrigin, BOX, maxiter=0, comm=comm)
     assert not live
+
+
+def check_a_log_that_rank_zero_cannot_open(comm):
+    with raises(OSError if comm.rank == 0 else RuntimeError, "absent"):
+        pyopso.minimize(rastrigin, BOX, comm=comm, log="absent/runs.db")
+
+
+def check_a_failure_while_logging_points(comm):
+    for search in SEARCHES.values():
+        fun = Failing(20 if comm.rank == 1 else 0, ValueError("no mesh"))
+        with raises_from(comm, 1, ValueError, "no mesh"):
+            pyopso.minimize(fun, BOX, comm=comm, log="runs.db", log_points=True, **search)

@@ -45,6 +45,22 @@ def raises_from(comm, culprit, kind, text):
     return raises(RuntimeError, f"on rank {culprit}: {kind.__name__}: {text}")
 
 
+def counting(comm, calls):
+    """A communicator that notes each call and the bytes in its buffer, as do its duplicates."""
+
+    def noting(name, position):
+        def method(self, *arguments):
+            buffer = arguments[position]
+            calls.append((name, (buffer[0] if isinstance(buffer, tuple) else buffer).nbytes))
+            return getattr(type(comm), name)(self, *arguments)
+
+        return method
+
+    positions = {"Allgather": 1, "Allgatherv": 1, "Iallreduce": 1, "Bcast": 0, "Isend": 0}
+    methods = {name: noting(name, position) for name, position in positions.items()}
+    return type("Counting", (type(comm),), methods)(comm)
+
+
 class Failing:
     """Rastrigin's function, which raises at one of its calls, or does something else first."""
 

@@ -1,7 +1,10 @@
 """The ranks find exactly what one process does."""
 
+import contextlib
 import ctypes
+import io
 import os
+import sqlite3
 
 import numpy as np
 from mpi.problems import BOX, all_agree, rastrigin, same_as_alone
@@ -185,3 +188,19 @@ def check_the_callers_messages_are_left_alone(comm):
     same_as_alone(comm, rastrigin, topology="ring", maxiter=3)
     comm.send("mine", (comm.rank + 1) % comm.size)
     assert pending.wait() == "mine"
+
+
+def check_the_log_and_the_bar_are_rank_zeros(comm):
+    def points(path):
+        with contextlib.closing(sqlite3.connect(path)) as log:
+            return log.execute("SELECT * FROM evaluations").fetchall()
+
+    for name, search in SEARCHES.items():
+        options = {"seed": 1, "maxfev": 100, "log_points": True, **search}
+        path = f"{name}{comm.rank}.db"
+        with contextlib.redirect_stderr(io.StringIO()) as screen:
+            pyopso.minimize(rastrigin, BOX, comm=comm, log=path, progress=True, **options)
+        assert os.path.exists(path) == bool(screen.getvalue()) == (comm.rank == 0)
+        if comm.rank == 0:
+            pyopso.minimize(rastrigin, BOX, log=f"{name}.db", **options)
+            assert sorted(points(path)) == sorted(points(f"{name}.db"))

@@ -5,29 +5,13 @@ import os
 from collections import Counter
 
 import numpy as np
-from mpi.problems import rastrigin
+from mpi.problems import counting, rastrigin
 from support import drive
 
 import pyopso
 
 DIM, PARTICLES = 10, 48
 REPORT = 96
-
-
-def counting(comm, calls):
-    """A communicator that notes each call and the bytes in its buffer, as do its duplicates."""
-
-    def noting(name, position):
-        def method(self, *arguments):
-            buffer = arguments[position]
-            calls.append((name, (buffer[0] if isinstance(buffer, tuple) else buffer).nbytes))
-            return getattr(type(comm), name)(self, *arguments)
-
-        return method
-
-    positions = {"Allgather": 1, "Allgatherv": 1, "Iallreduce": 1, "Bcast": 0, "Isend": 0}
-    methods = {name: noting(name, position) for name, position in positions.items()}
-    return type("Counting", (type(comm),), methods)(comm)
 
 
 def ever_better():
@@ -71,7 +55,7 @@ def check_circle(comm):
 
 
 def check_knn(comm):
-    swarm = "Allgather", PARTICLES * 8 * (2 * DIM + 2)
+    swarm = "Allgather", PARTICLES * 8 * (DIM + 2)
     assert cost(comm, topology="knn") == {roll_call(comm): 1, swarm: 1, POINT: 1}
 
 

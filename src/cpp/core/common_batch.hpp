@@ -26,6 +26,13 @@ class CommonBatch {
     if (!starts_.empty() && rows == share_.total) return;
     starts_ = starts_of(apportion(rows, workplace_.rank_speeds, 0));
     share_ = share_of(starts_, workplace_.ranks.rank());
+    if (workplace_.ranks.alone()) return;
+    // A rank that ran out of memory in `pool` could not tell the others.
+    const std::size_t components = workplace_.settings.problem.constraints.size();
+    packed_.reserve(rows * (2 + components));
+    values_.reserve(rows);
+    violations_.reserve(rows);
+    constraints_.reserve(rows * components);
   }
   [[nodiscard]] const Share& share() const { return share_; }
 

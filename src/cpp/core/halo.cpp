@@ -1,20 +1,20 @@
 #include "core/halo.hpp"
 
+#include <cstring>
+
 namespace pyopso {
 
 // All buffers are made here, since running out of memory between two exchanges would hang the rest.
 Halo::Halo(const Layout& layout, Swarm& swarm, Ranks& ranks)
-    : layout_(layout), swarm_(swarm), ranks_(ranks) {
+    : layout_(layout), swarm_(swarm), ranks_(ranks), width_(layout.dim + 2) {
   if (layout.guidance == Guidance::kLeader) {
     buffer_.resize(layout.dim);
     return;
   }
-  fields_ = {Field::kBestPosition, Field::kBestValue, Field::kBestViolation};
-  if (layout.guidance == Guidance::kNearest) fields_.push_back(Field::kPosition);
-  for (const Field field : fields_) width_ += field < Field::kValue ? layout.dim : 1;
-
   if (layout.guidance == Guidance::kNearest) {
     buffer_.resize(layout.rank_starts.back() * width_);
+    ghost_bests_.resize(layout.rank_starts.back());
+    improved_.reserve(layout.ghosts);
     rank_slots_.resize(ranks.size());
     for (std::size_t id = 0; id < layout.rank_starts.back(); ++id) {
       rank_slots_[part_holding(layout.rank_starts, id)].push_back(layout.slot_of_id(id));
@@ -42,7 +42,7 @@ void Halo::refresh(double tolerance) {
       share_neighbors();
       break;
     case Guidance::kNearest:
-      share_all();
+      share_all(tolerance);
       break;
   }
 }
@@ -65,40 +65,85 @@ void Halo::share_leader(double tolerance) {
 void Halo::share_neighbors() {
   double* next = buffer_.data();
   for (const Link& link : layout_.links) {
-    pack(link.send, next);
+    pack(kBests, link.send, next);
     next += link.send.size() * width_;
   }
   ranks_.exchange(sends_, receives_);
   for (const Link& link : layout_.links) {
-    unpack(link.receive, next);
+    unpack(kBests, link.receive, next);
     next += link.receive.size() * width_;
   }
 }
 
-void Halo::share_all() {
-  const auto own = static_cast<std::size_t>(ranks_.rank());
-  const auto stretch = [&](std::size_t r) {
-    return buffer_.data() + layout_.rank_starts[r] * width_;
+// Only positions and their scores travel. Once a rank has everyone's personal best, it can keep
+// them up to date by the same rule as their owners.
+void Halo::share_all(double tolerance) {
+  const auto each_other = [&](auto visit) {
+    for (std::size_t r = 0; r < ranks_.size(); ++r) {
+      if (r != static_cast<std::size_t>(ranks_.rank()) && !rank_slots_[r].empty()) visit(r);
+    }
   };
-  pack(rank_slots_[own], stretch(own));
+  if (!knows_bests_) {
+    gather(kBests);
+    each_other([&](std::size_t r) {
+      const std::size_t count = rank_slots_[r].size();
+      const double* values = stretch(r) + count * layout_.dim;
+      for (std::size_t k = 0; k < count; ++k) {
+        ghost_bests_[layout_.rank_starts[r] + k] = {values[k], values[count + k]};
+      }
+      unpack(kBests, rank_slots_[r], stretch(r));
+    });
+  }
+  gather(kCurrent);
+  each_other([&](std::size_t r) {
+    swarm_.write(Field::kPosition, rank_slots_[r].data(), rank_slots_[r].size(), stretch(r));
+    if (knows_bests_) commit_ghosts(r, tolerance);
+  });
+  knows_bests_ = true;
+}
+
+void Halo::gather(Scored what) {
+  const auto own = static_cast<std::size_t>(ranks_.rank());
+  pack(what, rank_slots_[own], stretch(own));
   ranks_.allgather(buffer_.data(), layout_.rank_starts, width_);
-  for (std::size_t r = 0; r < ranks_.size(); ++r) {
-    if (r != own) unpack(rank_slots_[r], stretch(r));
-  }
 }
 
-void Halo::pack(const std::vector<Slot>& slots, double* out) const {
-  for (const Field field : fields_) {
-    swarm_.read(field, slots.data(), slots.size(), out);
-    out += slots.size() * (field < Field::kValue ? layout_.dim : 1);
+// Moves the rows that become personal bests to the front of the rank's stretch, and writes those.
+void Halo::commit_ghosts(std::size_t rank, double tolerance) {
+  const std::vector<Slot>& slots = rank_slots_[rank];
+  const std::size_t dim = layout_.dim;
+  double* points = stretch(rank);
+  double* values = points + slots.size() * dim;
+  double* violations = values + slots.size();
+  improved_.clear();
+  for (std::size_t k = 0; k < slots.size(); ++k) {
+    Score& best = ghost_bests_[layout_.rank_starts[rank] + k];
+    const Score score{values[k], violations[k]};
+    if (better(best, score, tolerance)) continue;
+    best = score;
+    const std::size_t to = improved_.size();
+    improved_.push_back(slots[k]);
+    std::memmove(points + to * dim, points + k * dim, dim * sizeof(double));
+    values[to] = score.value;
+    violations[to] = score.violation;
   }
+  swarm_.write(kBests.point, improved_.data(), improved_.size(), points);
+  swarm_.write(kBests.value, improved_.data(), improved_.size(), values);
+  swarm_.write(kBests.violation, improved_.data(), improved_.size(), violations);
 }
 
-void Halo::unpack(const std::vector<Slot>& slots, const double* in) {
-  for (const Field field : fields_) {
-    swarm_.write(field, slots.data(), slots.size(), in);
-    in += slots.size() * (field < Field::kValue ? layout_.dim : 1);
-  }
+void Halo::pack(Scored what, const std::vector<Slot>& slots, double* out) const {
+  const std::size_t count = slots.size();
+  swarm_.read(what.point, slots.data(), count, out);
+  swarm_.read(what.value, slots.data(), count, out + count * layout_.dim);
+  swarm_.read(what.violation, slots.data(), count, out + count * (layout_.dim + 1));
+}
+
+void Halo::unpack(Scored what, const std::vector<Slot>& slots, const double* in) {
+  const std::size_t count = slots.size();
+  swarm_.write(what.point, slots.data(), count, in);
+  swarm_.write(what.value, slots.data(), count, in + count * layout_.dim);
+  swarm_.write(what.violation, slots.data(), count, in + count * (layout_.dim + 1));
 }
 
 }  // namespace pyopso

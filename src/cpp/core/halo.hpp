@@ -19,22 +19,37 @@ class Halo {
   [[nodiscard]] const double* leader_position() const { return buffer_.data(); }
 
  private:
+  struct Scored {
+    Field point, value, violation;
+  };
+  static constexpr Scored kCurrent{Field::kPosition, Field::kValue, Field::kViolation};
+  static constexpr Scored kBests{Field::kBestPosition, Field::kBestValue, Field::kBestViolation};
+
   void share_leader(double tolerance);
   void share_neighbors();
-  void share_all();
-  // These move `fields_` of the given particles, one field after another.
-  void pack(const std::vector<Slot>& slots, double* out) const;
-  void unpack(const std::vector<Slot>& slots, const double* in);
+  void share_all(double tolerance);
+  void gather(Scored what);
+  void commit_ghosts(std::size_t rank, double tolerance);
+  // These move the points of the given particles, then their values, then their violations.
+  void pack(Scored what, const std::vector<Slot>& slots, double* out) const;
+  void unpack(Scored what, const std::vector<Slot>& slots, const double* in);
+  [[nodiscard]] double* stretch(std::size_t rank) {
+    return buffer_.data() + layout_.rank_starts[rank] * width_;
+  }
 
   const Layout& layout_;
   Swarm& swarm_;
   Ranks& ranks_;
-  std::vector<Field> fields_;
-  std::size_t width_ = 0;  // Numbers for each particle.
+  std::size_t width_;  // Numbers for each particle.
   std::vector<double> buffer_;
   std::vector<Message> sends_, receives_;
-  std::vector<std::vector<Slot>> rank_slots_;  // For kNearest.
   Contender leader_;
+
+  // For kNearest.
+  std::vector<std::vector<Slot>> rank_slots_;
+  std::vector<Score> ghost_bests_;  // By id.
+  std::vector<Slot> improved_;
+  bool knows_bests_ = false;
 };
 
 }  // namespace pyopso

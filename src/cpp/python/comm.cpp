@@ -47,8 +47,7 @@ class Channel {
               return attempt(user, [&](Channel& it) { it.allgather(buffer, bytes); });
             },
             [](void* buffer, std::size_t bytes, int root, void* user) {
-              return attempt(
-                  user, [&](Channel& it) { it.comm_.attr("Bcast")(view(buffer, bytes), root); });
+              return attempt(user, [&](Channel& it) { it.bcast_(view(buffer, bytes), root); });
             },
             [](const pyopso_message* sends, std::size_t send_count, const pyopso_message* receives,
                std::size_t receive_count, void* user) {
@@ -80,6 +79,9 @@ class Channel {
   void open() {
     absent_ = size_;
     comm_ = given_.attr("Dup")();
+    bcast_ = comm_.attr("Bcast");
+    allgather_ = comm_.attr("Allgather");
+    allgatherv_ = comm_.attr("Allgatherv");
     std::array<int, 2> terms{claimant_, may_leave_ ? 0 : 1};
     comm_.attr("Allreduce")(in_place_, py::make_tuple(view(&terms, sizeof terms), mpi_.attr("INT")),
                             mpi_.attr("MIN"));
@@ -109,13 +111,13 @@ class Channel {
     }
     const auto size = static_cast<std::size_t>(size_);
     if (std::all_of(bytes, bytes + size, [&](std::size_t part) { return part == bytes[0]; })) {
-      comm_.attr("Allgather")(in_place_, view(buffer, size * bytes[0]));
+      allgather_(in_place_, view(buffer, size * bytes[0]));
       return;
     }
     py::list counts(size);
     std::size_t total = 0;
     for (std::size_t r = 0; r < size; total += bytes[r++]) counts[r] = bytes[r];
-    comm_.attr("Allgatherv")(in_place_, py::make_tuple(view(buffer, total), counts));
+    allgatherv_(in_place_, py::make_tuple(view(buffer, total), counts));
   }
 
   void post(const char* method, const pyopso_message* messages, std::size_t count,
@@ -127,6 +129,7 @@ class Channel {
 
   py::object mpi_, in_place_, given_;
   py::object comm_ = py::none();  // The run's own duplicate of the one given.
+  py::object bcast_, allgather_, allgatherv_;
   int rank_, size_;
   int claimant_;  // The lowest rank with a callback.
   int absent_ = 0;
