@@ -77,6 +77,25 @@ def test_runs_that_agree_on_a_plateau_do_not_end_the_search(seed):
     assert result.fun < 1e-12
 
 
+def test_the_right_well_is_picked_along_each_of_many_variables():
+    assert search(rastrigin, 100, maxfev=50_000).fun < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("dim", "options", "method"),
+    [
+        (1, {"maxiter": 1}, "adaptive"),
+        (200, {"maxiter": 1}, "adaptive"),
+        (201, {"maxiter": 1}, "cooperative"),
+        (201, {"maxiter": 1, "integrality": [True] * 201}, "adaptive"),
+        (10_000, {"maxfev": 50}, "adaptive"),
+    ],
+)
+def test_auto_is_adaptive_unless_many_variables_have_only_iterations_limited(dim, options, method):
+    result = pyopso.minimize(pyopso.functions.sphere, dim=dim, seed=1, **options)
+    assert result.method == method
+
+
 def test_a_given_budget_is_used_up():
     assert search(sphere, 3, maxfev=20_000).nfev == 20_000
     assert search(sphere, 3, maxiter=1000).nit == 1000
@@ -226,12 +245,15 @@ RING = NonlinearConstraint(lambda x: x @ x, 4, 4)
         {"constraints": RING},
         {"integrality": [True, False, True]},
         {"integrality": [True, True, True]},
+        {"dim": 8},
     ],
     ids=lambda options: "-".join(options) or "plain",
 )
 def test_a_search_reloaded_at_every_step_proposes_the_same_points(options, tmp_path):
     def start():
-        return pyopso.Optimizer([(-5, 5)] * 3, method="adaptive", maxfev=2500, seed=1, **options)
+        return pyopso.Optimizer(
+            (-5, 5), method="adaptive", maxfev=2500, seed=1, **{"dim": 3, **options}
+        )
 
     def reloaded(optimizer):
         if "constraints" not in options:

@@ -26,11 +26,15 @@ bool has_budget(const Options& options) {
          options.has(Option::kMaxtime);
 }
 
-// The best method where no option asks for one.
+// The best method where no option asks for one. The adaptive method gets more from a number of
+// evaluations at every size measured. But with many variables the cooperative method gets far more
+// from a number of iterations, since each of them works on every variable.
 Method method_for(const SearchProblem& problem, const Options& options) {
   const bool plain = problem.constraints.empty() && !options.has(Option::kIntegrality) &&
                      !options.has(Option::kConstraintTol);
-  return plain && problem.axes.size() > 200 ? Method::kCooperative : Method::kAdaptive;
+  const bool by_iterations = options.has(Option::kMaxiter) && !options.has(Option::kMaxfev);
+  return plain && by_iterations && problem.axes.size() > 200 ? Method::kCooperative
+                                                             : Method::kAdaptive;
 }
 
 Method choose_method(const SearchProblem& problem, const Options& options) {

@@ -2,6 +2,7 @@
 // a whole point.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -10,6 +11,11 @@
 #include "core/search.hpp"
 
 namespace pyopso::adaptive {
+
+// How many points a batch with one for each variable may hold, so that its size stays bounded.
+inline std::size_t most_rows(const SearchProblem& problem) {
+  return std::max(problem.particles, (std::size_t{1} << 22) / problem.axes.size());
+}
 
 class Frame {
  public:

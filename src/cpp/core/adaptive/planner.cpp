@@ -11,6 +11,7 @@ constexpr double kScoutShare = 0.1;
 constexpr double kScoutSize = 20;
 // Evaluations for each variable.
 constexpr double kScoutLength = 20;
+constexpr double kLongestScout = 4000;
 // Evaluations for each pair of variables, since the basis has that many entries to learn.
 constexpr double kMainLength = 300;
 constexpr double kGrowth = 2;
@@ -21,6 +22,11 @@ constexpr double kMostParticles = 4096;
 constexpr double kMostCoordinates = 0x1p20;
 constexpr double kPolishShare = 0.05;
 constexpr std::uint64_t kVainPolishes = 3;
+// A sweep takes at most this share of what is left.
+constexpr double kSweepShare = 0.6;
+constexpr double kLeastSwept = 8;
+constexpr double kLeastRounds = 30;
+constexpr double kMostRounds = 400;
 constexpr double kHopShare = 0.25;
 // Hops for each integer: in which every single step is tried, and after which hopping is given up.
 constexpr double kHopRound = 4;
@@ -98,9 +104,20 @@ void Planner::choose(bool confirming) {
     errand_ = Errand::kHop;
   } else if (polish_pays() && (confirming || share(on(Errand::kScout), horizon_) < kScoutShare)) {
     errand_ = Errand::kScout;
+  } else if (polishes() && on(Errand::kSweep).batches == 0.0 && sweep_rounds() > 0) {
+    errand_ = Errand::kSweep;
   } else {
     errand_ = Errand::kMain;
   }
+}
+
+std::uint64_t Planner::sweep_rounds() const {
+  // A sweep's batches have one row for each variable.
+  if (dim_ < std::max(kLeastSwept, static_cast<double>(problem_.particles))) return 0;
+  const Effort total = spent();
+  const double rounds = kSweepShare * std::min((horizon_.evaluations - total.evaluations) / dim_,
+                                               (horizon_.batches - total.batches) / 4.0);
+  return rounds >= kLeastRounds ? static_cast<std::uint64_t>(std::min(rounds, kMostRounds)) : 0;
 }
 
 RunPlan Planner::plan() {
@@ -110,7 +127,7 @@ RunPlan Planner::plan() {
   } else {
     plan.first_size = static_cast<std::size_t>(kScoutSize);
     plan.last_size = static_cast<std::size_t>(kLastSize);
-    plan.evaluations = std::min(kScoutLength * dim_, 0.2 * horizon_.evaluations);
+    plan.evaluations = std::min({kScoutLength * dim_, kLongestScout, 0.2 * horizon_.evaluations});
     plan.batches = kScoutShare * horizon_.batches;
   }
   if (problem_.particles != 0) plan.first_size = plan.last_size = problem_.particles;
@@ -154,14 +171,16 @@ void Planner::archive(Archive& archive) {
   archive(horizon_, batches_, hops_, errand_, main_length_, vain_polishes_, vain_hops_,
           hop_set_record_);
   for (Effort& effort : spent_on_) archive(effort);
-  Archive::require(errand_ <= Errand::kHop && (errand_ != Errand::kHop || integers_ > 0.0),
+  Archive::require(errand_ <= Errand::kSweep && (errand_ != Errand::kHop || integers_ > 0.0),
                    "errand");
 }
 
 }  // namespace adaptive
 
 std::uint64_t default_adaptive_budget(std::size_t dim) {
-  return std::clamp<std::uint64_t>(std::uint64_t{10000} * dim, 20000, 1000000);
+  // With thousands of variables, enough for a sweep and a polish.
+  const std::uint64_t variables = dim;
+  return std::max(std::clamp<std::uint64_t>(10000 * variables, 20000, 1000000), 1000 * variables);
 }
 
 }  // namespace pyopso

@@ -1,4 +1,4 @@
-// Divides the budget among scouts, main runs and hops.
+// Divides the budget among the errands.
 #pragma once
 
 #include <array>
@@ -15,6 +15,8 @@ enum class Errand : std::uint8_t {
   kMain = 1,
   // No swarm: the polish starts from the record with some integers changed.
   kHop = 2,
+  // No swarm: the record is swept, one variable at a time. It happens once, after the scouts.
+  kSweep = 3,
 };
 
 class Planner {
@@ -34,6 +36,8 @@ class Planner {
   void choose(bool confirming);
   // The size and length of that errand's swarm run.
   RunPlan plan();
+  // The rounds that a sweep could be given now.
+  [[nodiscard]] std::uint64_t sweep_rounds() const;
 
   void archive(Archive& archive);
 
@@ -55,7 +59,7 @@ class Planner {
 
   // What the search plans to have spent at the end.
   Effort horizon_;
-  std::array<Effort, 3> spent_on_{};
+  std::array<Effort, 4> spent_on_{};
   std::uint64_t batches_ = 0, hops_ = 0;
   Errand errand_ = Errand::kScout;
   double main_length_;

@@ -17,8 +17,6 @@ constexpr std::array<double, 15> kLadder{1.0,  4.0,  2.0,  0.5,  0.2,  0.06, 0.0
                                          2e-3, 6e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8};
 // More points than this on one line tell nothing new.
 constexpr std::size_t kWidestLine = 64;
-// A batch of differences holds about this many numbers at most.
-constexpr std::size_t kBatchNumbers = std::size_t{1} << 22;
 constexpr double kEvaluationsPerVariable = 1000;
 // A gain is negligible below this share of the value, or of its distance to the record.
 constexpr double kNegligible = 1e-14;
@@ -70,7 +68,7 @@ std::size_t Polish::width() const {
 }
 
 std::size_t Polish::variables_in_batch() const {
-  const std::size_t rows = std::max(width(), kBatchNumbers / site_.x.size());
+  const std::size_t rows = most_rows(problem_);
   return std::clamp<std::size_t>(rows / stencil_.rows_per_variable(), 1, frame_.size() - sloped_);
 }
 

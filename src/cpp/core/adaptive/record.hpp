@@ -46,7 +46,7 @@ struct Record {
       point = at;
     }
     if (improved && !same) agreeing_runs = agreeing_main_runs = 0;
-    if (errand != Errand::kHop) {
+    if (errand == Errand::kScout || errand == Errand::kMain) {
       ++runs;
       // Runs that end on the plateau where the first one began have found nothing to agree on.
       const bool agrees = (same || improved) && better(score, first_median, tolerance);

@@ -1,4 +1,4 @@
-// The adaptive method: one errand after another, each a swarm run or a hop, and then a polish.
+// The adaptive method: one errand after another, each a swarm run, sweep or hop, and a polish.
 #include <cmath>
 #include <optional>
 
@@ -6,6 +6,7 @@
 #include "core/adaptive/polish.hpp"
 #include "core/adaptive/record.hpp"
 #include "core/adaptive/swarm_run.hpp"
+#include "core/adaptive/sweep.hpp"
 
 namespace pyopso {
 namespace adaptive {
@@ -17,6 +18,13 @@ constexpr double kFurtherStep = 0.4;
 constexpr double kClearOfNoise = 10;
 
 class Schedule final : public Search {
+  // Applies `action` to whichever part is making the batches.
+  template <class Action>
+  auto with_active(Action action) const {
+    if (polish_) return action(*polish_);
+    return sweep_ ? action(*sweep_) : action(*run_);
+  }
+
  public:
   explicit Schedule(const SearchProblem& problem)
       : problem_(problem), frame_(Frame::free(problem)), planner_(problem, frame_) {
@@ -24,20 +32,21 @@ class Schedule final : public Search {
   }
 
   std::size_t propose() override {
-    if (!polish_ && run_->converged()) end_run();
+    if (sweep_ && sweep_->converged()) end_sweep();
+    if (!polish_ && !sweep_ && run_->converged()) end_run();
     if (polish_ && polish_->converged()) end_polish();
-    rows_ = polish_ ? polish_->propose() : run_->propose();
+    rows_ = with_active([](auto& part) { return part.propose(); });
     return rows_;
   }
 
   [[nodiscard]] std::size_t pending() const override { return rows_; }
 
   void point(std::size_t row, double* out) const override {
-    polish_ ? polish_->point(row, out) : run_->point(row, out);
+    with_active([&](const auto& part) { part.point(row, out); });
   }
 
   void accept(const Outcomes& outcomes) override {
-    polish_ ? polish_->accept(outcomes) : run_->accept(outcomes);
+    with_active([&](auto& part) { part.accept(outcomes); });
     planner_.charge(rows_);
     rows_ = 0;
     if (planner_.batches() == 1) record_.first_median = run_->median();
@@ -56,10 +65,13 @@ class Schedule final : public Search {
     archive(planner_, record_, *run_, polishing, proposed);
     if (archive.loading() && polishing) begin_polish(Vector(), std::nullopt);
     if (polishing) archive(*polish_);
+    const bool sweeping = !polishing && planner_.errand() == Errand::kSweep;
+    if (archive.loading() && sweeping) begin_sweep();
+    if (sweeping) archive(*sweep_);
     if (!archive.loading()) return;
     Archive::require(record_.point.empty() || frame_.admits(record_.point), "record");
-    Archive::require(!polishing || planner_.polishes(), "polish");
-    if (proposed) rows_ = polish_ ? polish_->propose() : run_->propose();
+    Archive::require(planner_.polishes() || !(polishing || sweeping), "polish");
+    if (proposed) rows_ = with_active([](auto& part) { return part.propose(); });
   }
 
  private:
@@ -67,6 +79,10 @@ class Schedule final : public Search {
     planner_.choose(problem_.may_converge && record_.unanimous());
     if (planner_.errand() == Errand::kHop) {
       begin_polish(hop(), std::nullopt);
+      return;
+    }
+    if (planner_.errand() == Errand::kSweep) {
+      begin_sweep();
       return;
     }
     RunPlan plan = planner_.plan();
@@ -99,6 +115,16 @@ class Schedule final : public Search {
     polish_ = std::make_unique<Polish>(problem_, start, score, record_.score, planner_.batches());
   }
 
+  void begin_sweep() {
+    sweep_ = std::make_unique<Sweep>(problem_, frame_, record_.point, record_.score,
+                                     planner_.sweep_rounds());
+  }
+
+  void end_sweep() {
+    const std::unique_ptr<Sweep> sweep = std::move(sweep_);
+    begin_polish(sweep->best_point(), sweep->best());
+  }
+
   void end_run() {
     if (!std::isfinite(record_.reference)) record_.reference = run_->median().value;
     if (planner_.polishes()) {
@@ -126,8 +152,9 @@ class Schedule final : public Search {
   Frame frame_;
   Planner planner_;
   Record record_;
-  // The last run stays while it is polished, and through hops, for users to look at.
+  // The last run stays while it is polished, and through sweeps and hops, for users to look at.
   std::unique_ptr<SwarmRun> run_;
+  std::unique_ptr<Sweep> sweep_;
   std::unique_ptr<Polish> polish_;
   std::size_t rows_ = 0;
 };
