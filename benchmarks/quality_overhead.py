@@ -1,0 +1,40 @@
+"""The time that the adaptive method itself takes for each evaluation.
+
+The objectives are built in and cheap, and their time is included, so each figure is an upper bound.
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+import time
+from typing import Any
+
+from quality_cache import print_row
+
+import pyopso
+
+NAMES = ["sphere", "rosenbrock", "rastrigin", "schwefel_2_21"]
+
+
+def microseconds(function: Any, dim: int, seed: int) -> float:
+    began = time.perf_counter()
+    result = pyopso.minimize(
+        function, dim=dim, method="adaptive", maxfev=100_000, threads=1, seed=seed
+    )
+    return 1e6 * (time.perf_counter() - began) / int(result.nfev)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dims", nargs="+", type=int, default=[5, 20, 100])
+    dims = parser.parse_args().dims
+    print_row(["µs for each evaluation", *(f"d = {dim}" for dim in dims)], heading=True)
+    for name in NAMES:
+        function = getattr(pyopso.functions, name)
+        medians = [statistics.median(microseconds(function, d, s) for s in range(5)) for d in dims]
+        print_row([name, *(f"{median:.2f}" for median in medians)])
+
+
+if __name__ == "__main__":
+    main()

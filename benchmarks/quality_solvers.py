@@ -1,0 +1,132 @@
+"""The solvers that the quality benchmarks compare, each with its library's defaults.
+
+A solver runs until its trial ends it. One that stops of its own accord is started again.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from quality_trials import FinishedError, Trial
+
+Solver = Callable[[Trial, int], None]
+
+
+def run_pyopso(trial: Trial, seed: int, **options: Any) -> None:
+    import pyopso
+
+    pyopso.minimize(
+        trial.batch,
+        trial.bounds,
+        vectorized=True,
+        integrality=trial.integrality if trial.integrality.any() else None,
+        maxfev=trial.budget,
+        seed=seed,
+        **options,
+    )
+
+
+def run_evolution(trial: Trial, seed: int, tol: float) -> None:
+    from scipy.optimize import differential_evolution
+
+    # The generations end early enough to leave the polish a fifth of the budget.
+    generations = max(1, int(0.8 * (trial.budget - trial.used)) // (15 * trial.dim) - 1)
+    differential_evolution(
+        trial.single,
+        trial.bounds,
+        integrality=trial.integrality,
+        maxiter=generations,
+        tol=tol,
+        rng=seed,
+    )
+
+
+def run_annealing(trial: Trial, seed: int) -> None:
+    from scipy.optimize import dual_annealing
+
+    dual_annealing(trial.single, trial.bounds, maxiter=trial.budget, rng=seed)
+
+
+def run_pyswarms(trial: Trial, seed: int) -> None:
+    # pyswarms opens a log file in the working folder, and has no default coefficients.
+    logging.disable(logging.CRITICAL)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        from pyswarms.single import GlobalBestPSO
+
+        np.random.seed(seed)  # noqa: NPY002 - its only source of random numbers
+        constriction = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
+        swarm = GlobalBestPSO(40, trial.dim, constriction, bounds=(trial.lower, trial.upper))
+        swarm.optimize(trial.batch, iters=trial.budget // 40 + 1, verbose=False)
+
+
+def run_pygmo(trial: Trial, seed: int) -> None:
+    import pygmo
+
+    class Problem:
+        def fitness(self, x: Any) -> tuple[float]:
+            return (trial.single(x),)
+
+        def get_bounds(self) -> tuple[Any, Any]:
+            return trial.lower, trial.upper
+
+    population = pygmo.population(Problem(), 40, seed=seed)
+    pygmo.algorithm(pygmo.pso(gen=trial.budget // 40, seed=seed)).evolve(population)
+
+
+def run_pymoo(trial: Trial, seed: int) -> None:
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Batched(Problem):  # type: ignore[misc]
+        def _evaluate(self, points: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            out["F"] = trial.batch(points)
+
+    problem = Batched(n_var=trial.dim, xl=trial.lower, xu=trial.upper)
+    minimize(problem, PSO(), ("n_eval", trial.budget), seed=seed)
+
+
+def run_cma(trial: Trial, seed: int) -> None:
+    import cma
+
+    # Restarts with a doubled population (IPOP), and without bounds, as COCO allows.
+    generator = np.random.default_rng(seed)
+    size = 4 + int(3 * np.log(trial.dim))
+    while True:
+        options = {"popsize": size, "seed": int(generator.integers(1, 2**31)), "verbose": -9}
+        strategy = cma.CMAEvolutionStrategy(generator.uniform(-4, 4, trial.dim), 2.0, options)
+        while not strategy.stop():
+            points = strategy.ask()
+            strategy.tell(points, trial.batch(np.array(points)).tolist())
+        size *= 2
+
+
+SOLVERS: dict[str, Solver] = {
+    "pyopso": run_pyopso,
+    "pyopso-adaptive": partial(run_pyopso, method="adaptive"),
+    "pyopso-cooperative": partial(run_pyopso, method="cooperative", polish=True),
+    "pyopso-unpolished": partial(run_pyopso, method="adaptive", polish=False),
+    "pyopso-pso": partial(run_pyopso, method="pso"),
+    "pyswarms": run_pyswarms,
+    "pygmo-pso": run_pygmo,
+    "pymoo-pso": run_pymoo,
+    "scipy-de": partial(run_evolution, tol=0.01),
+    "scipy-de-tol0": partial(run_evolution, tol=0.0),
+    "scipy-annealing": run_annealing,
+    "cma-ipop": run_cma,
+}
+
+
+def solve(name: str, trial: Trial) -> float:
+    with warnings.catch_warnings(), contextlib.suppress(FinishedError):
+        warnings.simplefilter("ignore")
+        for restart in range(trial.budget):
+            SOLVERS[name](trial, trial.seed + 100_000 * restart)
+    return trial.score()
