@@ -94,8 +94,9 @@ PYOPSO_RULE Vector load(const double* from) {
 }
 
 PYOPSO_RULE void store(double* to, Vector x) {
-  // Unlike memcpy, this tells the compiler that only doubles change.
-  using Unaligned = double __attribute__((vector_size(8 * kWidth), aligned(8)));
+  // Unlike memcpy, this tells the compiler that only doubles change. Clang lowers the alignment of
+  // a typedef, but not that of a `using`.
+  typedef double Unaligned __attribute__((vector_size(8 * kWidth), aligned(8)));
   *reinterpret_cast<Unaligned*>(to) = x;
 }
 
