@@ -51,7 +51,6 @@ WORK = {
     | {"fun": functions.rastrigin.shifted(SHIFT), "maxiter": 400},
     "cooperative, numba": COOPERATIVE | {"fun": compiled_rastrigin, "maxiter": 30},
     "cooperative, NumPy": COOPERATIVE | {"fun": numpy_rastrigin, "vectorized": True, "maxiter": 20},
-    "adaptive": {"fun": functions.sphere, "dim": 50, "particles": 5000, "maxiter": 10},
     "40 x 30, built-in": SMALL | {"fun": functions.sphere, "maxiter": 20_000},
     "40 x 30, Python": SMALL | {"fun": lambda x: x @ x, "bounds": (-5, 5), "maxiter": 1000},
 }
