@@ -251,6 +251,20 @@ def test_a_forked_child_can_use_threads_after_its_parent_did():
     """)
 
 
+def test_a_child_forked_after_other_code_used_openmp_can_import_and_use_threads():
+    python("""
+        import ctypes, os, signal
+        region = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda data: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(region, None, 2, 0)
+        if os.fork() == 0:
+            signal.alarm(40)
+            import pyopso
+            result = pyopso.minimize(pyopso.functions.sphere, dim=3, method="pso", threads=2)
+            os._exit(0 if result.success else 1)
+        assert os.wait()[1] == 0
+    """)
+
+
 class Counting(ThreadPoolExecutor):
     """Notes how many points each task holds."""
 

@@ -38,7 +38,6 @@ struct Loop {
 
   double serial_cost = 0.0;  // Nanoseconds per item as last measured.
   double credit = 0.0;       // Nanoseconds that threads have saved lately.
-  double rest = 0.0;         // Nanoseconds of serial work to do before trying threads again.
   std::uint32_t calls = 0;
 };
 

@@ -22,6 +22,14 @@ constexpr double kGrain = 2e4;          // The work that a dynamic schedule hand
 
 double nanoseconds_now() { return seconds_now() * 1e9; }
 
+// Busy cores are a fact about the machine, so one run's finding spares the next from repeating it.
+std::atomic<double> rest_ends{0.0};
+
+// Whether that much work would be over before threads are to be tried again.
+bool resting(double work) {
+  return nanoseconds_now() + work < rest_ends.load(std::memory_order_relaxed);
+}
+
 #ifdef _OPENMP
 // libgomp's pool of threads does not survive a fork, and a child that uses it hangs. The pool is
 // released before every fork from now on. A fork before this library was loaded may have left a
@@ -78,8 +86,8 @@ class Team final : public Threads {
       share(loop, 0, items, task, limit_, cost);
     } else if (brief || (alone && !loop.interruptible)) {
       task(0, items, 0);
-    } else if (alone || loop.rest > 0.0 || (cost > 0.0 && work < 2 * kWorthThread)) {
-      loop.rest -= serial(loop, 0, items, task, cost);
+    } else if (alone || (cost > 0.0 && (work < 2 * kWorthThread || resting(work)))) {
+      serial(loop, 0, items, task, cost);
     } else {
       try_sharing(loop, items, task);
     }
@@ -93,24 +101,21 @@ class Team final : public Threads {
         1, static_cast<std::size_t>(std::min(span / cost, static_cast<double>(most))));
   }
 
-  // Returns the time taken.
-  double serial(Loop& loop, std::size_t begin, std::size_t end, Task task, double cost) {
+  void serial(Loop& loop, std::size_t begin, std::size_t end, Task task, double cost) {
     const double start = nanoseconds_now();
-    double now = start;
     for (std::size_t next = begin; next < end;) {
       const std::size_t count = items_in(kSlice, cost, end - next);
       task(next, next + count, 0);
       next += count;
-      now = nanoseconds_now();
+      const double now = nanoseconds_now();
       cost = std::max(now - start, 1.0) / static_cast<double>(next - begin);
       if (loop.interruptible) watch_.check(now * 1e-9);
     }
     loop.serial_cost = cost;
-    return now - start;
   }
 
   // Threads can lose badly when the cores are busy: a barrier then takes a whole time slice. So
-  // their savings are counted, and once those are spent the loop stays serial for a while.
+  // their savings are counted, and once those are spent short loops stay serial for a while.
   void try_sharing(Loop& loop, std::size_t items, Task task) {
     std::size_t begin = 0;
     if (loop.guess == 0.0 && loop.serial_cost == 0.0) serial(loop, 0, ++begin, task, 0.0);
@@ -127,7 +132,7 @@ class Team final : public Threads {
     const double alone = loop.serial_cost * static_cast<double>(items - begin);
     loop.credit = std::min(loop.credit + alone - taken, 50 * alone);
     if (loop.credit < -2e5) {  // Waking the team costs about this much once.
-      loop.rest = -20 * loop.credit;
+      rest_ends.store(start + taken - 20 * loop.credit, std::memory_order_relaxed);
       loop.credit = 0.0;
     }
   }
@@ -144,6 +149,7 @@ class Team final : public Threads {
                              : loop.interruptible ? items_in(kSlice, cost, items)
                                                   : items;
     std::atomic<std::size_t> next{begin};
+    std::atomic<std::uint64_t> busy{1};
     std::atomic<bool> failed{false};
     std::exception_ptr failure;
     on_team(size, [&](int thread, int team) {
@@ -151,7 +157,7 @@ class Team final : public Threads {
         return begin + items * static_cast<std::size_t>(k) / static_cast<std::size_t>(team);
       };
       const std::size_t stop = dynamic ? end : cut(thread + 1);
-      const double start = thread == 0 ? nanoseconds_now() : 0.0;
+      const double start = nanoseconds_now();
       std::size_t handled = 0;
       try {
         while (!failed.load(std::memory_order_relaxed)) {
@@ -160,16 +166,15 @@ class Team final : public Threads {
           const std::size_t last = std::min(first + step, stop);
           task(first, last, thread);
           handled += last - first;
-          if (thread != 0) continue;
-          const double now = nanoseconds_now();
-          loop.serial_cost = std::max(now - start, 1.0) / static_cast<double>(handled);
-          if (loop.interruptible) watch_.check(now * 1e-9);
+          if (thread == 0 && loop.interruptible) watch_.check(seconds_now());
         }
       } catch (...) {
         if (!failed.exchange(true)) failure = std::current_exception();
       }
+      busy += static_cast<std::uint64_t>(nanoseconds_now() - start);
     });
     if (failure) std::rethrow_exception(failure);
+    loop.serial_cost = static_cast<double>(busy.load()) / static_cast<double>(items);
   }
 
   bool forced_;
