@@ -27,7 +27,7 @@ MODES = {
     "ring": Mode(N, N, 40e-9, 0, 1, (8 * D,), edges=2),
     "knn, k = 5": Mode(N, N, 4.2e-6, 0.3e-6, 1, (8 * D, 8 * N * (D + 2))),
     "islands, one a rank": Mode(N, N // 2, 40e-9, 0, 1, (8 * D,), period=10),
-    "adaptive": Mode(N, N, 20e-9, 0.45e-6, 1, (16 * N,)),
+    "adaptive": Mode(40, 40, 20e-9, 1e-6, 1, (16 * 40,)),
     "cooperative": Mode(2048, 256, 110e-9, 5e-9, 2, (8 * 512, 16 * 16), merges=16),
 }
 

@@ -1,4 +1,7 @@
-"""Times one piece of work on two ranks, on one, and with no communicator. Run by test_ranks.py."""
+"""Times one piece of work on two ranks, on one, and with no communicator. Run by test_ranks.py.
+
+"2 copies" does all of it on each core at once, which shows how much of two cores there is to have.
+"""
 
 import json
 import os
@@ -38,19 +41,19 @@ def compiled_rastrigin(x):
     return total
 
 
-SLOW = {"fun": one_millisecond, "bounds": (-5, 5), "dim": 30, "particles": 40, "maxiter": 10}
+SLOW = {"fun": one_millisecond, "bounds": (-5, 5), "dim": 30, "particles": 40, "maxiter": 5}
 KNN = {"fun": functions.sphere, "dim": 50, "particles": 5000, "topology": "knn"}
 SMALL = {"dim": 30, "particles": 40, "method": "pso"}
 COOPERATIVE = {"bounds": (-5.12, 5.12), "dim": 256, "method": "cooperative"}
 WORK = {
     "1 ms, one swarm": SLOW | {"method": "pso"},
     "1 ms, islands": SLOW | {"islands": 2, "sync_every": 5},
-    "knn, k = 5": KNN | {"neighbors": 5, "maxiter": 15},
+    "knn, k = 5": KNN | {"neighbors": 5, "maxiter": 10},
     "knn, k = 5000": KNN | {"neighbors": 5000, "maxiter": 500},
     "cooperative, built-in": COOPERATIVE
     | {"fun": functions.rastrigin.shifted(SHIFT), "maxiter": 400},
-    "cooperative, numba": COOPERATIVE | {"fun": compiled_rastrigin, "maxiter": 30},
-    "cooperative, NumPy": COOPERATIVE | {"fun": numpy_rastrigin, "vectorized": True, "maxiter": 20},
+    "cooperative, numba": COOPERATIVE | {"fun": compiled_rastrigin, "maxiter": 20},
+    "cooperative, NumPy": COOPERATIVE | {"fun": numpy_rastrigin, "vectorized": True, "maxiter": 10},
     "40 x 30, built-in": SMALL | {"fun": functions.sphere, "maxiter": 20_000},
     "40 x 30, Python": SMALL | {"fun": lambda x: x @ x, "bounds": (-5, 5), "maxiter": 1000},
 }
@@ -73,16 +76,20 @@ def rest_until_all_are_here(world):
 def main(name, rounds, rivals):
     world = MPI.COMM_WORLD
     os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[world.rank]})
-    comms = {"2 ranks": world, "1 rank": MPI.COMM_SELF, "no comm": None}
+    comms = {"2 ranks": world, "1 rank": MPI.COMM_SELF, "no comm": None, "2 copies": None}
     samples = {rival: [] for rival in rivals}
-    for _ in range(rounds):
+    for turn in range(rounds):  # The cores take turns to work alone, since one may be slower.
         for rival in rivals:
             rest_until_all_are_here(world)
-            if world.rank == 0 or comms[rival] is world:
-                samples[rival].append(seconds(WORK[name], comm=comms[rival]))
+            works = rival.startswith("2") or world.rank == turn % world.size
+            samples[rival].append(seconds(WORK[name], comm=comms[rival]) if works else 0.0)
     rest_until_all_are_here(world)
+    medians = {
+        rival: statistics.median(map(max, *world.allgather(times)))
+        for rival, times in samples.items()
+    }
     if world.rank == 0:
-        print(json.dumps({rival: statistics.median(times) for rival, times in samples.items()}))
+        print(json.dumps(medians))
 
 
 if __name__ == "__main__":

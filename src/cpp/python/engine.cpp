@@ -45,7 +45,8 @@ void Engine::finish(pyopso_error error) {
     check(error);
     return;
   }
-  const py::error_already_set raised = *std::exchange(raised_, std::nullopt);
+  const py::error_already_set raised = *raised_;
+  raised_.reset();
   const std::string message = error != PYOPSO_OK ? pyopso_last_error() : "";
   const std::size_t note = message.rfind("\nThe checkpoint");
   if (note != std::string::npos && py::hasattr(raised.value(), "add_note")) {
