@@ -11,6 +11,7 @@ function(pyopso_test_program name)
 endfunction()
 
 pyopso_test_program(fingerprint fingerprint.c)
+pyopso_test_program(racy racy.c)
 
 # The tests of the C interface, which `ctest` runs too.
 set(topics arguments features order threads)

@@ -1,13 +1,22 @@
 """The C tests under ThreadSanitizer. It needs clang, since it cannot see libgomp's barriers."""
 
+import re
+
 import pytest
 from building import Build, clang, run
 
+pytestmark = pytest.mark.timeout(900)
 
-@pytest.mark.timeout(900)
-@pytest.mark.parametrize("topic", ["arguments", "features", "order", "threads"])
-def test_the_c_tests_have_no_race(topic, tmp_path):
-    build = Build(
+# libomp itself is not instrumented, and reports its barriers through its tool Archer.
+OPTIONS = {
+    "TSAN_OPTIONS": "ignore_noninstrumented_modules=1 exitcode=0",
+    "OMP_WAIT_POLICY": "passive",
+}
+
+
+@pytest.fixture(scope="module")
+def build():
+    return Build(
         "thread",
         CMAKE_C_COMPILER=clang("clang"),
         CMAKE_CXX_COMPILER=clang("clang++"),
@@ -16,6 +25,13 @@ def test_the_c_tests_have_no_race(topic, tmp_path):
         PYOPSO_TESTS="ON",
         PYOPSO_CUDA="OFF",
     )
-    # libomp itself is not instrumented, and reports its barriers through its tool Archer.
-    options = {"TSAN_OPTIONS": "ignore_noninstrumented_modules=1", "OMP_WAIT_POLICY": "passive"}
-    assert run(build(f"c_{topic}"), cwd=tmp_path, env=options) == ""
+
+
+@pytest.mark.parametrize("topic", ["arguments", "features", "order", "threads"])
+def test_the_c_tests_have_no_race(build, topic, tmp_path):
+    assert run(build(f"c_{topic}"), cwd=tmp_path, env=OPTIONS) == ""
+
+
+def test_a_race_would_be_found(build):
+    report = run(build("racy"), env=OPTIONS)
+    assert set(re.findall(r"SUMMARY: .*data race .* in (.*)", report)) == {"counting_bowl"}
