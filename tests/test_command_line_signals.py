@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -108,3 +109,20 @@ def test_an_exception_on_one_rank_fails_the_job_once(cli):
     job = mpiexec(2, *PYOPSO, *line.split())
     assert (job.returncode, job.stderr.count("pyopso: error:")) == (1, 1)
     assert "on rank 1: KeyError: 'mesh'" in job.stderr
+
+
+def test_a_program_that_uses_mpi_is_a_job_of_its_own():
+    simulator = [sys.executable, "-c", "from mpi4py import MPI; print(MPI.COMM_WORLD.size)", "{a}"]
+    line = "run --mpi --json --bounds a=0,1 --maxfev 1 --"
+    job = mpiexec(2, *PYOPSO, *line.split(), *simulator)
+    assert (job.returncode, strict_json(job.stdout)["fun"]) == (0, 1), job.stderr
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_does_not_lose_the_result(cli):
+    with open("/dev/full", "w") as full:
+        command = [*PYOPSO, "run", "--json", *RUN.split()]
+        job = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    result, complaint = job.stderr.splitlines()
+    assert (job.returncode, strict_json(result)) == (1, cli.result(RUN))
+    assert "No space left" in complaint

@@ -15,6 +15,8 @@ from typing import IO
 MAX_OUTPUT = 16 * 2**20
 # Seconds between SIGTERM and SIGKILL.
 _GRACE = 0.5
+# With these, a program that uses MPI itself would try to join the caller's job as the same rank.
+_LAUNCHER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix")
 
 
 def tail(file: IO[bytes], size: int = MAX_OUTPUT) -> str:
@@ -41,7 +43,7 @@ def run_to_end(
                 stdout=out,
                 stderr=err,
                 cwd=cwd,
-                env={**os.environ, **env} if env else None,
+                env={**_inherited(), **env},
                 start_new_session=True,
             )
         except OSError as error:
@@ -58,6 +60,10 @@ def run_to_end(
     if code < 0:
         fate = f"was ended by signal {-code} ({signal.strsignal(-code)})"
     raise RuntimeError(f"{shlex.join(command)} {fate}{said}")
+
+
+def _inherited() -> dict[str, str]:
+    return {name: text for name, text in os.environ.items() if not name.startswith(_LAUNCHER)}
 
 
 def _encoded(word: str) -> bytes:

@@ -105,11 +105,24 @@ def _carry_out(job: _Job, speaks: bool) -> int:
             else:
                 status, remark = FAILED, f"error: {_failure(error, job, speaks)}"
             remark += _aftermath(error, job, result)
-        if speaks and result is not None:
-            print(job.render(result), file=job.output, flush=True)
+        if speaks and result is not None and not _delivered(job.render(result), job.output):
+            status = FAILED
         if speaks and remark:
             print(f"pyopso: {remark}", file=sys.stderr)
     return status
+
+
+def _delivered(text: str, output: TextIO) -> bool:
+    """A full disk must not lose the result, so it then goes to standard error."""
+    try:
+        print(text, file=output, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())  # For the flush at exit.
+        print(f"{text}\npyopso: error: cannot write the result: {error.strerror}", file=sys.stderr)
+        return False
+    return True
 
 
 def _advice(job: _Job, result: Result) -> str:
