@@ -195,12 +195,12 @@ class Log:
         if not self._batches:
             return
         evaluations = np.concatenate(self._batches)
-        points = self._space.table(np.ascontiguousarray(evaluations[:, 4:]))
+        points = self._space.table(np.ascontiguousarray(evaluations[:, 5:]))
         connection.executemany(
-            "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO evaluations VALUES (?, ?, ?, nullif(?, -1), ?, ?, ?)",
             zip(
                 itertools.repeat(run),
-                *evaluations[:, :2].astype(np.int64).T.tolist(),
+                *evaluations[:, [0, 1, 4]].astype(np.int64).T.tolist(),
                 *evaluations[:, 2:4].T.tolist(),
                 map(bytearray, points.view(f"V{points[0].nbytes}").ravel().tolist()),
             ),

@@ -59,14 +59,12 @@ _SCHEMA = (
     run INTEGER NOT NULL REFERENCES runs (id),
     number INTEGER NOT NULL,
     nit INTEGER NOT NULL,
+    particle INTEGER,
     fun REAL,
     violation REAL NOT NULL,
     x BLOB NOT NULL,
     PRIMARY KEY (run, number)
 )""",
-    """CREATE VIEW particles AS
-SELECT run, nit, number - min(number) OVER (PARTITION BY run, nit) AS particle, fun, violation, x
-FROM evaluations""",
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {VERSION}",
 )

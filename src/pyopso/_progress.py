@@ -64,7 +64,7 @@ class Bar:
             return
         self._fields = self._fields | ending
         self._show(time.monotonic() - self._began)
-        bar, self._bar = self._bar, None
+        bar, self._bar, self._fields = self._bar, None, {}
         if bar is not None:
             with contextlib.suppress(OSError, ValueError):
                 bar.close()

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 #: The keywords that this module acts on.
 KEYWORDS = frozenset({"progress", "log", "log_points"})
+_LEFT = {"status": Status.INTERRUPTED, "message": "The run was left unfinished."}
 
 
 def _name(fun: Any) -> str:
@@ -56,20 +57,20 @@ class _Outlets:
         self._process = os.getpid()
 
     def close(self, ending: dict[str, Any], patience: float | None = None) -> None:
-        self.open = False
         try:
             if self.log:
                 self.log.close(ending, patience)
         finally:
             if self.bar:
                 self.bar.close(ending)
+        self.open = False
 
     def desert(self) -> None:
         if not self.open or os.getpid() != self._process:
             return
         try:
             # The garbage collector may have cut into this very thread's write to the same file.
-            self.close({"status": Status.INTERRUPTED, "message": "The run was left."}, patience=2.0)
+            self.close(_LEFT, patience=2.0)
         except (OSError, ValueError) as trouble:
             warnings.warn(f"the end of a run was not logged: {trouble}", RuntimeWarning, 1)
 
@@ -127,9 +128,10 @@ class Reporting:
             vars(result)["_logged"] = self._logged
 
     def begin(self, fun: Any) -> None:
-        if self._outlets.log and not self._engine.done():
+        if self.active and not self._engine.done():
             self._outlets.open = True
-            self._outlets.log.name_objective(_name(fun))
+            if self._outlets.log:
+                self._outlets.log.name_objective(_name(fun))
 
     def _note(self) -> dict[str, Any]:
         log, bar = self._outlets.log, self._outlets.bar
@@ -156,7 +158,7 @@ class Reporting:
 
     def fail(self, error: BaseException, result: Result) -> None:
         """Follows an exception, which may have ended the run or only refused a call."""
-        if not self.active or result.status == Status.RUNNING:
+        if not self._outlets.open or result.status == Status.RUNNING:
             return
         cause = f"{type(error).__name__}: {error}".rstrip(": ").encode(errors="replace").decode()
         try:
@@ -168,3 +170,8 @@ class Reporting:
         except (OSError, ValueError) as trouble:
             if hasattr(error, "add_note") and str(trouble) != str(error):
                 error.add_note(f"The log could not be ended: {trouble}")
+            self._outlets.open = False
+
+    def close(self) -> None:
+        """Follows a call that was to finish the run, whether it did or not."""
+        self._outlets.desert()

@@ -103,6 +103,8 @@ class Run:
         add_constraints(self.engine, self.space, constraints, self._calling)
         self._reporting = Reporting(self.engine, self.space, options)
         self._watch(options.get("callback"))
+        attached = any(options.get(name) is not None for name in ("callback", "checkpoint"))
+        self._tell_may_fail = attached or self._reporting.active or self.ranks.size > 1
         self.engine.start()
         self._reporting.start(self)
 
@@ -153,14 +155,17 @@ class Run:
             if self.ranks.size > 1:
                 self.engine.start()  # An earlier failure must not pass for news of this one.
             run = self._prepared or runner(fun, self.space, self._calling)
-        with self._keeping_best():
+        with contextlib.closing(self._reporting), self._keeping_best():
             self._reporting.begin(fun)
             run(self.engine)
             self._reporting.end()
             return self.result()
 
     def ask(self) -> Any:
-        return self.space.points(self.engine.ask())
+        if not self._reporting.active or self.ranks.size > 1:
+            return self.space.points(self.engine.ask())
+        with self._keeping_best():  # A constraint may raise.
+            return self.space.points(self.engine.ask())
 
     def save(self, path: Path) -> None:
         try:
@@ -172,11 +177,13 @@ class Run:
         self.engine.save(name)
 
     def tell(self, values: Any, violations: Any) -> None:
-        if self.ranks.size == 1:
+        if not self._tell_may_fail:
             self._tell(values, violations)
             return
         with self._keeping_best():
             self._tell(values, violations)
+            if self.engine.done():
+                self._reporting.end()
 
     def _tell(self, values: Any, violations: Any) -> None:
         numbers = reals(values, "values must be real numbers")
@@ -191,13 +198,7 @@ class Run:
                     f"{worst.shape}"
                 )
             worst = worst if worst.ndim == 1 else worst.max(axis=1, initial=0.0)
-        if self._options.get("callback") is None and not self._reporting.active:
-            self.engine.tell(numbers, worst)
-            return
-        with self._keeping_best():
-            self.engine.tell(numbers, worst)
-            if self.engine.done():
-                self._reporting.end()
+        self.engine.tell(numbers, worst)
 
     def result(self) -> Result:
         result = self._reader.read()

@@ -43,9 +43,10 @@ def spread(run: LoggedRun) -> tuple[Floats, Floats]:
         for batch in batches:
             if widths is None:
                 widths = np.ptp(_searched(run, _box(run, batch.points)), axis=0)
-            scaled = _searched(run, batch.points)[:, widths > 0] / widths[widths > 0]
-            rows.append((batch.nit, np.sqrt(scaled.var(axis=0).mean()) if scaled.size else 0.0))
-        return np.array(rows)
+            scaled = _searched(run, batch.swarm)[:, widths > 0] / widths[widths > 0]
+            if len(scaled):
+                rows.append((batch.nit, np.sqrt(scaled.var(axis=0).mean()) if scaled.size else 0))
+        return np.array(rows, dtype=np.float64).reshape(-1, 2)
 
     nits, spreads = run.scan(measure).T
     return nits, spreads
@@ -69,14 +70,17 @@ class Scene:
         self._run = run
         self._kinds = list(run.variables.values()) or ["real", "real"]
         self._sign = -1.0 if run.maximize else 1.0
-        nits = np.array(run.scan(lambda batches: [batch.nit for batch in batches]))
+        sizes = run.scan(lambda batches: {batch.nit: len(batch.swarm) for batch in batches})
+        last = max(sizes)
+        nits = np.array([nit for nit, size in sizes.items() if size or nit == last])
         # The gaps grow from one iteration, because most of the flying is done early.
         count = min(frames, len(nits))
         skipped = (len(nits) - count) * np.linspace(1, 0, count)[::-1] ** 3
         wanted = set(nits[np.arange(count) + skipped.astype(np.intp)].tolist())
         self._frames = run.scan(lambda batches: self._film(batches, wanted))
         self._samples = run.scan(self._sample)
-        self._low, self._high = _box(run, np.concatenate([f.points for f in self._frames]))
+        seen = [self._samples[:1, :2], *(frame.points for frame in self._frames)]
+        self._low, self._high = _box(run, np.concatenate(seen))
         name = run.objective.removeprefix("pyopso.functions.")
         if fun is None and name != run.objective and name in functions.__all__:
             fun = getattr(functions, name)
@@ -86,7 +90,9 @@ class Scene:
     def _film(self, batches: Iterator[Batch], wanted: set[int]) -> list[_Frame]:
         tolerance = self._run.options.get("constraint_tol", 1e-8)
         frames, least, best, value = [], (True, np.inf, np.inf), np.full(2, np.nan), np.nan
+        swarm = np.empty((0, 2))
         for batch in batches:
+            swarm = batch.swarm if len(batch.swarm) else swarm  # It rests during a polish.
             keys = (
                 np.isnan(batch.values),
                 np.where(batch.violations <= tolerance, 0.0, batch.violations),
@@ -96,7 +102,7 @@ class Scene:
             if (rank := (keys[0][row], keys[1][row], keys[2][row])) < least and not rank[0]:
                 least, best, value = rank, batch.points[row], batch.values[row]
             if batch.nit in wanted:
-                frames.append(_Frame(batch.nit, batch.points, best, value))
+                frames.append(_Frame(batch.nit, swarm, best, value))
         return frames
 
     @staticmethod

@@ -43,6 +43,11 @@ class Batch(NamedTuple):
     points: Floats
     values: Floats
     violations: Floats
+    particles: Floats  # NaN for a point that is no particle.
+
+    @property
+    def swarm(self) -> Floats:
+        return self.points[~np.isnan(self.particles)]
 
 
 class LoggedRun:
@@ -70,17 +75,15 @@ class LoggedRun:
 
         def batches(connection: Connection) -> Iterator[Batch]:
             cursor = connection.execute(
-                "SELECT nit, x, fun, violation FROM evaluations WHERE run = ? ORDER BY number",
+                "SELECT nit, x, fun, violation, particle FROM evaluations WHERE run = ? "
+                "ORDER BY number",
                 (self.id,),
             )
-            size = None
             with contextlib.closing(cursor):
                 for nit, rows in itertools.groupby(cursor, lambda row: row[0]):
-                    # The points of a polish follow those of the swarm.
-                    _, blobs, *scores = zip(*itertools.islice(rows, size), strict=True)
+                    _, blobs, *scores = zip(*rows, strict=True)
                     points = np.frombuffer(b"".join(blobs), "<f8").reshape(len(blobs), -1)
                     yield Batch(nit, points, *np.array(scores, dtype=np.float64))
-                    size = len(blobs) if self.method == "pso" and nit == 0 else size
 
         def scanning(connection: Connection) -> T:
             with contextlib.closing(batches(connection)) as all_batches:  # type: ignore[type-var]

@@ -41,6 +41,7 @@ class Cooperative final : public Flight {
   [[nodiscard]] Share share() const override {
     return phase_ == Phase::kParticles ? particles_ : common_.share();
   }
+  [[nodiscard]] bool swarming() const override { return phase_ == Phase::kParticles; }
 
   void propose() override {
     if (!proposed_ && phase_ == Phase::kParticles) {

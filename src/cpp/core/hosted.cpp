@@ -13,6 +13,7 @@ class Hosted final : public Strategy {
   [[nodiscard]] std::uint64_t iteration() const override { return iteration_; }
   [[nodiscard]] bool proposed() const override { return rows_ != 0; }
   [[nodiscard]] Share share() const override { return common_.share(); }
+  [[nodiscard]] bool swarming() const override { return search_->swarming(); }
   [[nodiscard]] bool converged() const override { return !proposed() && search_->converged(); }
 
   void propose() override {

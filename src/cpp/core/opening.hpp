@@ -18,9 +18,10 @@ struct Observer {
   bool from_start;  // Whether it is also told of iteration 0.
 };
 
-// Is given evaluations: each is its number, iteration, value and violation, then its point.
+// Is given evaluations: each is its number, iteration, value, violation and particle, then its
+// point.
 using Recorder = std::function<int(const double* evaluations, std::size_t count)>;
-constexpr std::size_t kRecordHead = 4;
+constexpr std::size_t kRecordHead = 5;
 
 struct Request {
   Bounds bounds;

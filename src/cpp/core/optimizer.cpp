@@ -267,9 +267,11 @@ void Optimizer::extend_trail() {
   for (std::size_t row = 0; row < batch_.share().count; ++row) {
     if (!batch_.done(row)) continue;
     active().points(row, 1, point_.data());
-    trail_.insert(trail_.end(), {static_cast<double>(completed_ + batch_.share().first + row),
-                                 static_cast<double>(iteration),
-                                 settings_.sign * outcomes.values[row], outcomes.violations[row]});
+    const auto place = static_cast<double>(batch_.share().first + row);
+    trail_.insert(trail_.end(),
+                  {static_cast<double>(completed_) + place, static_cast<double>(iteration),
+                   settings_.sign * outcomes.values[row], outcomes.violations[row],
+                   active().swarming() ? place : -1.0});
     trail_.insert(trail_.end(), point_.begin(), point_.end());
   }
 }

@@ -57,6 +57,8 @@ class Search {
   virtual std::size_t propose() = 0;
   // The size of the batch that has been proposed and not yet accepted, else 0.
   [[nodiscard]] virtual std::size_t pending() const = 0;
+  // Whether that batch's rows are particles, rather than the steps of a polish.
+  [[nodiscard]] virtual bool swarming() const { return false; }
   // Writes a point of that batch: finite, inside the bounds and settled. Called in any order, for
   // any of the rows, and from several threads at once.
   virtual void point(std::size_t row, double* out) const = 0;

@@ -107,11 +107,11 @@ typedef struct pyopso_optimizer pyopso_optimizer;
  * it; -PYOPSO_ERROR_INTERRUPTED interrupts it. */
 typedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user);
 
-/* Is given every evaluation of all ranks. Each is 4 + dim numbers: its place among the run's
- * evaluations, its iteration, its value, its violation and its point. One in a batch that "maxfev"
- * or a failure cut short comes again if the run goes on. A call with none comes before each save
- * and after a failure: time to write out any that were held back. Returns 0, or anything else to
- * fail the run. */
+/* Is given every evaluation of all ranks. Each is 5 + dim numbers: its place among the run's
+ * evaluations, its iteration, its value, its violation, its particle (-1 for a point that is none,
+ * as in a polish) and its point. One in a batch that "maxfev" or a failure cut short comes again if
+ * the run goes on. A call with none comes before each save and after a failure: time to write out
+ * any that were held back. Returns 0, or anything else to fail the run. */
 typedef int (*pyopso_recorder)(const double* evaluations, size_t count, void* user);
 
 /* Is called about 20 times a second on the thread that runs. Returns nonzero to interrupt. */

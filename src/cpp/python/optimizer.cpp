@@ -175,7 +175,7 @@ void bind_setup(py::class_<Engine>& type) {
       .def("set_recorder",
            [](Engine& engine, py::object recorder) {
              engine.call(pyopso_set_recorder, record,
-                         engine.hook(std::move(recorder), 4 + engine.dim()));
+                         engine.hook(std::move(recorder), 5 + engine.dim()));
            })
       .def("start", [](Engine& engine) { engine.call_released(pyopso_start); });
 }
