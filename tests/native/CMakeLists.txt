@@ -27,3 +27,5 @@ if(TARGET c_memory)
   target_sources(c_memory PRIVATE scarce_memory.cpp)
   target_link_options(c_memory PRIVATE LINKER:--wrap=posix_memalign)
 endif()
+
+pyopso_test_program(fuzz_checkpoints fuzz_checkpoints.cpp)

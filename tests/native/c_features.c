@@ -94,8 +94,8 @@ static int stop_at_five(pyopso_optimizer* optimizer, void* calls) {
 }
 
 static int check_records(const double* rows, size_t count, void* seen) {
-  for (; count > 0; --count, rows += 4 + kDim) {
-    CHECK(rows[0] == (*(int*)seen)++ && rows[2] == bowl(rows + 4, kDim, NULL));
+  for (; count > 0; --count, rows += 5 + kDim) {
+    CHECK(rows[0] == (*(int*)seen)++ && rows[2] == bowl(rows + 5, kDim, NULL));
   }
   return 0;
 }
