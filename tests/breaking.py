@@ -4,6 +4,7 @@ import contextlib
 import os
 import resource
 import signal
+import threading
 import warnings
 
 
@@ -18,6 +19,11 @@ class Faulty:
         if self.left == -1:
             raise self.error
         return self.fun(x)
+
+
+def press_ctrl_c(delay):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
 
 
 def forked(work):

@@ -8,14 +8,13 @@ import random
 import signal
 import stat
 import struct
-import threading
 import time
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from breaking import Faulty, exit_code, forked, killed, small_disk
+from breaking import Faulty, exit_code, forked, killed, press_ctrl_c, small_disk
 from support import Spy, bits, drive, python
 
 import pyopso
@@ -45,7 +44,7 @@ def hopping(path, options, bounds=BOX, **again):
     optimizer = Optimizer(bounds, **options, **again)
     while not optimizer.done:
         points = optimizer.ask()
-        optimizer = pickle.loads(pickle.dumps(optimizer)) if not again else copy.deepcopy(optimizer)
+        optimizer = copy.deepcopy(optimizer)
         optimizer.tell([bumpy(x) for x in points])
         optimizer = copy.deepcopy(optimizer)
     optimizer.save(path)
@@ -131,7 +130,7 @@ def test_ctrl_c_saves_a_built_in_function(path, search):
     options = search | {"seed": 1, "dim": 30, "maxiter": 10**7}
     optimizer = Optimizer((-5, 5), checkpoint=path, **options)
     with pytest.raises(KeyboardInterrupt) as caught:  # noqa: PT012
-        threading.Timer(0.03, os.kill, (os.getpid(), signal.SIGINT)).start()
+        press_ctrl_c(0.03)
         optimizer.run(functions.rastrigin)
     nfev = caught.value.partial_result.nfev
     assert Optimizer.load(path).result().nfev == nfev

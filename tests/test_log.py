@@ -6,7 +6,6 @@ import gc
 import json
 import os
 import pickle
-import signal
 import sqlite3
 import threading
 import time
@@ -15,7 +14,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from breaking import Faulty, killed, small_disk
+from breaking import Faulty, killed, press_ctrl_c, small_disk
 from logs import assert_logged, evaluations, history, query, runs
 from support import Spy, bits, drive, python, sphere
 
@@ -74,7 +73,7 @@ def test_particles_are_numbered_and_the_steps_of_a_polish_are_not(log):
 
 
 def test_names_and_labels_stay_text_and_points_are_in_the_users_units(log):
-    nasty = "x'); DROP TABLE runs; -- \"é\""
+    nasty = 'x\'); DROP TABLE runs; -- "é"'
     bounds = {nasty: pyopso.Real(1e-6, 1, log=True), "kind": pyopso.Choice(["a", nasty])}
     spy = Spy(lambda point: point[nasty] + len(point["kind"]))
     result = minimize(spy, bounds, maxfev=60, seed=1, log=log, log_points=True)
@@ -160,8 +159,7 @@ def test_a_callback_or_a_constraint_ends_the_log(log):
 
 @pytest.mark.parametrize("delay", [0.01, 0.02, 0.03, 0.05, 0.08])
 def test_ctrl_c_in_the_midst_of_logging_loses_nothing(log, delay):
-    timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
-    start = lambda result: timer.start() if result.nit == 1 else None  # noqa: E731
+    start = lambda result: press_ctrl_c(delay) if result.nit == 1 else None  # noqa: E731
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize(functions.sphere, BOX, maxtime=60, callback=start, log=log, log_points=True, **PSO)
     assert_logged(log, caught.value.partial_result, points=True)

@@ -82,7 +82,7 @@ def test_without_a_budget_a_schedule_spans_the_default_one_and_then_holds():
 @given(particles=st.integers(1, 300), seed=st.integers(0, 1000))
 def test_a_latin_hypercube_has_one_particle_in_each_stratum(particles, seed):
     x = Optimizer((0, 1), dim=5, method="pso", particles=particles, seed=seed).ask()
-    assert (np.sort(np.floor(x * particles), axis=0).T == np.arange(particles)).all()
+    assert (np.arange(particles) == np.sort(np.floor(x * particles), axis=0).T).all()
 
 
 @pytest.mark.parametrize("particles", [20, 40, 1000])

@@ -182,7 +182,7 @@ def _by_kind(all_tracks: list[Track]) -> list[tuple[str, list[Track]]]:
     def name(kind: dict[str, Any]) -> str:
         telling = [key for key in kind if any(other.get(key) != kind[key] for other in kinds)]
         words = [
-            str(kind[key]) if key in ("method", "objective") else f"{key}={str(kind[key]):.30}"
+            str(kind[key]) if key in ("method", "objective") else f"{key}={kind[key]!s:.30}"
             for key in telling
         ]
         return ", ".join(filter(None, words)) or str(kind["method"])

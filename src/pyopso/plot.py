@@ -63,8 +63,8 @@ def diversity(
 ) -> Axes:
     """Draws how far the particles lie from their centre. Needs `log_points=True`.
 
-    That is the root mean square over particles and variables, each as a fraction of its range: about
-    0.29 for particles spread evenly, and 0 once they have all met.
+    That is the root mean square over particles and variables, each as a fraction of its range:
+    about 0.29 for particles spread evenly, and 0 once they have all met.
     """
     from pyopso._scene import spread
     from pyopso._tracks import labelled

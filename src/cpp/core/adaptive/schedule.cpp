@@ -40,7 +40,7 @@ class Schedule final : public Search {
   }
 
   [[nodiscard]] std::size_t pending() const override { return rows_; }
-  [[nodiscard]] bool swarming() const override { return !polish_; }
+  [[nodiscard]] bool swarming() const override { return !polish_ && !sweep_; }
 
   void point(std::size_t row, double* out) const override {
     with_active([&](const auto& part) { part.point(row, out); });

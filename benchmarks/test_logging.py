@@ -1,0 +1,31 @@
+"""What the log and the bar add to a run whose iterations take 1 ms."""
+
+import itertools
+import time
+from functools import partial
+
+from rounds import median_seconds
+
+import pyopso
+
+
+def millisecond(points):
+    end = time.perf_counter() + 1e-3
+    values = (points * points).sum(axis=1)
+    while time.perf_counter() < end:
+        pass
+    return values
+
+
+def test_the_log_adds_under_5_percent(benchmark, tmp_path):
+    swarm = {"method": "pso", "particles": 40, "seed": 1, "maxiter": 1000, "vectorized": True}
+    run = partial(pyopso.minimize, millisecond, [(-100, 100)] * 30, **swarm)
+    paths = (tmp_path / f"{number}.db" for number in itertools.count())  # Each log is a new file.
+    rivals = {
+        "plain": run,
+        "log": lambda: run(log=next(paths)),
+        "points": lambda: run(log=next(paths), log_points=True),
+        "progress": partial(run, progress=True),
+    }
+    medians = median_seconds(benchmark, rivals, rounds=5)
+    assert medians["log"] < 1.05 * medians["plain"]

@@ -1,0 +1,58 @@
+"""Files that any version wrote still open, hold what they held, and can be carried on.
+
+Nothing here depends on the points that the search picks next, so it may be tuned.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import logs
+import numpy as np
+import pytest
+from formats.make import CASES, bowl, summary
+from matplotlib.figure import Figure
+from support import Spy
+
+import pyopso
+
+FOLDER = Path(__file__).with_name("formats")
+FILES = sorted(FOLDER.glob("v*/*.ckpt"))
+
+
+def test_version_1_has_a_file_of_every_case():
+    assert len(list(FOLDER.glob("v1/*.ckpt"))) == 12
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_checkpoint_holds_its_run_and_goes_on(path):
+    held = json.loads(path.with_name("held.json").read_text())[path.stem]
+    constraints = CASES[path.stem][0].get("constraints")
+    optimizer = pyopso.Optimizer.load(path, constraints=constraints, maxfev=held["nfev"] + 2000)
+    np.testing.assert_equal(summary(optimizer.result()), held)
+
+    spy = Spy(bowl)
+    result = optimizer.run(spy)
+    assert result.nfev == held["nfev"] + len(spy.values) > held["nfev"]
+    assert (result.method, result.fun) == (held["method"], bowl(result.x))
+    assert np.abs(spy.points).max() <= 5
+    settled = held["history"][:-1]
+    assert summary(result)["history"][: len(settled)] == settled
+    assert result.success
+    assert constraints or not result.fun > held["fun"]
+
+
+@pytest.mark.parametrize("folder", sorted(FOLDER.glob("v*")), ids=lambda path: path.name)
+def test_a_log_is_read_drawn_and_continued(folder, tmp_path):
+    log = shutil.copy(folder / "runs.db", tmp_path)
+    held = json.loads((folder / "held.json").read_text())["pso-mid-batch"]
+    assert [row["status"] for row in logs.runs(log)] == ["interrupted", "maxiter"]
+    assert [list(row) for row in logs.history(log)] == held["history"]
+    assert all(one["fun"] == bowl(np.array(one["x"])) for one in logs.evaluations(log))
+    assert len(pyopso.plot.convergence(log, ax=Figure().subplots()).lines) == 2
+    assert len(pyopso.plot.diversity(log, ax=Figure().subplots()).lines) == 2
+
+    saved = folder / "pso-mid-batch.ckpt"
+    result = pyopso.Optimizer.load(saved, log=log, log_points=True, maxfev=60).run(bowl)
+    logs.assert_logged(log, result, points=True)
+    assert len(logs.runs(log)) == 2
