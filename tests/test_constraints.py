@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import pyopso
 
@@ -157,3 +157,21 @@ def test_the_cooperative_method_refuses_constraints_by_name():
         pyopso.minimize(
             sphere, SQUARE, method="cooperative", constraints=LinearConstraint([1, 1], 2)
         )
+
+
+def test_a_transposed_constraint_is_refused_even_where_its_result_is_square():
+    both = NonlinearConstraint(lambda x: np.array([x[:, 0] - 1, x[:, 1] + 50]), 0, np.inf)
+    with pytest.raises(ValueError, match="layout"):
+        pyopso.Optimizer([(-5, 5)] * 3, constraints=both, vectorized=True, particles=2)
+
+
+def test_bounds_serve_as_a_constraint():
+    result = pyopso.minimize(lambda x: x @ x, [(-5, 5)] * 2, constraints=Bounds([1, -9], 9), seed=1)
+    assert result.x == pytest.approx([1, 0], abs=1e-6)
+
+
+def test_a_constraint_that_never_works_is_refused_with_its_own_error():
+    broken = {"type": "ineq", "fun": lambda x, zero: 1 // zero, "args": 0}
+    with pytest.raises(ValueError, match="give an x0") as caught:
+        pyopso.Optimizer([(0, 1)], constraints=broken, on_error="skip")
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)

@@ -1,5 +1,6 @@
 """What a Python objective may do and return."""
 
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -150,6 +151,12 @@ def test_scipys_layout_is_caught_even_in_a_square_batch(particles, dim):
         minimize(lambda x: (x**2).sum(axis=0), (-1, 1), **options)
     right = minimize(lambda x: rastrigin(x), (-1, 1), **options)
     assert bits(right) == bits(minimize(rastrigin, (-1, 1), **options))
+
+
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="exceptions have no notes")
+def test_scipys_layout_is_mentioned_when_it_makes_the_function_raise():
+    with pytest.raises(ValueError, match=r"layout is \(n, d\)"):
+        minimize(lambda x: np.ones(3) @ x, BOX, vectorized=True, **QUICK)
 
 
 @either_form

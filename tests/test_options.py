@@ -103,6 +103,18 @@ def test_the_options_choose_the_method(options, method):
     assert minimize(rastrigin, BOX, maxiter=1, **options).method == method
 
 
+def test_the_seed_and_method_of_a_result_repeat_an_automatic_choice():
+    first = minimize(rastrigin, dim=201, maxiter=2)
+    again = minimize(rastrigin, dim=201, maxiter=2, seed=first.seed, method=first.method)
+    assert bits(again) == bits(first)
+
+
+def test_none_means_not_given():
+    nothing = dict.fromkeys(list(inspect.signature(minimize).parameters)[2:])
+    given = {"maxfev": 50, "seed": 1}
+    assert bits(minimize(sphere, BOX, **nothing | given)) == bits(minimize(sphere, BOX, **given))
+
+
 def test_seeds_of_every_kind_repeat():
     def run(**seed):
         return minimize(rastrigin, BOX, maxfev=1e2, **seed)

@@ -64,6 +64,26 @@ def test_convergence_does_not_depend_on_the_objectives_scale(method, scale, offs
     assert result.x == pytest.approx([1] * 4, abs=1e-4 if offset else 1e-7)
 
 
+def test_islands_in_one_process_do_not_wait_for_a_sync_to_keep_time():
+    result = minimize(functions.sphere, BOX, islands=2, sync_every=10**12, maxtime=0.02)
+    assert result.status == Status.MAXTIME
+
+
+def test_huge_bounds_do_not_pass_for_convergence():
+    result = minimize(functions.sphere.shifted(0.123), (-1e20, 1e20), dim=3, method="pso", seed=1)
+    assert result.fun < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [({"maxiter": 5}, {"maxfev": 900}), ({"maxfev": 90}, {"maxiter": 70})]
+)
+def test_a_loaded_run_takes_a_budget_in_either_unit(search, old, new, tmp_path):
+    search.pop("polish", None)
+    minimize(rastrigin, BOX, checkpoint=tmp_path / "run", seed=1, **old, **search)
+    result = Optimizer.load(tmp_path / "run", **new).run(rastrigin)
+    assert result.nfev == 900 if "maxfev" in new else result.nit == 70
+
+
 def stop_iteration():
     raise StopIteration
 

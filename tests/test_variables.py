@@ -131,3 +131,29 @@ def test_integers_tied_to_real_variables_by_equalities_are_still_optimised(seed)
     )
     assert result.success
     assert np.array_equal(result.x[:6], wanted)
+
+
+@pytest.mark.parametrize("value", [0.001, 3.7e-5, 0.123456789])
+def test_a_log_scaled_x0_is_evaluated_as_written(value):
+    space = {"a": pyopso.Real(1e-5, 1, log=True)}
+    assert (
+        pyopso.minimize(lambda p: abs(p["a"] - value), space, x0={"a": value}, maxiter=0).fun == 0
+    )
+
+
+def test_a_choice_of_numbers_gives_a_column_of_numbers():
+    space = {"c": pyopso.Choice([9.0, 4.0, 16.0])}
+    assert pyopso.minimize(lambda p: np.sqrt(p["c"]), space, vectorized=True, maxfev=99).fun == 2
+
+
+def test_errors_call_a_named_variable_by_its_name():
+    with pytest.raises(ValueError, match="'rate' has an infinite bound"):
+        pyopso.Optimizer({"a": (0, 1), "rate": (0, None)})
+
+
+@pytest.mark.parametrize("values", [np.array([1, 50]), [(1, 2), (3, 4)], [np.sin, np.cos]])
+def test_a_checkpoint_refuses_other_choices(values, tmp_path):
+    pyopso.Optimizer({"c": pyopso.Choice(values)}).save(tmp_path / "run")
+    pyopso.Optimizer.load(tmp_path / "run", bounds={"c": pyopso.Choice(values)})
+    with pytest.raises(ValueError, match="its named variables differ"):
+        pyopso.Optimizer.load(tmp_path / "run", bounds={"c": pyopso.Choice(values[::-1])})

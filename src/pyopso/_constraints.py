@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._core import Engine
-from pyopso._numbers import reals, shown
-from pyopso._options import options_of, suggestion
+from pyopso._numbers import note_layout, reals, shown
+from pyopso._options import arguments, options_of, suggestion
 from pyopso._space import NamedSpace
 from pyopso._variables import Choice, Real
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pyopso._types import Floats
 
 _KEYS = ("type", "fun", "args", "jac")
-_PROBES = 20
+_PROBES = 500
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -43,6 +43,7 @@ class _Components:
         self._fun, self._args, self._space = fun, args, space
         self._vectorized, self._skips = calling.vectorized, calling.skips_errors
         self._count: int | None = None
+        self._skipped: Exception | None = None
 
     def _call(self, rows: Floats) -> Any:
         if self._vectorized:
@@ -65,9 +66,12 @@ class _Components:
     def __call__(self, rows: Floats) -> Floats:
         try:
             returned = self._call(rows)
-        except Exception:
+        except Exception as error:
             if not self._skips:
+                if self._vectorized and self._count is None:
+                    note_layout(error)
                 raise
+            self._skipped = error if self._count is None else None
             if len(rows) == 1:
                 return np.full((1, self._count or 0), np.nan)
             return np.vstack([self(row[np.newaxis]) for row in rows])
@@ -77,15 +81,16 @@ class _Components:
         """The number of components, which only a call can tell."""
         for probe in probes:
             rows = probe[np.newaxis]
-            if self._vectorized:  # A batch that is not square shows up a transposed layout.
-                rows = rows.repeat(3 if self._space.dim == 2 else 2, axis=0)
-            table = self(rows) if not self._skips else self(rows[:1])
+            table = self(rows)
             if table.size:
-                self._count = table.shape[1]
-                return table.shape[1]
+                self._count = int(table.shape[1])
+                if self._vectorized:  # A transposed layout cannot fit batches of two sizes.
+                    self(rows.repeat(2, axis=0))
+                return self._count
         raise ValueError(
-            f"constraints raised or returned nothing at all {len(probes)} points tried"
-        )
+            f"constraints raised or returned nothing at all {len(probes)} points tried; give an x0 "
+            "at which they work"
+        ) from self._skipped
 
 
 def _probes(engine: Engine, space: Space) -> Floats:
@@ -93,7 +98,7 @@ def _probes(engine: Engine, space: Space) -> Floats:
     options = options_of(engine)
     sampler = Engine(space.lower, space.upper)
     sampler.set_text("method", b"pso")
-    sampler.set_int("particles", _PROBES)
+    sampler.set_int("particles", min(_PROBES, 1 + 10**6 // space.dim))
     sampler.set_int("seed", 0)
     for name in {"init_bounds", "integrality", "x0"} & options.keys():
         sampler.set_reals(name, np.ravel(options[name])[: space.dim if name == "x0" else None])
@@ -135,10 +140,12 @@ def _unpack(constraint: Any) -> tuple[Any, tuple[Any, ...], tuple[Any, Any]]:
         kind = constraint.get("type")
         if kind not in ("eq", "ineq"):
             raise ValueError(f"the type of constraints must be 'eq' or 'ineq'; got {shown(kind)}")
-        args = tuple(constraint.get("args", ()))
+        args = arguments(constraint.get("args"))
         return constraint.get("fun"), args, (0.0, 0.0 if kind == "eq" else np.inf)
     if all(hasattr(constraint, name) for name in ("fun", "lb", "ub")):
         return constraint.fun, (), (constraint.lb, constraint.ub)
+    if hasattr(constraint, "lb") and hasattr(constraint, "ub"):  # SciPy's Bounds
+        return np.asarray, (), (constraint.lb, constraint.ub)
     raise TypeError(
         "constraints must be a LinearConstraint, a NonlinearConstraint, a dict with 'type' and "
         f"'fun', or a list of them; got {shown(constraint)}"

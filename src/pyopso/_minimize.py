@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
-import numpy as np
-
 from pyopso._mpi import before_run
 from pyopso._options import suggesting
 from pyopso._run import Run
+from pyopso._space import dim_of
 from pyopso.functions import Function
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ def _bounds_of(fun: Any, bounds: Any, options: dict[str, Any]) -> Any:
             options["dim"] = fun.dim
         if bounds is None:
             x0 = options.get("x0")
-            dim = options.get("dim") if x0 is None or options.get("dim") else np.shape(x0)[-1]
+            dim = options.get("dim") if x0 is None or options.get("dim") else dim_of(x0)
             bounds = fun.bounds(dim)
     elif bounds is None:
         raise TypeError("bounds must be given, unless fun is one of pyopso.functions")
@@ -135,6 +134,8 @@ def _maximizing(model: Callable[P, Result]) -> Callable[P, Result]:
 
         `target`, the result's `fun` and its history are all values of `fun` itself.
         """
+        if len(args) > 2 or not (args or "fun" in kwargs):
+            raise TypeError("maximize takes fun and bounds, and all other options by keyword")
         return _solve(*args, **kwargs, maximize=True)
 
     maximize.__qualname__ = "maximize"

@@ -49,6 +49,16 @@ def one_value(value: Any) -> float:
     return float(array.flat[0])
 
 
+_LAYOUT = "The layout is (n, d), one point in each row, not SciPy's (d, n)"
+
+
+def note_layout(error: Exception) -> None:
+    """Mentions the layout on a vectorized function's first error, if that is one about shapes."""
+    signs = ("shape", "dimension", "unpack", "out of bounds")
+    if hasattr(error, "add_note") and any(sign in str(error) for sign in signs):
+        error.add_note(_LAYOUT)
+
+
 def batch_values(value: Any, count: int, dim: int) -> Floats:
     """What a vectorized objective returned for `count` points."""
     array = reals(value, "a vectorized fun must return one real number for each point")
@@ -58,5 +68,5 @@ def batch_values(value: Any, count: int, dim: int) -> Floats:
         return array.reshape(count)
     raise ValueError(
         f"a vectorized fun must return shape ({count},) for points of shape ({count}, {dim}); got "
-        f"shape {array.shape}. The layout is (n, d), one point in each row, not SciPy's (d, n)"
+        f"shape {array.shape}. {_LAYOUT}"
     )

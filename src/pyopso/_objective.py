@@ -13,7 +13,7 @@ from pyopso import _core
 from pyopso._compiled import function_pointer
 from pyopso._jitted import jitted
 from pyopso._mpi import abandon
-from pyopso._numbers import batch_values, one_value, shown
+from pyopso._numbers import batch_values, note_layout, one_value, shown
 from pyopso._program import Program
 from pyopso.functions import Function
 
@@ -71,8 +71,10 @@ class _Vectorized:
             returned = self._fun(
                 self._space.batch(rows.copy() if skips else rows), *self._calling.args
             )
-        except Exception:
+        except Exception as error:
             if not skips:
+                if not self._layout_is_proven:
+                    note_layout(error)
                 raise
             if count > 1:  # Only the points at fault are skipped, whatever batch they came in.
                 self._in_parts(rows, values, done, 1)

@@ -103,8 +103,9 @@ class Optimizer:
     def load(cls, path: Path, **options: Any) -> Optimizer:
         """Carries on a saved run.
 
-        Takes placement options and new limits. Constraints and named `bounds` must be given again,
-        and so must `args` and `vectorized` for `run`.
+        Takes placement options and new limits; `maxiter` or `maxfev` replaces both saved ones.
+        Constraints and named `bounds` must be given again, and so must `args` and `vectorized`
+        for `run`.
         """
         with before_run(options.get("comm")):
             refuse_unknown(options, keywords_of(cls.__init__))

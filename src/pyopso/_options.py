@@ -29,7 +29,7 @@ _ALIASES = {
     "w": "inertia",
     "c1": "cognitive",
     "c2": "social",
-    "tol": "rtol",
+    "tol": "patience",
     "n_processes": "workers",
     "n_jobs": "workers",
     "random_state": "seed",
@@ -52,6 +52,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def refuse_unknown(names: Iterable[str], known: Collection[str]) -> None:
     for name in names:
+        if name == "maximize" and name not in known:
+            raise TypeError("there is no option 'maximize' here; call pyopso.maximize")
         if name not in known:
             raise TypeError(f"there is no option {name!r}{suggestion(name, known)}")
 
@@ -76,9 +78,16 @@ def suggesting(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def flag(name: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_ | int) and value in (0, 1):
+    if isinstance(value, bool | np.bool_ | int | None) and value in (None, 0, 1):
         return bool(value)
     raise TypeError(f"{name} must be True or False; got {shown(value)}")
+
+
+def arguments(args: Any) -> tuple[Any, ...]:
+    """A function's extra arguments. A single one need not be in a tuple."""
+    if args is None:
+        return ()
+    return tuple(args) if isinstance(args, tuple | list) else (args,)
 
 
 def path_bytes(name: str, value: Any) -> bytes:

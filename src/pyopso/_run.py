@@ -13,7 +13,7 @@ from pyopso._core import Engine
 from pyopso._mpi import Ranks
 from pyopso._numbers import reals, shown
 from pyopso._objective import Calling, runner
-from pyopso._options import configure, flag, options_of, path_bytes
+from pyopso._options import arguments, configure, flag, options_of, path_bytes
 from pyopso._reporting import KEYWORDS, Reporting
 from pyopso._result import Result, ResultReader, Status
 from pyopso._space import Space, make_space
@@ -57,7 +57,9 @@ class Run:
         try:
             with self.ranks.failing_together():
                 self._set_up(bounds, fun, saved)
-        except BaseException:
+        except BaseException as error:
+            if type(error) is ValueError and len(error.args) == 1 and hasattr(self, "space"):
+                error.args = (self.space.rephrase(str(error)),)
             self.ranks.close()
             raise
 
@@ -85,15 +87,18 @@ class Run:
             if value is not False or name not in ("maximize", "resume")
         }
         configure(self.engine, self.space, core)
-        args = options.get("args", ())
         self._calling = Calling(
-            args=tuple(args) if isinstance(args, tuple | list) else (args,),
+            args=arguments(options.get("args")),
             vectorized=flag("vectorized", options.get("vectorized", False)),
             skips_errors=on_error == "skip",
             workers=options.get("workers"),
             schedule=options.get("schedule"),
             threads=options.get("threads"),
         )
+        if self._calling.has_workers:
+            from pyopso._workers import checked_workers
+
+            checked_workers(self._calling.workers)
         constraints = listed(options.get("constraints"))
         self._prepared = None
         if fun is not ...:
@@ -152,8 +157,7 @@ class Run:
 
     def finish(self, fun: Any) -> Result:
         with self.ranks.failing_together():
-            if self.ranks.size > 1:
-                self.engine.start()  # An earlier failure must not pass for news of this one.
+            self.engine.start()  # An earlier failure must not pass for news of this one.
             run = self._prepared or runner(fun, self.space, self._calling)
         with contextlib.closing(self._reporting), self._keeping_best():
             self._reporting.begin(fun)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import enum
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +57,10 @@ class Space:
         """The options that the variables themselves set."""
         return {}
 
+    def rephrase(self, message: str) -> str:
+        """A message of the core's in the user's own terms."""
+        return message
+
 
 def _variable(name: object, spec: Any) -> Real | Integer | Choice:
     if not isinstance(name, str):
@@ -71,11 +77,24 @@ def _variable(name: object, spec: Any) -> Real | Integer | Choice:
         ) from None
 
 
+def _portrait(value: Any) -> Any:
+    """As much of a value as is the same in every process, which its repr need not be."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, tuple | list):
+        return [_portrait(item) for item in value]
+    name = value.name if isinstance(value, enum.Enum) else getattr(value, "__name__", "")
+    return f"<{type(value).__name__} {name}>"
+
+
 def _description(variable: Real | Integer | Choice) -> Any:
     """What must stay the same for a checkpoint to fit, in a form that every process agrees on."""
     if isinstance(variable, Choice):
-        plain = str | int | float | None
-        return [v if isinstance(v, plain) else f"<{type(v).__name__}>" for v in variable.values]
+        return _portrait(variable.values)
     if isinstance(variable, Integer):
         return "integer"
     return "log" if variable.log else "real"
@@ -156,6 +175,15 @@ class NamedSpace(Space):
             options["integrality"] = integral
         return options
 
+    def rephrase(self, message: str) -> str:
+        names = dict(enumerate(self.variables))
+        message = re.sub(r"label was .*", "its named variables differ", message, flags=re.DOTALL)
+        return re.sub(r"\bvariable (\d+)", lambda m: repr(names.get(int(m[1]), m[0])), message)
+
+
+def dim_of(x0: Any) -> int:
+    return int((np.shape(x0) or (1,))[-1])
+
 
 def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
     """The space of any form of bounds. One pair takes its dimension from `dim` or `x0`."""
@@ -172,5 +200,7 @@ def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
             f"write [({lower}, {upper})]"
         )
     if dim is None:
-        dim = len(lower) if lower.ndim else (np.shape(x0) or (1,))[-1]
+        # SciPy's Bounds keeps a scalar as an array of one.
+        spreads = lower.ndim == 0 or (lower.size == 1 and hasattr(bounds, "lb"))
+        dim = dim_of(x0) if spreads else len(lower)
     return Space(*_bounds.spread(lower, upper, dim, "bounds"))

@@ -60,8 +60,10 @@ class Real:
     def _decode(self, coordinates: Floats) -> NDArray[Any]:
         if not self.log:
             return coordinates.copy()
-        # NumPy's own exp gives other bits on other instruction sets.
-        values = np.clip([math.exp(x) for x in coordinates.tolist()], self.low, self.high)
+        # NumPy's own exp gives other bits on other instruction sets. Keeping 13 digits undoes the
+        # rounding of log and exp, so that a value in x0 comes back as it was written.
+        rounded = [float(f"{math.exp(x):.13g}") for x in coordinates.tolist()]
+        values = np.clip(rounded, self.low, self.high)
         values[coordinates == self._limits[0]] = self.low
         values[coordinates == self._limits[1]] = self.high
         return values
@@ -105,6 +107,10 @@ class Choice:
             raise ValueError("Choice needs at least one value")
         self._limits = 0.0, len(self.values) - 1.0
         self._table = np.fromiter(self.values, dtype=object, count=len(self.values))
+        kinds = {type(value) for value in self.values}
+        if len(kinds) == 1 and kinds <= {bool, int, float, np.int64, np.float64}:
+            numbers = np.array(self.values)  # A column that NumPy can compute with.
+            self._table = numbers if numbers.tolist() == list(self.values) else self._table
 
     def __repr__(self) -> str:
         return f"Choice({list(self.values)!r})"

@@ -18,6 +18,7 @@ struct pyopso_optimizer {
   Doing doing = Doing::kNothing;
   // A failed allocation may leave a step half made, after which only the result can be trusted.
   bool spoilt = false;
+  bool inherits_budget = false;  // Whether maxiter and maxfev are still a checkpoint's.
 
   // What the last getter pointed the caller to.
   pyopso_result result{};

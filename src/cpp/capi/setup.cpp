@@ -72,6 +72,11 @@ pyopso_error set(pyopso_optimizer* handle, const char* name, Value::Form form, F
     value.form = form;
     fill(value);
     request.options.set(option, std::move(value));
+    // A loaded run's old budget, if in the other unit, would silently override the new one.
+    if (option == Option::kMaxiter || option == Option::kMaxfev) {
+      const Option other = option == Option::kMaxiter ? Option::kMaxfev : Option::kMaxiter;
+      if (std::exchange(handle->inherits_budget, false)) request.options.copy(other, {});
+    }
   });
 }
 
@@ -96,6 +101,7 @@ pyopso_optimizer* from_checkpoint(Checkpoint checkpoint) {
   handle->request.bounds = checkpoint.identity.bounds;
   handle->request.options = checkpoint.options;
   handle->request.saved = std::move(checkpoint);
+  handle->inherits_budget = true;
   return handle.release();
 }
 

@@ -8,11 +8,13 @@
 namespace pyopso {
 
 void Stillness::observe(std::uint64_t iteration, const std::vector<double>& best) {
-  constexpr double kMovement = 1e-10;  // As a fraction of a variable's range.
+  constexpr double kMovement = 1e-10;  // As a fraction of a variable's scale.
   if (iteration < next_check_) return;
   still_ = true;
   for (std::size_t j = 0; j < best.size(); ++j) {
-    still_ = still_ && std::fabs(best[j] - anchor_[j]) <= kMovement * axes_[j].range;
+    // Bounds such as 1e20 say "anything", not how precise the answer need be.
+    const double scale = std::min(axes_[j].range, 100.0 * std::max(1.0, std::fabs(best[j])));
+    still_ = still_ && std::fabs(best[j] - anchor_[j]) <= kMovement * scale;
   }
   anchor_ = best;
   next_check_ = iteration + window_;

@@ -212,9 +212,7 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.latin_hypercube = !options.word<bool>(Option::kInit);
   settings.method = choose_method(problem, options);
 
-  const bool unasked = options.word<Method>(Option::kMethod) == Method::kAuto &&
-                       settings.method == Method::kCooperative && !options.has(Option::kGroups);
-  const bool polishes = settings.method == Method::kAdaptive || unasked;
+  const bool polishes = settings.method == Method::kAdaptive;
   problem.polish = options.count(Option::kPolish, polishes ? 1 : 0) != 0;
   if (settings.method != Method::kAdaptive) plan_flight(settings, options);
   const StopRules rules = make_stop_rules(options, settings);

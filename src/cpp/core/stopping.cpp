@@ -20,7 +20,7 @@ std::uint32_t Optimizer::clock_votes() const {
 // Whether islands must meet before their next sync. Every rank can tell without a message.
 bool Optimizer::limit_is_near(std::uint64_t evaluated) const {
   return main_->iteration() >= rules_.maxiter || evaluated >= rules_.maxfev ||
-         polish_is_due(evaluated);
+         polish_is_due(evaluated) || (ranks_.alone() && (clock_votes() & kTimeUp) != 0);
 }
 
 // Whether one more iteration would eat into the evaluations kept for the polish.
