@@ -327,6 +327,7 @@ def test_bad_options_are_refused_by_name(log):
         ({"log_points": True}, ValueError, "log_points has no effect without log"),
         ({"log": log, "log_points": "all"}, TypeError, "log_points must be True or False"),
         ({"log": log, "checkpoint": log}, ValueError, "log and checkpoint must be two files"),
+        ({"log": log, "method": "adaptive", "inertia": 0.5}, ValueError, "inertia does not apply"),
         ({"progress": "yes"}, TypeError, "progress must be True or False"),
     ]:
         with pytest.raises(kind, match=message):

@@ -27,7 +27,7 @@ _ROW = struct.Struct("=qqd")  # A row of the history.
 # iterations and short bursts are written at once, and a fast run spends 1% of its time writing.
 _LEAST_CHARGE = 0.1
 _CHARGE_PER_SECOND = 100.0
-_MOST_CREDIT = 5.0
+_MOST_CREDIT = 2.0
 _LONGEST_WAIT = 2.0
 # What may be held back.
 _MOST_ITERATIONS = 20_000
@@ -64,7 +64,7 @@ class Log:
 
     def __init__(self, path: str, space: Space) -> None:
         self._file = LogFile(path, writing=True)
-        self._file.transact(lambda _: None, _log_file.PATIENCE)
+        self._file.check()
         self._space = space
         self._facts: dict[str, Any] = {}  # Columns that do not change, until they are written.
         self._fields: dict[str, Any] = {}

@@ -111,6 +111,15 @@ class LogFile:
                     raise
             time.sleep(0.005)
 
+    def check(self) -> None:
+        """Refuses a file that could not be written, without making one."""
+        self._check_path()
+        if os.path.exists(self.path):
+            self.transact(lambda _: None, PATIENCE)
+        elif not os.access(os.path.dirname(self.path), os.W_OK):
+            text = f"cannot write log {self.path!r}: its folder is read-only"
+            raise PermissionError(errno.EACCES, text)
+
     def close(self) -> None:
         connection, self._connection = self._connection, None
         if connection is not None:
@@ -166,9 +175,9 @@ class LogFile:
         try:
             if self._is_blank(connection):
                 self._create(connection)
-            if connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
-                # With a write-ahead log, this risks only the last commits to a power cut.
-                connection.execute("PRAGMA synchronous = NORMAL")
+            # With a write-ahead log, NORMAL risks only the last commits to a power cut.
+            ahead = connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal"
+            connection.execute(f"PRAGMA synchronous = {'NORMAL' if ahead else 'FULL'}")
         except BaseException:
             connection.close()
             raise
@@ -195,7 +204,9 @@ class LogFile:
         # A write-ahead log keeps readers and the writer out of each other's way, but it works
         # through shared memory, which hosts do not share.
         if not on_network(self.path):
+            connection.execute("PRAGMA synchronous = OFF")  # An empty file has nothing to lose.
             connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = NORMAL")
         with connection:
             connection.execute("BEGIN IMMEDIATE")
             for statement in _SCHEMA if self._is_blank(connection) else ():
