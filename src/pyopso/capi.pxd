@@ -63,7 +63,7 @@ cdef extern from "pyopso.h" nogil:
     ctypedef struct pyopso_optimizer
     ctypedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user) noexcept nogil
     ctypedef int (*pyopso_recorder)(
-        const double* evaluations, size_t count, void* user
+        const double* evaluations, size_t count, size_t width, void* user
     ) noexcept nogil
     ctypedef int (*pyopso_poll)(void* user) noexcept nogil
 

@@ -17,7 +17,9 @@ static const size_t kAbsurd[] = {SIZE_MAX, SIZE_MAX / 2, SIZE_MAX / 8 + 1, (size
 
 static int go_on(pyopso_optimizer* optimizer, void* user) { return optimizer == user; }
 static int never(void* user) { return user != NULL; }
-static int record(const double* rows, size_t size, void* user) { return size && rows == user; }
+static int record(const double* rows, size_t size, size_t width, void* user) {
+  return size > width && rows == user;
+}
 static int checked_bowl(const double* x, size_t dim, double* value, void* user) {
   return bowls(x, 1, dim, value, user);
 }

@@ -76,6 +76,18 @@ static void words_set_what_the_typed_calls_set(void) {
   OK(pyopso_destroy(calls));
 }
 
+static void a_new_budget_replaces_a_loaded_one(const char* budget, int64_t nfev) {
+  pyopso_optimizer *first = made("method=pso particles=10 maxiter=3"), *second = NULL;
+  const void* bytes = NULL;
+  size_t size = 0;
+  OK(pyopso_run(first, bowl, NULL));
+  OK(pyopso_serialize(first, &bytes, &size));
+  OK(pyopso_deserialize(bytes, size, &second));
+  OK(pyopso_destroy(first));
+  OK(pyopso_set_options(second, budget));
+  CHECK(finished(second).nfev == nfev);
+}
+
 static void constraints_and_integers_are_kept(void) {
   const int64_t integrality[kDim] = {0, 0, 1};
   const double row[kDim] = {0, 0, 1}, none = -INFINITY, most = 1.5, least = 1.25, any = INFINITY;
@@ -93,9 +105,9 @@ static int stop_at_five(pyopso_optimizer* optimizer, void* calls) {
   return result->nit == 5;
 }
 
-static int check_records(const double* rows, size_t count, void* seen) {
-  for (; count > 0; --count, rows += 5 + kDim) {
-    CHECK(rows[0] == (*(int*)seen)++ && rows[2] == bowl(rows + 5, kDim, NULL));
+static int check_records(const double* rows, size_t count, size_t width, void* seen) {
+  for (; count > 0; --count, rows += width) {
+    CHECK(rows[0] == (*(int*)seen)++ && rows[2] == bowl(rows + width - kDim, kDim, NULL));
   }
   return 0;
 }
@@ -184,6 +196,8 @@ int main(void) {
   }
   the_one_call_needs_no_options_and_invents_no_value();
   words_set_what_the_typed_calls_set();
+  a_new_budget_replaces_a_loaded_one("maxfev=100", 100);
+  a_new_budget_replaces_a_loaded_one("maxfev=100 maxiter=6", 70);
   constraints_and_integers_are_kept();
   observers_and_recorders_see_the_run();
   a_poll_interrupts_an_endless_run();

@@ -64,6 +64,13 @@ pyopso_error set_up(pyopso_optimizer* handle, Body body) {
   });
 }
 
+// A loaded run's old budget, if in the other unit, would silently override the new one.
+void replace_budget(pyopso_optimizer& handle, Option option) {
+  if (option != Option::kMaxiter && option != Option::kMaxfev) return;
+  const Option other = option == Option::kMaxiter ? Option::kMaxfev : Option::kMaxiter;
+  if (std::exchange(handle.inherits_budget, false)) handle.request.options.copy(other, {});
+}
+
 template <class Fill>
 pyopso_error set(pyopso_optimizer* handle, const char* name, Value::Form form, Fill fill) {
   return set_up(handle, [&](Request& request) {
@@ -72,11 +79,7 @@ pyopso_error set(pyopso_optimizer* handle, const char* name, Value::Form form, F
     value.form = form;
     fill(value);
     request.options.set(option, std::move(value));
-    // A loaded run's old budget, if in the other unit, would silently override the new one.
-    if (option == Option::kMaxiter || option == Option::kMaxfev) {
-      const Option other = option == Option::kMaxiter ? Option::kMaxfev : Option::kMaxiter;
-      if (std::exchange(handle->inherits_budget, false)) request.options.copy(other, {});
-    }
+    replace_budget(*handle, option);
   });
 }
 
@@ -177,7 +180,12 @@ pyopso_error pyopso_destroy(pyopso_optimizer* optimizer) {
 
 pyopso_error pyopso_set_options(pyopso_optimizer* optimizer, const char* options) {
   return set_up(optimizer, [&](Request& request) {
-    request.options = pyopso::with_words(request.options, given(options, "options"));
+    const pyopso::Options words = pyopso::options_in(given(options, "options"));
+    pyopso::for_each_option([&](pyopso::Option option) {
+      if (!words.has(option)) return;
+      request.options.copy(option, words);
+      pyopso::replace_budget(*optimizer, option);
+    });
   });
 }
 
@@ -252,8 +260,9 @@ pyopso_error pyopso_set_recorder(pyopso_optimizer* optimizer, pyopso_recorder re
                                  void* user) {
   return set_up(optimizer, [&](Request& request) {
     given(recorder, "recorder");
+    const std::size_t width = pyopso::kRecordHead + request.bounds.dim();
     request.recorder = [=](const double* evaluations, std::size_t count) {
-      return recorder(evaluations, count, user);
+      return recorder(evaluations, count, width, user);
     };
   });
 }

@@ -62,8 +62,8 @@ void set_word(Options& options, Option option, const std::string& text) {
 
 }  // namespace
 
-Options with_words(Options options, const char* text) {
-  std::vector<Option> seen;
+Options options_in(const char* text) {
+  Options options;
   for (const std::string& word : split(text, " \t\r\n")) {
     if (word.empty()) continue;
     const std::size_t equals = word.find('=');
@@ -71,10 +71,7 @@ Options with_words(Options options, const char* text) {
       refuse("options must be words of the form name=value; got '", word, "'");
     }
     const Option option = option_named(word.substr(0, equals));
-    if (std::find(seen.begin(), seen.end(), option) != seen.end()) {
-      refuse(name_of(option), " is given twice in the options");
-    }
-    seen.push_back(option);
+    if (options.has(option)) refuse(name_of(option), " is given twice in the options");
     set_word(options, option, word.substr(equals + 1));
   }
   return options;

@@ -5,7 +5,6 @@
 
 namespace pyopso {
 
-// Gives `options` with those of `text` set too.
-Options with_words(Options options, const char* text);
+Options options_in(const char* text);
 
 }  // namespace pyopso

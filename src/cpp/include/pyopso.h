@@ -107,12 +107,13 @@ typedef struct pyopso_optimizer pyopso_optimizer;
  * it; -PYOPSO_ERROR_INTERRUPTED interrupts it. */
 typedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user);
 
-/* Is given every evaluation of all ranks. Each is 5 + dim numbers: its place among the run's
- * evaluations, its iteration, its value, its violation, its particle (-1 for a point that is none,
- * as in a polish) and its point. One in a batch that "maxfev" or a failure cut short comes again if
- * the run goes on. A call with none comes before each save and after a failure: time to write out
- * any that were held back. Returns 0, or anything else to fail the run. */
-typedef int (*pyopso_recorder)(const double* evaluations, size_t count, void* user);
+/* Is given every evaluation of all ranks, as rows of `width` numbers. A row begins with its place
+ * among the run's evaluations, its iteration, its value, its violation and its particle (-1 for a
+ * point that is none, as in a polish), and ends with its point; later versions may put more in
+ * between. One in a batch that "maxfev" or a failure cut short comes again if the run goes on. A
+ * call with none comes before each save and after a failure: time to write out any that were held
+ * back. Returns 0, or anything else to fail the run. */
+typedef int (*pyopso_recorder)(const double* evaluations, size_t count, size_t width, void* user);
 
 /* Is called about 20 times a second on the thread that runs. Returns nonzero to interrupt. */
 typedef int (*pyopso_poll)(void* user);

@@ -41,10 +41,9 @@ int observe(pyopso_optimizer* /*optimizer*/, void* user) {
   return error != 0 ? -error : static_cast<int>(stops);
 }
 
-int record(const double* evaluations, std::size_t count, void* user) {
+int record(const double* evaluations, std::size_t count, std::size_t width, void* user) {
   const Hook& hook = *static_cast<Hook*>(user);
-  return hook.engine->calling_back(
-      [&] { hook.callable(copy_out(evaluations, count, hook.width)); });
+  return hook.engine->calling_back([&] { hook.callable(copy_out(evaluations, count, width)); });
 }
 
 Array<double> ask(Engine& engine) {
@@ -174,8 +173,7 @@ void bind_setup(py::class_<Engine>& type) {
            })
       .def("set_recorder",
            [](Engine& engine, py::object recorder) {
-             engine.call(pyopso_set_recorder, record,
-                         engine.hook(std::move(recorder), 5 + engine.dim()));
+             engine.call(pyopso_set_recorder, record, engine.hook(std::move(recorder)));
            })
       .def("start", [](Engine& engine) { engine.call_released(pyopso_start); });
 }
