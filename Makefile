@@ -7,7 +7,7 @@ export PATH := $(BIN):$(PATH)
 SOURCES := pyproject.toml CMakeLists.txt $(shell find src cuda cmake -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find src cuda tests benchmarks examples -type f \( -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh' -o -name '*.[ch]' \) 2>/dev/null)
 
-.PHONY: demo test test-install test-qemu test-tsan bench lint format clean
+.PHONY: demo test test-install test-qemu test-tsan bench gpu lint format clean
 
 demo: $(VENV)/.built
 	$(BIN)/pyopso run rastrigin --dim 30 --shift 1.5 --seed 1
@@ -22,6 +22,10 @@ test-install test-qemu test-tsan: test-%: $(VENV)/.built $(VENV)/.test $(VENV)/.
 
 bench: $(VENV)/.built $(VENV)/.test $(VENV)/.bench
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m pytest benchmarks $(PYTEST_FLAGS)
+
+# The tests and the benchmark that need a GPU. They say why they skip.
+gpu: $(VENV)/.built $(VENV)/.test $(VENV)/.gpu
+	$(BIN)/python -m pytest -rs -s tests/cuda benchmarks/test_cuda_speed.py $(PYTEST_FLAGS)
 
 lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -44,7 +48,8 @@ $(VENV)/.created:
 	touch $@
 
 # A dependency group of pyproject.toml.
-$(addprefix $(VENV)/.,build test bench lint release): $(VENV)/.%: pyproject.toml | $(VENV)/.created
+$(addprefix $(VENV)/.,build test bench lint release gpu nvcc): \
+    $(VENV)/.%: pyproject.toml | $(VENV)/.created
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 

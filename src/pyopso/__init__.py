@@ -3,6 +3,7 @@
 from pyopso import functions, plot
 from pyopso._core import info
 from pyopso._core import version as __version__
+from pyopso._device import on_device
 from pyopso._flags import get_include, get_library_dir
 from pyopso._minimize import maximize, minimize
 from pyopso._optimizer import Optimizer
@@ -25,5 +26,6 @@ __all__ = [
     "info",
     "maximize",
     "minimize",
+    "on_device",
     "plot",
 ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyopso import _core
 from pyopso._compiled import function_pointer
+from pyopso._device import DeviceEvaluation, OnDevice
 from pyopso._jitted import jitted
 from pyopso._mpi import abandon
 from pyopso._numbers import batch_values, note_layout, one_value, shown
@@ -91,13 +92,18 @@ class _Vectorized:
             self(rows[part], values[part], done[part])
 
 
-def _drive(engine: _core.Engine, evaluation: AbstractContextManager[Evaluator]) -> None:
+def _drive(
+    engine: _core.Engine,
+    evaluation: AbstractContextManager[Evaluator],
+    ask: Callable[[], Any] | None = None,
+) -> None:
+    ask = ask or engine.ask
     values, done = np.empty(0), np.empty(0, dtype=np.bool_)
     try:
         with evaluation as evaluate:
             while not engine.done():
                 done.fill(False)
-                rows = engine.ask()
+                rows = ask()
                 if len(rows) != len(values):
                     values, done = np.empty(len(rows)), np.zeros(len(rows), dtype=np.bool_)
                 if len(rows):
@@ -138,12 +144,27 @@ def _python(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine]
     return lambda engine: _drive(engine, spread(evaluate, workers, schedule, calling.vectorized))
 
 
+def _on_device(fun: OnDevice, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
+    kind = "an objective that runs on the device"
+    _refuse_python_options(kind, space, calling._replace(args=()), batches=True)
+    if calling.schedule in ("static", "dynamic"):
+        raise ValueError(f"schedule does not apply to {kind}")
+
+    def run(engine: _core.Engine) -> None:
+        evaluation = DeviceEvaluation(engine, fun.fun, calling.args, calling.skips_errors)
+        _drive(engine, nullcontext(evaluation), evaluation.ask)
+
+    return run
+
+
 def runner(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
     """Checks an objective against the options, and returns what runs an engine on it."""
     if isinstance(fun, Function):
         _refuse_python_options("a built-in function", space, calling, batches=True)
         native = fun._native(space.dim)
         return lambda engine: engine.run_function(native)
+    if isinstance(fun, OnDevice):
+        return _on_device(fun, space, calling)
     if isinstance(fun, Program):
         fun._admit(space, calling)
     compiled = function_pointer(fun)

@@ -147,6 +147,25 @@ cdef extern from "pyopso.h" nogil:
         const unsigned char* done, size_t count
     )
 
+    ctypedef int (*pyopso_device_function)(
+        double* points, size_t count, size_t dim, double* values, void* stream, void* user
+    ) noexcept nogil
+    pyopso_error pyopso_run_device(
+        pyopso_optimizer* optimizer, pyopso_device_function objective, void* user
+    )
+    ctypedef struct pyopso_device_batch:
+        double* points
+        size_t count
+        size_t dim
+        void* stream
+        int device
+    pyopso_error pyopso_ask_device(pyopso_optimizer* optimizer, pyopso_device_batch** out)
+    void pyopso_device_batch_destroy(pyopso_device_batch* batch)
+    pyopso_error pyopso_device_fetch(
+        const pyopso_device_batch* batch, void* to, const void* source, size_t bytes, void* stream
+    )
+    pyopso_error pyopso_device_wait(const pyopso_device_batch* batch)
+
     # The result so far
     ctypedef enum pyopso_status:
         PYOPSO_STATUS_RUNNING

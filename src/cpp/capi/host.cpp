@@ -16,12 +16,8 @@ class Host final : public Platform {
     return make_team(requested, cores, watch);
   }
 
-  std::unique_ptr<Device> make_device(DeviceKind kind, int /*place*/,
-                                      Threads& threads) const override {
-    if (kind == DeviceKind::kCuda) {
-      fail(Fault::kDevice, "device is 'cuda', but this build of pyopso has no CUDA module");
-    }
-    return make_cpu_device(threads);
+  std::unique_ptr<Device> make_device(DeviceKind kind, int place, Threads& threads) const override {
+    return kind == DeviceKind::kCuda ? make_cuda_device(place) : make_cpu_device(threads);
   }
 };
 
@@ -31,8 +27,5 @@ const Platform& host_platform() {
   static const Host host;
   return host;
 }
-
-bool has_cuda() { return false; }
-int cuda_devices() noexcept { return 0; }
 
 }  // namespace pyopso

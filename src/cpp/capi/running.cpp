@@ -54,6 +54,15 @@ pyopso_error run(pyopso_optimizer* handle, Describe describe) {
   return use(handle, Use::kChanges, [&](Optimizer& optimizer) { optimizer.run(objective); });
 }
 
+// What stands behind a pyopso_device_batch.
+struct DeviceBatch : pyopso_device_batch {
+  std::shared_ptr<Tray> tray;
+};
+
+Tray& tray_of(const pyopso_device_batch* batch) {
+  return *static_cast<const DeviceBatch*>(given(batch, "batch"))->tray;
+}
+
 void fill_result(pyopso_optimizer& handle) {
   const Optimizer& optimizer = *handle.started;
   const Ledger& ledger = optimizer.ledger();
@@ -180,6 +189,40 @@ pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int
     const std::string trouble = it.abandon(failure(), values, done, keeps ? count : 0);
     if (!trouble.empty()) pyopso::fail(pyopso::Fault::kFile, trouble);
   });
+}
+
+pyopso_error pyopso_run_device(pyopso_optimizer* optimizer, pyopso_device_function objective,
+                               void* user) {
+  return run(optimizer, [&](Objective& it) {
+    it.on_device = given(objective, "objective");
+    it.user = user;
+  });
+}
+
+pyopso_error pyopso_ask_device(pyopso_optimizer* optimizer, pyopso_device_batch** out) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+    *given(out, "out") = nullptr;
+    const std::shared_ptr<pyopso::Tray> tray = it.ask_tray();
+    *out = new pyopso::DeviceBatch{{tray->points(), it.ask_size(), it.opening().settings.dim(),
+                                    tray->stream(), tray->device()},
+                                   tray};
+  });
+}
+
+void pyopso_device_batch_destroy(pyopso_device_batch* batch) {
+  delete static_cast<pyopso::DeviceBatch*>(batch);
+}
+
+pyopso_error pyopso_device_fetch(const pyopso_device_batch* batch, void* to, const void* source,
+                                 size_t bytes, void* stream) {
+  return guard([&] {
+    pyopso::Tray& tray = pyopso::tray_of(batch);
+    if (bytes != 0) tray.fetch(given(to, "to"), given(source, "source"), bytes, stream);
+  });
+}
+
+pyopso_error pyopso_device_wait(const pyopso_device_batch* batch) {
+  return guard([&] { pyopso::tray_of(batch).drain(); });
 }
 
 pyopso_error pyopso_get_result(pyopso_optimizer* optimizer, const pyopso_result** result) {

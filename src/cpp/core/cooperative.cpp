@@ -13,9 +13,6 @@
 namespace pyopso {
 namespace {
 
-// Stands for taking only the best group's slice, in place of the number of a merge.
-constexpr std::size_t kBestAlone = kMerges;
-
 class Cooperative final : public Flight {
  public:
   explicit Cooperative(const Workplace& workplace)
@@ -62,6 +59,26 @@ class Cooperative final : public Flight {
     swarm_->score(function);
     tally = commit();
     return true;
+  }
+
+  // Ranks pool their findings in every iteration, and the first one also launches the swarm.
+  [[nodiscard]] Reach reach() const override {
+    if (!workplace_.ranks.alone() || phase_ != Phase::kParticles || iteration_ < 2) return {};
+    return reach_until(stillness_.next_check(), particles_.total + kMerges);
+  }
+
+  void sprint(Sprint& sprint) override {
+    sprint.context = {&value_, context_.data(), drift_.data()};
+    const std::uint64_t before = sprint.record.id;
+    run_laps(sprint, [](std::uint64_t /*iteration*/) { return 0.0; });
+    // Any new record became the context.
+    if (!sprint.laps.empty() && sprint.laps.back().record.id != before) {
+      std::copy(context_.begin(), context_.end(), sprint.point);
+    }
+  }
+
+  [[nodiscard]] const Swarm* resident() const override {
+    return phase_ == Phase::kParticles ? swarm_.get() : nullptr;
   }
 
   void points(std::size_t first, std::size_t count, double* out) const override {
@@ -219,12 +236,11 @@ class Cooperative final : public Flight {
   }
 
   [[nodiscard]] double step_of(std::size_t merge, std::size_t g) const {
-    if (merge == kBestAlone) return g == top_ ? 1.0 : 0.0;
-    return merge_step(merge_recipe(merge), gains_[g], gains_[top_]);
+    return merge_step(merge, gains_[g], gains_[top_], g == top_);
   }
 
   void merged_point(std::size_t merge, double* out) const {
-    const double carry = merge == kBestAlone ? 0.0 : merge_recipe(merge).carry;
+    const double carry = merge_carry(merge);
     for (std::size_t g = 0; g < groups_; ++g) {
       const double step = step_of(merge, g);
       for (std::size_t k = starts_[g]; k < starts_[g + 1]; ++k) {

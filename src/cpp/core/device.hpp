@@ -24,10 +24,53 @@ enum class Field : std::uint8_t {
   kBestViolation
 };
 
-// A summary of some scores: the first best of them, and how many were NaN.
-struct Tally {
-  Contender best;
-  std::size_t failures = 0;
+// Iterations that a device runs on a built-in function without the host, which reads the laps
+// afterwards. No stop rule but the target can fire in them.
+struct Sprint {
+  Builtin function;
+  std::uint64_t iterations;
+  std::uint64_t completed;  // The run's evaluations so far.
+  std::size_t rows;         // The particles on all ranks.
+  double target, tolerance;
+  Contender record;
+  double* point;  // The record's, which is brought up to date.
+  // What cooperative groups share, likewise: its value, its point and its last move.
+  struct {
+    double *value, *point, *drift;
+  } context;
+  // One for each iteration before the first that reached the target. That one's particles have
+  // moved, but it is left to the host to evaluate.
+  std::vector<Lap> laps;
+};
+
+// Between `start` and `finish`, the swarm's steps are only queued.
+class Sprinter {
+ public:
+  virtual ~Sprinter() = default;
+  virtual void start(const Sprint& sprint) = 0;
+  // Follows each iteration's commit. For cooperative groups, also merges their findings.
+  virtual void close_lap(const Sprint& sprint) = 0;
+  virtual void finish(Sprint& sprint) = 0;
+};
+
+// Rows of points in a device's memory, with room for their values, for an objective that runs
+// there. It may outlive the device.
+class Tray {
+ public:
+  virtual ~Tray() = default;
+  [[nodiscard]] virtual double* points() const = 0;
+  [[nodiscard]] virtual double* values() const = 0;
+  [[nodiscard]] virtual void* stream() const = 0;
+  [[nodiscard]] virtual int device() const = 0;
+
+  // Copies so many numbers from the host to the points.
+  virtual void put(const double* numbers, std::size_t count) = 0;
+  // Makes the first `count` values NaN, and waits until the points are ready for any stream.
+  virtual void ready(std::size_t count) = 0;
+  // Copies any memory of the device to the host, after the work queued on `stream`.
+  virtual void fetch(void* to, const void* from, std::size_t bytes, void* stream) = 0;
+  // Waits for whatever a failed objective left running, on any stream.
+  virtual void drain() = 0;
 };
 
 // The particles of one rank, stored as a `Layout` says. Scores and bests start as NaN.
@@ -64,6 +107,10 @@ class Swarm {
   // Scatters all particles. The first of each group takes the context, which scored
   // `context_value`, as its personal best; the others forget theirs.
   virtual void scatter(std::uint64_t key, double context_value) = 0;
+
+  // These two are for a remote device. The second is `points`, into the memory of a tray.
+  virtual Sprinter* sprinter() { return nullptr; }
+  virtual void serve(std::size_t /*first*/, std::size_t /*count*/, double* /*out*/) const {}
 };
 
 class Device {
@@ -74,6 +121,11 @@ class Device {
   // Evaluates points that lie row by row in host memory.
   virtual void evaluate(const Builtin& function, const double* points, std::size_t count,
                         double* values) = 0;
+
+  // Whether it has a memory of its own, so that its swarms sprint and it has trays.
+  [[nodiscard]] virtual bool remote() const { return false; }
+  // A tray that nobody else holds.
+  virtual std::shared_ptr<Tray> tray(std::size_t /*count*/, std::size_t /*dim*/) { return nullptr; }
 };
 
 // Where a process runs: a digest of its host's name, and a bit for each core that it may use.
@@ -90,7 +142,7 @@ class Platform {
   [[nodiscard]] virtual double memory() const = 0;
   // Exactly `requested` threads if that is not 0, else as many as pay, up to `cores`.
   virtual std::unique_ptr<Threads> make_threads(int requested, int cores, Watch& watch) const = 0;
-  // `place` counts the ranks before this one on the same host.
+  // `place` counts the ranks before this one on the same host, and is -1 for a rank that is alone.
   virtual std::unique_ptr<Device> make_device(DeviceKind kind, int place,
                                               Threads& threads) const = 0;
 };

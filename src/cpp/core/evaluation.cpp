@@ -68,6 +68,24 @@ const double* Evaluation::prepare(const Strategy& strategy, Rows rows, Batch& ba
   return points_.data();
 }
 
+void Evaluation::require_trays() const {
+  if (device_.remote()) return;
+  refuse("an objective that runs on the device needs device 'cuda'; got device 'cpu'");
+}
+
+std::shared_ptr<Tray> Evaluation::serve(const Strategy& strategy, Rows rows, Batch& batch) {
+  std::shared_ptr<Tray> tray = device_.tray(rows.count, dim_);
+  if (rows.count == 0) return tray;
+  const bool unbroken = rows.at[rows.count - 1] - rows.at[0] == rows.count - 1;
+  if (strategy.resident() != nullptr && unbroken && constraints_.empty()) {
+    strategy.resident()->serve(rows.at[0], rows.count, tray->points());
+  } else {
+    tray->put(prepare(strategy, rows, batch), rows.count * dim_);
+  }
+  tray->ready(rows.count);
+  return tray;
+}
+
 void Evaluation::constrain(const Constraint& constraint, const double* points, std::size_t count) {
   const std::size_t width = constraint.limits.size();
   results_.assign(count * width, kNaN);
@@ -104,6 +122,26 @@ void Evaluation::call_batch(BatchFunction function, void* user, const char* what
   }
 }
 
+// The objective may edit its points, so each row of a failed batch is served afresh.
+void Evaluation::call_on_device(const Objective& objective, const Strategy& strategy, Rows rows,
+                                Batch& batch) {
+  const auto attempt = [&](Rows some) {
+    const std::shared_ptr<Tray> tray = serve(strategy, some, batch);
+    const int code = objective.on_device(tray->points(), some.count, dim_, tray->values(),
+                                         tray->stream(), objective.user);
+    if (code != 0) tray->drain();
+    if (!succeeded(code, "the objective")) return false;
+    results_.resize(some.count);
+    tray->fetch(results_.data(), tray->values(), some.count * sizeof(double), tray->stream());
+    for (std::size_t k = 0; k < some.count; ++k) batch.finish(some.at[k], sign_ * results_[k]);
+    return true;
+  };
+  if (attempt(rows)) return;
+  for (std::size_t k = 0; k < rows.count; ++k) {
+    if (rows.count == 1 || !attempt({rows.at + k, 1})) batch.finish(rows.at[k], sign_ * kNaN);
+  }
+}
+
 // Each thread makes the points that it needs a few at a time, while they fit its cache.
 void Evaluation::call_each(const Objective& objective, const Strategy& strategy, Rows rows,
                            Batch& batch) {
@@ -135,6 +173,10 @@ void Evaluation::evaluate(const Objective& objective, const Strategy& strategy, 
   if (objective.pointwise()) {
     if (!constraints_.empty()) prepare(strategy, rows, batch);
     call_each(objective, strategy, rows, batch);
+    return;
+  }
+  if (objective.on_device != nullptr) {
+    call_on_device(objective, strategy, rows, batch);
     return;
   }
   const double* points = prepare(strategy, rows, batch);

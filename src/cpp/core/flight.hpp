@@ -46,6 +46,29 @@ class Flight : public Strategy {
   [[nodiscard]] std::vector<double> read(Field field) const;
   void archive_swarm(Archive& archive, Shards& shards);
 
+  // The reach of a sprint that must leave iteration `end` to the host.
+  [[nodiscard]] Reach reach_until(std::uint64_t end, std::size_t evaluations) const {
+    if (proposed_ || end <= iteration_ || layout_.rows == 0) return {};
+    return {end - iteration_, evaluations};
+  }
+
+  // `tolerance_at(iteration)` is the violation that counts as none among personal bests.
+  template <class Tolerance>
+  void run_laps(Sprint& sprint, Tolerance tolerance_at) {
+    Sprinter& sprinter = *swarm_->sprinter();
+    const std::uint64_t first = iteration_;
+    sprinter.start(sprint);
+    for (; iteration_ < first + sprint.iterations; ++iteration_, proposed_ = false) {
+      propose();
+      swarm_->score(sprint.function);
+      swarm_->commit(tolerance_at(iteration_));
+      sprinter.close_lap(sprint);
+    }
+    sprinter.finish(sprint);
+    proposed_ = first + sprint.laps.size() < iteration_;
+    iteration_ = first + sprint.laps.size();
+  }
+
   Workplace workplace_;
   const Settings& settings_;
   Layout layout_;

@@ -59,7 +59,7 @@ class Ledger {
   [[nodiscard]] bool usable() const { return record.best.score.value < kInfinity; }
   [[nodiscard]] bool feasible() const { return record.best.score.violation <= tolerance_; }
   [[nodiscard]] bool met_target() const {
-    return record.best.score.value <= rules_.target && usable() && feasible();
+    return reaches(record.best.score, rules_.target, tolerance_);
   }
   // The first iteration at whose end the patience can run out.
   [[nodiscard]] std::uint64_t patience_ends() const;

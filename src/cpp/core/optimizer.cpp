@@ -37,7 +37,7 @@ void Optimizer::set_up(const Platform& platform) {
   const Placement& placement = opening_.placement;
   threads_ = platform.make_threads(placement.threads, opening_.cores, watch_);
   threads_->evaluations = placement.schedule;
-  device_ = platform.make_device(placement.device, opening_.place, *threads_);
+  device_ = platform.make_device(placement.device, ranks_.alone() ? -1 : opening_.place, *threads_);
   evaluation_ = std::make_unique<Evaluation>(settings_, request_.constraints, *device_, *threads_,
                                              skips_errors());
   const auto need = [&](std::size_t particles, double copies) {
@@ -108,9 +108,7 @@ void Optimizer::open_batch() {
 }
 
 bool Optimizer::fly(const Objective& objective, Tally& tally) {
-  if (objective.builtin == nullptr || open_ || opening_.recorded || !request_.constraints.empty()) {
-    return false;
-  }
+  if (open_ || !can_fly(objective)) return false;
   watch_.mute(!ranks_.alone());
   const bool flown = active().fly(objective.builtin->view(settings_.sign), allowance(), tally);
   watch_.mute(false);
@@ -118,6 +116,7 @@ bool Optimizer::fly(const Objective& objective, Tally& tally) {
 }
 
 void Optimizer::check_function(const Objective& objective) {
+  if (objective.on_device != nullptr) evaluation_->require_trays();
   if (objective.builtin == nullptr) return;
   const std::uint64_t digest = objective.builtin->digest();
   std::uint64_t& known = opening_.identity.function_digest;
@@ -141,10 +140,12 @@ void Optimizer::run(const Objective& objective) {
   }
   asked_ = queued_ = false;
   const bool at_once = objective.pointwise() && request_.constraints.empty();
+  const bool sprints = device_->remote() && can_fly(objective);
   while (!done()) {
     bool flown = false;
     guarded([&] {
       watch_.check(now_);
+      if (sprints) sprint(objective.builtin->view(settings_.sign));
       Tally tally;
       flown = fly(objective, tally);
       if (flown) {
@@ -153,7 +154,7 @@ void Optimizer::run(const Objective& objective) {
         return;
       }
       open_batch();
-      const bool whole = at_once || (objective.batch != nullptr && batch_.share().whole);
+      const bool whole = at_once || (objective.batched() && batch_.share().whole);
       batch_.queue(allowance(), whole ? kUnlimited : evaluation_->window(), true);
       do {
         evaluation_->evaluate(objective, active(), batch_.window(), batch_);
@@ -195,6 +196,15 @@ const double* Optimizer::ask(double* points) {
   });
   asked_ = true;
   return written;
+}
+
+std::shared_ptr<Tray> Optimizer::ask_tray() {
+  evaluation_->require_trays();
+  ask_size();
+  std::shared_ptr<Tray> tray;
+  guarded([&] { tray = evaluation_->serve(active(), batch_.window(), batch_); });
+  asked_ = true;
+  return tray;
 }
 
 void Optimizer::tell(const double* values, const double* violations, std::size_t count) {

@@ -1,5 +1,6 @@
 // The one loop behind every method: make a batch, have it evaluated, meet, and decide whether to
-// stop. optimizer.cpp has the loop, stopping.cpp the decision and saving.cpp the checkpoints.
+// stop. optimizer.cpp has the loop, stopping.cpp the decision, saving.cpp the checkpoints and
+// sprint.cpp the iterations that a device runs by itself.
 #pragma once
 
 #include <memory>
@@ -28,6 +29,8 @@ class Optimizer {
   std::size_t ask_size();
   // Writes them to `points` or, if that is null, to a buffer of its own.
   const double* ask(double* points);
+  // The same in the device's memory.
+  std::shared_ptr<Tray> ask_tray();
   void tell(const double* values, const double* violations, std::size_t count);
   // Ends the run for a reason of the caller's, keeping the values of the asked rows marked `done`.
   // Returns what went wrong with the checkpoint, if anything.
@@ -66,7 +69,13 @@ class Optimizer {
   void check_function(const Objective& objective);
   void open_batch();
   void queue_asked();
+  // Whether a swarm may score its own batches.
+  [[nodiscard]] bool can_fly(const Objective& objective) const {
+    return objective.builtin != nullptr && !opening_.recorded && request_.constraints.empty();
+  }
   bool fly(const Objective& objective, Tally& tally);
+  [[nodiscard]] std::uint64_t quiet_iterations() const;
+  void sprint(const Builtin& function);
   template <class Step>
   void guarded(Step step);
 
@@ -136,6 +145,7 @@ class Optimizer {
 
   double started_, now_, saved_at_, fallback_at_;
   std::size_t unclocked_work_ = 0;
+  std::uint64_t sprint_length_ = 4;  // The most iterations in the next sprint.
   // With islands on several ranks, a recent state in which all stood together.
   std::optional<Snapshot> fallback_;
 };

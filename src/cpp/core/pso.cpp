@@ -51,6 +51,17 @@ class Pso final : public Flight {
     return true;
   }
 
+  [[nodiscard]] Reach reach() const override {
+    if (halo_) return {};
+    return reach_until(islands() ? next_sync_ : stillness_.next_check(), particles_.total);
+  }
+
+  void sprint(Sprint& sprint) override {
+    run_laps(sprint, [&](std::uint64_t iteration) { return tolerance(iteration); });
+  }
+
+  [[nodiscard]] const Swarm* resident() const override { return swarm_.get(); }
+
   void points(std::size_t first, std::size_t count, double* out) const override {
     swarm_->points(first, count, out);
   }

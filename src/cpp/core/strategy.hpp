@@ -25,6 +25,12 @@ struct Workplace {
   double memory;
 };
 
+// How many iterations could pass without the host, and the most evaluations in one of them.
+struct Reach {
+  std::uint64_t iterations = 0;
+  std::size_t evaluations = 0;
+};
+
 class Strategy {
  public:
   virtual ~Strategy() = default;
@@ -49,6 +55,12 @@ class Strategy {
   }
   // This rank's values of a batch that flew.
   virtual void flown_values(double* /*out*/) const {}
+
+  // These two are for a device that sprints. One that halts at the target leaves a batch proposed.
+  [[nodiscard]] virtual Reach reach() const { return {}; }
+  virtual void sprint(Sprint& /*sprint*/) {}
+  // The swarm whose particles are the batch in hand, if any.
+  [[nodiscard]] virtual const Swarm* resident() const { return nullptr; }
 
   // Whether the ranks meet after this batch.
   [[nodiscard]] virtual bool meets() const { return true; }

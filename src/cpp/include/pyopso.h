@@ -244,6 +244,34 @@ PYOPSO_API pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* 
                                        int interrupted, const double* values,
                                        const unsigned char* done, size_t count);
 
+/* ---- Objectives on a GPU, with option "device" set to "cuda" ---- */
+
+/* A batch function whose `points` and `values` are in the GPU's memory. The points are ready for
+ * any stream, and it may change them. It queues its work on `stream`, a cudaStream_t, or makes that
+ * stream wait for the work, and need not wait itself. It returns as a batch function does. */
+typedef int (*pyopso_device_function)(double* points, size_t count, size_t dim, double* values,
+                                      void* stream, void* user);
+PYOPSO_API pyopso_error pyopso_run_device(pyopso_optimizer* optimizer,
+                                          pyopso_device_function objective, void* user);
+
+/* Asked points in the GPU's memory. Later versions may add members at its end. */
+typedef struct pyopso_device_batch {
+  double* points; /* Ready for any stream. */
+  size_t count, dim;
+  void* stream; /* A cudaStream_t that lasts as long as the batch. */
+  int device;   /* As cudaSetDevice numbers it. */
+} pyopso_device_batch;
+
+/* Like `pyopso_ask`, but the batch is the caller's to change and to destroy, even after the
+ * optimizer. Destroy it only once no queued work uses it; any thread may. Accepts NULL. */
+PYOPSO_API pyopso_error pyopso_ask_device(pyopso_optimizer* optimizer, pyopso_device_batch** out);
+PYOPSO_API void pyopso_device_batch_destroy(pyopso_device_batch* batch);
+/* For callers without a CUDA runtime of their own. The first copies memory of the batch's GPU to
+ * the host, after the work queued on `stream`. The second waits for all work on that GPU. */
+PYOPSO_API pyopso_error pyopso_device_fetch(const pyopso_device_batch* batch, void* to,
+                                            const void* source, size_t bytes, void* stream);
+PYOPSO_API pyopso_error pyopso_device_wait(const pyopso_device_batch* batch);
+
 /* ---- The result so far ---- */
 
 typedef enum pyopso_status {

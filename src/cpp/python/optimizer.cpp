@@ -5,6 +5,7 @@
 #include <string>
 
 #include "python/compiled.hpp"
+#include "python/device.hpp"
 #include "python/engine.hpp"
 
 namespace pyopso::binding {
@@ -232,6 +233,7 @@ void bind_optimizer(py::module_& module) {
   bind_setup(type);
   bind_running(type);
   bind_reading(type);
+  bind_device(module, type);
   module.def("claim_unraisable", &claim_unraisable);
 }
 

@@ -51,9 +51,18 @@ PYOPSO_RULE Recipe merge_recipe(std::size_t merge) {
   return kRecipes[merge];
 }
 
-// `gain` is what the group's candidate gained alone, and `top_gain` the most that any group's did.
-PYOPSO_RULE double merge_step(const Recipe& recipe, double gain, double top_gain) {
+// Stands for taking only the best group's slice, in place of the number of a merge.
+constexpr std::size_t kBestAlone = kMerges;
+
+// `gain` is what a group's candidate gained alone, and `top_gain` what the best group's did.
+PYOPSO_RULE double merge_step(std::size_t merge, double gain, double top_gain, bool is_top) {
+  if (merge == kBestAlone) return is_top ? 1.0 : 0.0;
+  const Recipe recipe = merge_recipe(merge);
   return gain > 0.0 && gain >= recipe.least_share * top_gain ? recipe.step : 0.0;
+}
+
+PYOPSO_RULE double merge_carry(std::size_t merge) {
+  return merge == kBestAlone ? 0.0 : merge_recipe(merge).carry;
 }
 
 // The number of merges worth evaluating when that many groups found a better slice.

@@ -40,4 +40,21 @@ PYOPSO_RULE bool precedes(const Contender& a, const Contender& b, double toleran
          (a.id < b.id && !better(b.score, a.score, tolerance));
 }
 
+// Whether a score is usable, feasible and no worse than `target`, which may be NaN for none.
+PYOPSO_RULE bool reaches(Score score, double target, double tolerance) {
+  return score.value <= target && score.value < kInfinity && score.violation <= tolerance;
+}
+
+// A summary of some scores: the first best of them, and how many were NaN.
+struct Tally {
+  Contender best;
+  std::size_t failures = 0;
+};
+
+// What an iteration adds to a run's ledger, with the best evaluation of the run once it is over.
+struct Lap {
+  Contender record;
+  std::size_t evaluations = 0, failures = 0;
+};
+
 }  // namespace pyopso

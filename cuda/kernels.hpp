@@ -1,0 +1,120 @@
+// The kernels, as the host sees them: each function here queues one or a few. All pointers are to
+// device memory, which is laid out as core/layout.hpp says.
+#pragma once
+
+#include "queue.hpp"
+#include "rules/distance.hpp"
+#include "rules/functions.hpp"
+#include "rules/group.hpp"
+#include "rules/motion.hpp"
+#include "rules/order.hpp"
+
+namespace pyopso::cuda {
+
+// Some groups of particles. Kernels take it by value.
+struct Flock {
+  const Group* groups;
+  std::size_t group_count, slots, coordinates, dim;
+  const Axis* axes;
+  double *position, *velocity, *best_position;
+  double *value, *violation, *best_value, *best_violation;
+  bool rounds;  // Whether any variable is an integer.
+  // Null unless the groups are cooperative: each variable's place in `axes`, and the reverse.
+  const std::size_t *places, *variables;
+  double* context;
+  // While this is set, the kernels of an iteration do nothing.
+  const bool* halted;
+};
+
+// ---- motion.cu ----
+
+void launch_particles(Queue& queue, const Flock& flock, const Launch& launch);
+// Particles follow `guides`, by slot, or if that is null the `leaders` of their groups.
+void move_particles(Queue& queue, const Flock& flock, const Motion& motion, const Slot* guides,
+                    const Tally* leaders);
+void commit_particles(Queue& queue, const Flock& flock, double tolerance);
+void scatter_particles(Queue& queue, const Flock& flock, std::uint64_t key,
+                       const double* context_value);
+void rebase_particles(Queue& queue, const Flock& flock, const double* shifts);
+
+// ---- score.cu ----
+
+void score_particles(Queue& queue, const Flock& flock, const Builtin& function);
+
+// ---- guides.cu ----
+
+// How many blocks share a group of that size when it is tallied.
+std::size_t tally_parts(std::size_t largest);
+// `largest` is the most particles in a group. `partial` has room for each part of each group.
+void tally_groups(Queue& queue, const Flock& flock, bool bests, double tolerance,
+                  std::size_t largest, Tally* partial, Tally* out);
+void follow_graph(Queue& queue, const Flock& flock, const std::uint32_t* edge_starts,
+                  const Slot* edges, double tolerance, Slot* guides);
+
+// ---- nearest.cu ----
+
+constexpr unsigned kSeekers = 64;
+
+struct NearestPlan {
+  // The first slot of each run of up to kSeekers particles of one group. A block takes a run.
+  const Slot* runs;
+  std::size_t run_count, blocks;
+  std::size_t others;  // The neighbours of a particle besides itself.
+  Neighbor* heaps;     // Room for that many for each thread.
+};
+
+void follow_nearest(Queue& queue, const Flock& flock, const NearestPlan& plan, double tolerance,
+                    Slot* guides);
+
+// ---- transfer.cu ----
+
+// Some particles' numbers in a field. Those of number i begin at `first` and lie a block apart, and
+// in the packed copy they begin at `packed` and end where the next extent begins.
+struct Extent {
+  std::size_t first, packed;
+};
+
+void fill(Queue& queue, double* numbers, std::size_t count, double value);
+// Copies `size` numbers from `field` to `packed`, or back if it `unpacks`.
+void repack(Queue& queue, double* field, const Extent* extents, std::size_t count, double* packed,
+            std::size_t size, bool unpacks);
+// Sets the scores from arrays by row. `violations` may be null.
+void deal_scores(Queue& queue, const Flock& flock, const double* values, const double* violations);
+// Writes the points of the particles with ids [first_id, first_id + count), row by row.
+void write_rows(Queue& queue, const Flock& flock, std::size_t first_id, std::size_t count,
+                double* rows);
+// Sets the positions of a flock of one group from its rows.
+void read_rows(Queue& queue, const Flock& flock, const double* rows);
+
+// ---- laps.cu ----
+
+// What the device keeps track of during a sprint.
+struct Board {
+  Contender record;
+  std::uint64_t completed = 0;  // The id of the next evaluation.
+  std::size_t rows = 0;         // The particles on all ranks.
+  double target = kNaN, tolerance = 0.0;
+  std::size_t laps = 0;
+  bool halted = false;
+
+  // For cooperative groups.
+  bool skips_merges = false;
+  double context_value = kNaN, previous_value = kNaN;
+  Tally particles;
+  std::size_t improved = 0, merge = 0;
+};
+
+struct Track {
+  Board* board;
+  const Tally* tallies;  // Of each group's current scores.
+  Lap* laps;
+  double* point;  // The record's, for a swarm; for cooperative groups, the context's last move.
+};
+
+// Ends an iteration of a swarm or of islands.
+void close_swarm_lap(Queue& queue, const Flock& flock, const Track& track);
+// The two halves of a cooperative one, between which the `merges` are scored.
+void propose_merges(Queue& queue, const Flock& flock, const Track& track, const Flock& merges);
+void adopt_merge(Queue& queue, const Flock& flock, const Track& track, const Flock& merges);
+
+}  // namespace pyopso::cuda
