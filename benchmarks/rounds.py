@@ -1,6 +1,7 @@
 """Times rivals in turn, so that a change in the machine's speed falls on all of them alike."""
 
 import statistics
+import threading
 import time
 
 
@@ -19,3 +20,18 @@ def median_seconds(benchmark, rivals, rounds):
     benchmark.extra_info.update(medians)
     print("\n" + ", ".join(f"{name}: {1e3 * value:.4g} ms" for name, value in medians.items()))
     return medians
+
+
+def twice_at_once(run):
+    """A control that shares nothing: it takes as long as `run` only if two whole cores are free."""
+
+    def both():
+        time.sleep(0.01)  # OpenMP's idle threads spin for a while.
+        start = time.perf_counter()
+        other = threading.Thread(target=run)
+        other.start()
+        run()
+        other.join()
+        return time.perf_counter() - start
+
+    return both

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from rounds import median_seconds
+from rastrigins import RASTRIGINS
+from rounds import median_seconds, twice_at_once
 from shifts import shifted
 
 import pyopso
@@ -49,13 +50,11 @@ def test_coupled_functions_improve_steadily(name):
     assert name != "rosenbrock" or max(r.fun for r in results["cooperative"]) < 256
 
 
-def test_two_threads_against_one(benchmark):
-    fun = shifted("rastrigin", 256, 1)  # Every point is evaluated in full.
-
+@pytest.mark.parametrize("kind", ["built-in", "numba"])
+def test_two_threads_against_one(benchmark, kind):
     def on(threads):
-        return lambda: pyopso.minimize(
-            fun, method="cooperative", maxiter=400, threads=threads, seed=1
-        )
+        return lambda: pyopso.minimize(**RASTRIGINS[kind], threads=threads, seed=1)
 
-    seconds = median_seconds(benchmark, {f"threads={n}": on(n) for n in (1, 2)}, rounds=15)
+    rivals = {"threads=1": on(1), "threads=2": on(2), "2 copies": twice_at_once(on(1))}
+    seconds = median_seconds(benchmark, rivals, rounds=21)
     assert seconds["threads=1"] / seconds["threads=2"] >= 1.7

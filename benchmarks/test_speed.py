@@ -3,7 +3,7 @@
 import numpy as np
 import peers
 import pytest
-from rounds import median_seconds
+from rounds import median_seconds, twice_at_once
 
 import pyopso
 from pyopso.functions import rastrigin, sphere
@@ -93,6 +93,7 @@ def test_a_python_objective_against_a_bare_loop(benchmark):
 @sizes(SMALL, LARGE)
 def test_threads(benchmark, size):
     rivals = {f"threads={n}": ours(rastrigin, *size, threads=n) for n in (1, 2, None)}
+    rivals["2 copies"] = twice_at_once(rivals["threads=1"])
     seconds = median_seconds(benchmark, rivals, rounds=51)
     assert seconds["threads=None"] <= 1.1 * seconds["threads=1"]
     if size == LARGE:

@@ -9,9 +9,9 @@ import statistics
 import sys
 import time
 
-import numba
-import numpy as np
 from mpi4py import MPI
+from rastrigins import RASTRIGINS
+from two_ranks import rest_until_all_are_here
 
 import pyopso
 from pyopso import functions
@@ -24,36 +24,15 @@ def one_millisecond(x):
     return x @ x
 
 
-SHIFT = np.random.default_rng(1).uniform(-2, 2, 256)
-
-
-def numpy_rastrigin(points):
-    z = points - SHIFT
-    return (z * z - 10 * np.cos(2 * np.pi * z) + 10).sum(axis=1)
-
-
-@numba.njit
-def compiled_rastrigin(x):
-    total = 0.0
-    for j in range(len(x)):
-        z = x[j] - SHIFT[j]
-        total += z * z - 10 * np.cos(2 * np.pi * z) + 10
-    return total
-
-
 SLOW = {"fun": one_millisecond, "bounds": (-5, 5), "dim": 30, "particles": 40, "maxiter": 5}
 KNN = {"fun": functions.sphere, "dim": 50, "particles": 5000, "topology": "knn"}
 SMALL = {"dim": 30, "particles": 40, "method": "pso"}
-COOPERATIVE = {"bounds": (-5.12, 5.12), "dim": 256, "method": "cooperative"}
 WORK = {
     "1 ms, one swarm": SLOW | {"method": "pso"},
     "1 ms, islands": SLOW | {"islands": 2, "sync_every": 5},
     "knn, k = 5": KNN | {"neighbors": 5, "maxiter": 10},
     "knn, k = 5000": KNN | {"neighbors": 5000, "maxiter": 500},
-    "cooperative, built-in": COOPERATIVE
-    | {"fun": functions.rastrigin.shifted(SHIFT), "maxiter": 400},
-    "cooperative, numba": COOPERATIVE | {"fun": compiled_rastrigin, "maxiter": 20},
-    "cooperative, NumPy": COOPERATIVE | {"fun": numpy_rastrigin, "vectorized": True, "maxiter": 10},
+    **{f"cooperative, {kind}": work for kind, work in RASTRIGINS.items()},
     "40 x 30, built-in": SMALL | {"fun": functions.sphere, "maxiter": 20_000},
     "40 x 30, Python": SMALL | {"fun": lambda x: x @ x, "bounds": (-5, 5), "maxiter": 1000},
 }
@@ -65,14 +44,6 @@ def seconds(work, **placement):
     return time.perf_counter() - start
 
 
-def rest_until_all_are_here(world):
-    """Unlike a barrier, takes no cache or clock speed from a rank that is working alone."""
-    request = world.Ibarrier()
-    while not request.Test():
-        time.sleep(0.005)
-    world.Barrier()
-
-
 def main(name, rounds, rivals):
     world = MPI.COMM_WORLD
     os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[world.rank]})
@@ -80,10 +51,10 @@ def main(name, rounds, rivals):
     samples = {rival: [] for rival in rivals}
     for turn in range(rounds):  # The cores take turns to work alone, since one may be slower.
         for rival in rivals:
-            rest_until_all_are_here(world)
+            rest_until_all_are_here()
             works = rival.startswith("2") or world.rank == turn % world.size
             samples[rival].append(seconds(WORK[name], comm=comms[rival]) if works else 0.0)
-    rest_until_all_are_here(world)
+    rest_until_all_are_here()
     medians = {
         rival: statistics.median(map(max, *world.allgather(times)))
         for rival, times in samples.items()
