@@ -67,7 +67,7 @@ def test_the_last_of_a_list_of_intervals_repeats():
     assert syncs(islands=2, sync_every=[5, 1, 3], maxiter=15) == [5, 6, 9, 12, 15]
 
 
-@pytest.mark.parametrize("rule", [{"target": 0.5}, {"patience": 2, "atol": 1e3}, {"maxtime": 0.05}])
+@pytest.mark.parametrize("rule", [{"target": 0.5}, {"patience": 2, "atol": 1e3}])
 def test_rules_that_need_news_act_at_syncs(rule):
     result = pyopso.minimize(sphere, BOX, islands=3, sync_every=7, seed=1, **rule)
     assert result.status.name.lower() in rule

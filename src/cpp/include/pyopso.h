@@ -257,7 +257,8 @@ PYOPSO_API pyopso_error pyopso_run_device(pyopso_optimizer* optimizer,
 /* Asked points in the GPU's memory. Later versions may add members at its end. */
 typedef struct pyopso_device_batch {
   double* points; /* Ready for any stream. */
-  size_t count, dim;
+  size_t count;
+  size_t dim;
   void* stream; /* A cudaStream_t that lasts as long as the batch. */
   int device;   /* As cudaSetDevice numbers it. */
 } pyopso_device_batch;
