@@ -22,6 +22,10 @@ int device_count() noexcept {
 Queue::Queue(int place) : stays_(place >= 0) {
   int count = 0;
   const cudaError_t error = cudaGetDeviceCount(&count);
+  if (error == cudaErrorInitializationError) {
+    fail(Fault::kDevice, "device is 'cuda', but CUDA cannot start: ", described(error),
+         ". A process forked after its parent used CUDA cannot use it; spawn it instead");
+  }
   if (error != cudaSuccess || count == 0) {
     fail(Fault::kDevice, "device is 'cuda', but no GPU can be used: ",
          described(error == cudaSuccess ? cudaErrorNoDevice : error),
@@ -85,6 +89,8 @@ void* Queue::allocate(std::size_t bytes) {
   void* memory = nullptr;
   const cudaError_t error = cudaMalloc(&memory, bytes);
   if (error == cudaErrorMemoryAllocation) {
+    // A caller that shares this runtime would take it for an error of its own next launch.
+    static_cast<void>(cudaGetLastError());
     std::size_t free = 0;
     std::size_t total = 0;
     check(cudaMemGetInfo(&free, &total), "measuring its memory");

@@ -226,6 +226,8 @@ def test_real_array_libraries(library, user_path):
         module.config.update("jax_enable_x64", True)
         module = module.numpy
     agrees(lambda x: abs(module.from_dlpack(x)[:, 1]), lambda rows: abs(rows[:, 1]), method="pso")
+    if library == "cupy":  # Which reads the array interface.
+        agrees(lambda x: abs(module.asarray(x)[:, 1]), lambda rows: abs(rows[:, 1]), method="pso")
 
 
 @pytest.mark.parametrize("method", [b"pso", b"cooperative", b"adaptive"])

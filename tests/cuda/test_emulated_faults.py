@@ -8,6 +8,7 @@ import signal
 import threading
 from functools import partial
 
+import numpy as np
 import pytest
 from building import ROOT
 from support import SEARCHES, bits
@@ -134,8 +135,11 @@ def test_any_call_that_fails_is_reported_and_nothing_leaks(emulation, name):
     del optimizer
     for call in range(calls):
         emulation.emulation_fail_call(ctypes.c_long(emulation.emulation_calls() + call))
-        with pytest.raises(RuntimeError, match="cudaError 719"):
+        with pytest.raises(RuntimeError, match="cudaError 719") as raised:
             solve(**options)
+        best = getattr(raised.value, "partial_result", None)
+        assert best is None or np.isnan(best.fun) or best.fun == functions.rastrigin(best.x)
+    del raised
     gc.collect()
     assert emulation.emulation_bytes() == in_use
 

@@ -12,6 +12,7 @@ import pyopso
 from pyopso import functions
 
 ARRAYS = ("positions", "velocities", "best_positions", "best_values")
+SWARMS = sorted(SEARCHES.keys() - {"adaptive"})
 TOPOLOGIES = [
     "global",
     "ring",
@@ -48,8 +49,15 @@ def test_every_search_on_a_built_in(search):
     assert same(functions.rastrigin, 7, maxfev=1203, **search).nfev > 1000
 
 
-def test_every_search_on_a_host_objective(search):
-    same(lambda x: np.nan if x[0] > 2 else sphere(x), 5, maxfev=303, **search)
+@pytest.mark.parametrize("name", SWARMS)
+def test_every_swarm_on_a_host_objective(name):
+    same(lambda x: np.nan if x[0] > 2 else sphere(x), 5, maxfev=303, **SEARCHES[name])
+
+
+@pytest.mark.parametrize("method", [None, "adaptive"])
+def test_a_run_that_would_leave_the_device_idle_is_refused(method):
+    with pytest.raises(ValueError, match="'adaptive' and this objective both run on the host"):
+        pyopso.minimize(lambda x: 1 / 0, [(0, 1)], method=method, device="cuda")
 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
@@ -171,9 +179,10 @@ def test_a_callback_sees_every_iteration(search):
     assert list(map(bits, seen["cuda"])) == list(map(bits, seen["cpu"])) != []
 
 
-def test_a_run_moves_between_devices_through_checkpoints(search, tmp_path):
+@pytest.mark.parametrize("name", SWARMS)
+def test_a_run_moves_between_devices_through_checkpoints(name, tmp_path):
     def start():
-        return pyopso.Optimizer((-5, 4), dim=6, seed=3, maxiter=20, **search)
+        return pyopso.Optimizer((-5, 4), dim=6, seed=3, maxiter=20, **SEARCHES[name])
 
     whole = start()
     whole.run(functions.rastrigin)

@@ -1,6 +1,7 @@
 #include "core/halo.hpp"
 
 #include <cstring>
+#include <utility>
 
 namespace pyopso {
 
@@ -45,6 +46,23 @@ void Halo::refresh(double tolerance) {
       share_all(tolerance);
       break;
   }
+  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+}
+
+void Halo::read(Field field, const Slot* slots, std::size_t count, double* out) {
+  try {
+    swarm_.read(field, slots, count, out);
+  } catch (...) {
+    failure_ = std::current_exception();
+  }
+}
+
+void Halo::write(Field field, const Slot* slots, std::size_t count, const double* in) {
+  try {
+    swarm_.write(field, slots, count, in);
+  } catch (...) {
+    failure_ = std::current_exception();
+  }
 }
 
 void Halo::share_leader(double tolerance) {
@@ -55,11 +73,11 @@ void Halo::share_leader(double tolerance) {
   const auto owner = static_cast<int>(part_holding(layout_.rank_starts, leader_.id));
   if (owner == ranks_.rank()) {
     const Slot slot = layout_.slot_of_row(leader_.id - layout_.first_id);
-    swarm_.read(Field::kBestPosition, &slot, 1, buffer_.data());
+    read(Field::kBestPosition, &slot, 1, buffer_.data());
   }
   ranks_.broadcast(buffer_.data(), layout_.dim * sizeof(double), owner);
   const auto ghost = static_cast<Slot>(layout_.slots);
-  swarm_.write(Field::kBestPosition, &ghost, 1, buffer_.data());
+  write(Field::kBestPosition, &ghost, 1, buffer_.data());
 }
 
 void Halo::share_neighbors() {
@@ -96,7 +114,7 @@ void Halo::share_all(double tolerance) {
   }
   gather(kCurrent);
   each_other([&](std::size_t r) {
-    swarm_.write(Field::kPosition, rank_slots_[r].data(), rank_slots_[r].size(), stretch(r));
+    write(Field::kPosition, rank_slots_[r].data(), rank_slots_[r].size(), stretch(r));
     if (knows_bests_) commit_ghosts(r, tolerance);
   });
   knows_bests_ = true;
@@ -127,23 +145,23 @@ void Halo::commit_ghosts(std::size_t rank, double tolerance) {
     values[to] = score.value;
     violations[to] = score.violation;
   }
-  swarm_.write(kBests.point, improved_.data(), improved_.size(), points);
-  swarm_.write(kBests.value, improved_.data(), improved_.size(), values);
-  swarm_.write(kBests.violation, improved_.data(), improved_.size(), violations);
+  write(kBests.point, improved_.data(), improved_.size(), points);
+  write(kBests.value, improved_.data(), improved_.size(), values);
+  write(kBests.violation, improved_.data(), improved_.size(), violations);
 }
 
-void Halo::pack(Scored what, const std::vector<Slot>& slots, double* out) const {
+void Halo::pack(Scored what, const std::vector<Slot>& slots, double* out) {
   const std::size_t count = slots.size();
-  swarm_.read(what.point, slots.data(), count, out);
-  swarm_.read(what.value, slots.data(), count, out + count * layout_.dim);
-  swarm_.read(what.violation, slots.data(), count, out + count * (layout_.dim + 1));
+  read(what.point, slots.data(), count, out);
+  read(what.value, slots.data(), count, out + count * layout_.dim);
+  read(what.violation, slots.data(), count, out + count * (layout_.dim + 1));
 }
 
 void Halo::unpack(Scored what, const std::vector<Slot>& slots, const double* in) {
   const std::size_t count = slots.size();
-  swarm_.write(what.point, slots.data(), count, in);
-  swarm_.write(what.value, slots.data(), count, in + count * layout_.dim);
-  swarm_.write(what.violation, slots.data(), count, in + count * (layout_.dim + 1));
+  write(what.point, slots.data(), count, in);
+  write(what.value, slots.data(), count, in + count * layout_.dim);
+  write(what.violation, slots.data(), count, in + count * (layout_.dim + 1));
 }
 
 }  // namespace pyopso

@@ -1,6 +1,7 @@
 // Keeps the ghosts of a swarm that is spread over ranks up to date.
 #pragma once
 
+#include <exception>
 #include <vector>
 
 #include "core/device.hpp"
@@ -25,13 +26,17 @@ class Halo {
   static constexpr Scored kCurrent{Field::kPosition, Field::kValue, Field::kViolation};
   static constexpr Scored kBests{Field::kBestPosition, Field::kBestValue, Field::kBestViolation};
 
+  // These hold back a device's failure until the exchanges that other ranks wait in are over.
+  void read(Field field, const Slot* slots, std::size_t count, double* out);
+  void write(Field field, const Slot* slots, std::size_t count, const double* in);
+
   void share_leader(double tolerance);
   void share_neighbors();
   void share_all(double tolerance);
   void gather(Scored what);
   void commit_ghosts(std::size_t rank, double tolerance);
   // These move the points of the given particles, then their values, then their violations.
-  void pack(Scored what, const std::vector<Slot>& slots, double* out) const;
+  void pack(Scored what, const std::vector<Slot>& slots, double* out);
   void unpack(Scored what, const std::vector<Slot>& slots, const double* in);
   [[nodiscard]] double* stretch(std::size_t rank) {
     return buffer_.data() + layout_.rank_starts[rank] * width_;
@@ -44,6 +49,7 @@ class Halo {
   std::vector<double> buffer_;
   std::vector<Message> sends_, receives_;
   Contender leader_;
+  std::exception_ptr failure_;
 
   // For kNearest.
   std::vector<std::vector<Slot>> rank_slots_;

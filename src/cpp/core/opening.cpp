@@ -9,7 +9,7 @@
 namespace pyopso {
 namespace {
 
-enum Vote : std::uint8_t { kResumes = 1, kObserves = 2, kRecords = 4 };
+enum Vote : std::uint8_t { kResumes = 1, kObserves = 2, kRecords = 4, kOnGpu = 8 };
 
 // Few enough bits to survive JSON and spreadsheets.
 std::uint64_t fresh_number() {
@@ -51,6 +51,12 @@ Bytes find_checkpoint(const Request& request, const Placement& placement, const 
   return {};
 }
 
+// Whether the option is absent, or says only what its absence would.
+bool is_silent(const Options& options, Option option) {
+  if (option == Option::kMethod) return options.word<Method>(option) == Method::kAuto;
+  return option == Option::kMaximize ? options.count(option, 0) == 0 : !options.has(option);
+}
+
 void require_same_problem(const Request& request, const Identity& saved) {
   const auto differs = [](const auto&... parts) {
     fail(Fault::kCheckpoint, "the checkpoint belongs to another problem: ", parts...);
@@ -64,6 +70,7 @@ void require_same_problem(const Request& request, const Identity& saved) {
   for_each_option([&](Option option) {
     if (role_of(option) != Role::kSearch) return;
     if (request.options.digest(option) == saved.first_options.digest(option)) return;
+    if (is_silent(request.options, option) && is_silent(saved.first_options, option)) return;
     const auto shown = [&](const Options& options) {
       return options.has(option) ? options.find(option)->describe() : "not given";
     };
@@ -184,10 +191,12 @@ Opening open_run(Request& request, const Platform& platform, const Store& store)
     if (ranks.rank() == 0) found = find_checkpoint(request, opening.placement, store);
     if (request.recorder && ranks.rank() != 0) refuse("only rank 0 may have a recorder");
     report.votes = (found.empty() ? 0 : kResumes) | (request.observers.empty() ? 0 : kObserves) |
-                   (request.recorder ? kRecords : 0);
+                   (request.recorder ? kRecords : 0) |
+                   (opening.placement.device == DeviceKind::kCuda ? kOnGpu : 0);
   });
   opening.observed = (ranks.votes() & kObserves) != 0;
   opening.recorded = (ranks.votes() & kRecords) != 0;
+  opening.on_gpus = (ranks.votes() & kOnGpu) != 0;
   if ((ranks.votes() & kResumes) != 0) {
     ranks.broadcast(found, 0);
     ranks.together(

@@ -41,6 +41,7 @@ struct Opening {
   Placement placement;
   bool observed = false;  // Whether any rank has an observer.
   bool recorded = false;  // Whether rank 0 has a recorder.
+  bool on_gpus = false;   // Whether any rank has a GPU.
   int cores = 1;          // This rank's fair share of its host's.
   int place = 0;          // The ranks before this one on its host.
 };

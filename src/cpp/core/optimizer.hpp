@@ -1,6 +1,6 @@
 // The one loop behind every method: make a batch, have it evaluated, meet, and decide whether to
-// stop. optimizer.cpp has the loop, stopping.cpp the decision, saving.cpp the checkpoints and
-// sprint.cpp the iterations that a device runs by itself.
+// stop. optimizer.cpp has the loop, meeting.cpp the roll calls, stopping.cpp the decision,
+// saving.cpp the checkpoints and sprint.cpp the iterations that a device runs by itself.
 #pragma once
 
 #include <memory>
@@ -67,6 +67,7 @@ class Optimizer {
 
   void set_up(const Platform& platform);
   void check_function(const Objective& objective);
+  void require_work_for_device() const;
   void open_batch();
   void queue_asked();
   // Whether a swarm may score its own batches.
@@ -78,6 +79,8 @@ class Optimizer {
   void sprint(const Builtin& function);
   template <class Step>
   void guarded(Step step);
+  template <class Step>
+  void in_step(Step step);
 
   void nominate(const Tally& tally);
   void harvest();
@@ -149,5 +152,36 @@ class Optimizer {
   // With islands on several ranks, a recent state in which all stood together.
   std::optional<Snapshot> fallback_;
 };
+
+// Runs this rank's own part of a batch. If that fails, the others are told before it is rethrown.
+template <class Step>
+void Optimizer::guarded(Step step) {
+  try {
+    step();
+  } catch (...) {
+    const Error failure = current_error();
+    throw failure.with_note(give_up(failure));
+  }
+}
+
+// Runs a step that every rank takes after they have met. A GPU may fail at any call, so where one
+// is in use, a further roll call follows.
+template <class Step>
+void Optimizer::in_step(Step step) {
+  if (ranks_.alone() || !opening_.on_gpus) {
+    step();
+    return;
+  }
+  try {
+    ranks_.together([&](Report& report) {
+      report.record = ledger_.record.best;
+      step();
+    });
+  } catch (const Error& failure) {
+    scattered_ = true;
+    share_record(false);
+    throw failure.with_note(wind_down(failure));
+  }
+}
 
 }  // namespace pyopso

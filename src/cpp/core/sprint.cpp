@@ -34,6 +34,7 @@ void Optimizer::sprint(const Builtin& function) {
   const bool meets = main_->meets();
   const Share share = main_->share();
   std::uint64_t iteration = main_->iteration();
+  point_ = ledger_.record.x;  // The record must stay whole if the device fails.
   Sprint sprint{function,
                 iterations,
                 completed_,
@@ -41,11 +42,12 @@ void Optimizer::sprint(const Builtin& function) {
                 meets ? rules_.target : kNaN,
                 settings_.problem.constraint_tol,
                 ledger_.record.best,
-                ledger_.record.x.data(),
+                point_.data(),
                 {},
                 {}};
   const double started = seconds_now();
   main_->sprint(sprint);
+  ledger_.record.x = point_;
   now_ = seconds_now();
   const double fitting = static_cast<double>(iterations) * kSprintSeconds / (now_ - started + 1e-9);
   sprint_length_ = static_cast<std::uint64_t>(

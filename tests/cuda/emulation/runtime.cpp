@@ -130,6 +130,9 @@ const char* cudaGetErrorName(cudaError_t error) {
   return name.c_str();
 }
 
+// Every error was returned by the call that met it.
+cudaError_t cudaGetLastError() { return cudaSuccess; }
+
 cudaError_t cudaGetDeviceCount(int* count) {
   return call([&] { return *count = emulation::kDevices, cudaSuccess; });
 }
