@@ -10,7 +10,7 @@ from pathlib import Path
 import logs
 import numpy as np
 import pytest
-from formats.make import CASES, bowl, summary
+from formats.make import CASES, PROBLEMS, SMALL, bowl, summary
 from matplotlib.figure import Figure
 from support import Spy
 
@@ -22,6 +22,15 @@ FILES = sorted(FOLDER.glob("v*/*.ckpt"))
 
 def test_version_1_has_a_file_of_every_case():
     assert len(list(FOLDER.glob("v1/*.ckpt"))) == 12
+    assert len(list(FOLDER.glob("v1/problems/*.ckpt"))) == 4
+
+
+@pytest.mark.parametrize("saved", sorted(FOLDER.glob("v*/problems/*")), ids=lambda path: path.stem)
+def test_a_checkpoint_still_knows_its_problem(saved, tmp_path):
+    held = json.loads(saved.parent.with_name("held.json").read_text())[saved.stem]
+    files = {"checkpoint": shutil.copy(saved, tmp_path), "resume": True}
+    result = pyopso.minimize(**PROBLEMS[saved.stem], **SMALL, **files, maxiter=5)
+    assert (result.nit, result.history[:4].tolist()) == (5, [tuple(row) for row in held])
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")

@@ -3,13 +3,16 @@
 They go to the folder of their format's version. Once that version is released, they never change.
 """
 
+import functools
 import json
 import shutil
 import sqlite3
 import struct
 from pathlib import Path
+from uuid import SafeUUID
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 import pyopso
 
@@ -37,6 +40,29 @@ CASES = {
 
 def bowl(x):
     return float(sum((j + 1) * (value - 1) * (value - 1) for j, value in enumerate(x.tolist())))
+
+
+# Problems that a checkpoint knows by a digest or a label, which must therefore never change.
+LEVELS = [None, 2.5, "text", (1, "a"), {"b": 1}, min, functools.partial(max, 1), SafeUUID.safe]
+PROBLEMS = {
+    "built-in": {"fun": pyopso.functions.griewank.shifted([1, -2, 0.5])},
+    "wells": {"fun": pyopso.functions.shekel.with_wells([[1, 1], [4, 3]], [0.2, 0.1])},
+    "linear": {
+        "fun": bowl,
+        "bounds": BOX,
+        "constraints": LinearConstraint([[1, 2, 0, -1]], 3, np.inf),
+    },
+    "named": {
+        "fun": lambda point: point["rate"] + point["count"] + point["plain"],
+        "bounds": {
+            "rate": pyopso.Real(1e-3, 1, log=True),
+            "count": pyopso.Integer(1, 9),
+            "kind": pyopso.Choice(LEVELS),
+            "plain": (0, 1),
+        },
+    },
+}
+SMALL = {"method": "pso", "particles": 4, "seed": 1}
 
 
 def stopped(options, calls, **files):
@@ -81,13 +107,20 @@ def main():
         log = {"log": draft / "runs.db", "log_points": True} if name == "pso-mid-batch" else {}
         held[name] = summary(stopped(options, calls, checkpoint=draft / f"{name}.ckpt", **log))
     himmelblau = pyopso.functions.himmelblau
-    small = {"method": "pso", "particles": 4, "seed": 1, "maxiter": 3}
-    pyopso.minimize(himmelblau, log=draft / "runs.db", log_points=True, **small)
+    pyopso.minimize(himmelblau, log=draft / "runs.db", log_points=True, maxiter=3, **SMALL)
+    (draft / "problems").mkdir()
+    for name, problem in PROBLEMS.items():
+        path = draft / "problems" / f"{name}.ckpt"
+        held[name] = pyopso.minimize(
+            **problem, **SMALL, maxiter=3, checkpoint=path
+        ).history.tolist()
     forget_paths(draft / "runs.db")
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(one)}" for name, one in held.items())
     (draft / "held.json").write_text("{\n" + lines + "\n}\n")
     (version,) = struct.unpack_from("<Q", (draft / "new.ckpt").read_bytes(), 8)
-    shutil.rmtree(draft.with_name(f"v{version}"), ignore_errors=True)
+    if draft.with_name(f"v{version}").exists():
+        shutil.rmtree(draft)
+        raise SystemExit(f"version {version} has its files already")
     draft.rename(draft.with_name(f"v{version}"))
 
 
