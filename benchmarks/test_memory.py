@@ -1,26 +1,7 @@
 """Peak memory, each run in a process of its own."""
 
 import pytest
-from support import python
-
-
-def peak_bytes(call):
-    """How far `call` raises the process's peak, after a tiny run has paged the code in."""
-    code = f"""
-        import re, numpy as np, pyopso
-        from pyopso import minimize
-        from pyopso.functions import rastrigin
-
-        def status(field):
-            text = open("/proc/self/status").read()
-            return 1024 * int(re.search(field + r":\\s*(\\d+)", text)[1])
-
-        minimize(rastrigin, dim=8, method="pso", maxiter=40, threads=2)
-        before = status("VmRSS")
-        {call}
-        print(status("VmHWM") - before, status("VmHWM"))
-    """
-    return [int(word) for word in python(code, timeout=300).stdout.split()]
+from support import peak_bytes
 
 
 @pytest.mark.parametrize("topology", ["global", "ring"])

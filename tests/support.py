@@ -69,3 +69,22 @@ def python(code, *, env=(), cwd=None, timeout=60):
     )
     assert finished.returncode == 0, finished.stderr
     return finished
+
+
+def peak_bytes(call):
+    """How far `call` raises the process's peak, after a tiny run has paged the code in."""
+    code = f"""
+        import re, numpy as np, pyopso
+        from pyopso import minimize
+        from pyopso.functions import rastrigin
+
+        def status(field):
+            text = open("/proc/self/status").read()
+            return 1024 * int(re.search(field + r":\\s*(\\d+)", text)[1])
+
+        minimize(rastrigin, dim=8, method="pso", maxiter=40, threads=2)
+        before = status("VmRSS")
+        {call}
+        print(status("VmHWM") - before, status("VmHWM"))
+    """
+    return [int(word) for word in python(code, timeout=300).stdout.split()]

@@ -2,6 +2,7 @@
 
 import copy
 import errno
+import functools
 import os
 import pickle
 import random
@@ -202,9 +203,35 @@ def test_another_problems_file_is_refused_and_left_untouched(path, change, messa
     call = PSO | {"fun": functions.sphere, "bounds": BOX, "checkpoint": path, "resume": True}
     minimize(**call, maxiter=3)
     before, changed = path.read_bytes(), call | change
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(ValueError, match=message) as refusal:
         changed.pop("solve", minimize)(**changed, maxiter=9)
     assert path.read_bytes() == before
+    assert not hasattr(refusal.value, "partial_result")
+
+
+def test_load_refuses_what_contradicts_the_file(path):
+    Optimizer(BOX, maximize=True).save(path)
+    with pytest.raises(ValueError, match="maximize was 1 and is now 0"):
+        Optimizer.load(path, maximize=False)
+    with pytest.raises(ValueError, match="has 4 variables, but dim is 7"):
+        Optimizer.load(path, dim=7)
+    Optimizer({"a": (0, 1)}).save(path)
+    with pytest.raises(ValueError, match="has named variables"):
+        Optimizer.load(path, bounds=[(0, 1)])
+
+
+def test_spelling_out_the_default_method_or_sense_is_no_change(path):
+    call = {"fun": bumpy, "bounds": BOX, "seed": 1, "maxfev": 60}
+    expected = bits(minimize(**call, checkpoint=path))
+    assert bits(minimize(**call, checkpoint=path, resume=True, method="auto")) == expected
+    assert bits(Optimizer.load(path, maximize=False).result()) == expected
+
+
+def test_a_choice_of_partial_functions_cannot_be_reordered(path):
+    choices = [functools.partial(min, 1), functools.partial(min, 2)]
+    Optimizer({"f": pyopso.Choice(choices)}).save(path)
+    with pytest.raises(ValueError, match="named variables differ"):
+        Optimizer.load(path, bounds={"f": pyopso.Choice(choices[::-1])})
 
 
 def test_every_flipped_byte_and_every_cut_is_refused_and_left_untouched(path):

@@ -287,3 +287,14 @@ def test_config_gives_flags_that_build_a_c_program(cli):
     cflags, libs = (shlex.split(cli(f"config --{kind}").out) for kind in ("cflags", "libs"))
     subprocess.run(["cc", *cflags, "main.c", *libs, "-o", "main"], check=True)
     assert subprocess.check_output(["./main"], text=True).strip() == pyopso.__version__
+
+
+def test_a_path_with_a_colon_is_still_a_path(cli, tmp_path):
+    cli.result("sphere --dim 2 --maxfev 50 --checkpoint job:a")
+    assert (tmp_path / "job:a").exists()
+
+
+def test_the_checkpoint_of_another_function_is_refused_without_its_result(cli):
+    flags = "--dim 2 --maxfev 50 --checkpoint run.ckpt --resume"
+    cli.result(f"sphere {flags}")
+    assert "different built-in function" in cli.refusal(f"run step {flags}")

@@ -175,3 +175,14 @@ def test_a_constraint_that_never_works_is_refused_with_its_own_error():
     with pytest.raises(ValueError, match="give an x0") as caught:
         pyopso.Optimizer([(0, 1)], constraints=broken, on_error="skip")
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_a_constraint_that_raises_in_ask_carries_the_best_so_far():
+    broken = []
+    rule = {"type": "ineq", "fun": lambda x: 1 / 0 if broken else 1.0}
+    optimizer = pyopso.Optimizer([(0, 1)], constraints=rule, method="pso", particles=3)
+    optimizer.tell([3.0, 2.0, 4.0][: len(optimizer.ask())])
+    broken.append(True)
+    with pytest.raises(ZeroDivisionError) as raised:
+        optimizer.ask()
+    assert raised.value.partial_result.fun == 2.0

@@ -3,10 +3,11 @@
 import logging
 import pickle
 import random
+import sys
 
 import numpy as np
 import pytest
-from support import Spy, bits, drive, python, sphere
+from support import Spy, bits, drive, peak_bytes, python, sphere
 
 import pyopso
 from pyopso import Optimizer, Status, maximize, minimize
@@ -156,3 +157,11 @@ def test_importing_and_running_leave_no_trace(tmp_path):
         cwd=tmp_path,
     )
     assert (finished.stdout, finished.stderr, list(tmp_path.iterdir())) == ("", "", [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("method", ["pso", "cooperative", "adaptive"])
+def test_memory_does_not_grow_with_the_iterations(method):
+    call = f"minimize(rastrigin, dim=500, particles=200, method='{method}', maxiter=%d, threads=1)"
+    short, long = (peak_bytes(call % iterations)[0] for iterations in (100, 2000))
+    assert long - short < 1900 * 500 * 8 / 2  # Half a point for each further iteration.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import json
-import math
 import struct
 import time
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso import _core, _log_file
+from pyopso._json import as_json
 from pyopso._log_file import LockedError, LogFile
 from pyopso._result import HISTORY, Status
 
@@ -32,23 +32,6 @@ _LONGEST_WAIT = 2.0
 # What may be held back.
 _MOST_ITERATIONS = 20_000
 _MOST_BYTES = 4 << 20
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold of a value."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return value if isinstance(value, str | int | None) else repr(value)
-
-
-def _json(value: Any) -> str:
-    return json.dumps(_plain(value))
 
 
 def _timestamp() -> str:
@@ -85,10 +68,10 @@ class Log:
         self._facts = {
             "version": _core.version,
             "dim": space.dim,
-            "bounds": _json(space.table(np.array([space.lower, space.upper])).T),
-            "variables": variables and _json(variables),
+            "bounds": as_json(space.table(np.array([space.lower, space.upper])).T),
+            "variables": variables and as_json(variables),
             "maximize": options.get("maximize", 0),
-            "options": _json(options),
+            "options": as_json(options),
             "method": fields["method"],
             "seed": fields["seed"],
             "threads": fields["threads"],
@@ -220,7 +203,7 @@ class Log:
             "seconds": self._seconds,
             "status": Status(fields["status"]).name.lower(),
             "message": fields["message"],
-            "x": _json(self._space.point(fields["x"])) if fields["nfev"] else None,
+            "x": as_json(self._space.point(fields["x"])) if fields["nfev"] else None,
         }
         assignments = ", ".join(f"{name} = ?" for name in columns)
         connection.execute(f"UPDATE runs SET {assignments} WHERE id = ?", (*columns.values(), *run))

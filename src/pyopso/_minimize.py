@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
+from pyopso._function import Function
 from pyopso._mpi import before_run
 from pyopso._options import suggesting
 from pyopso._run import Run
 from pyopso._space import dim_of
-from pyopso.functions import Function
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -12,11 +12,11 @@ import numpy as np
 from pyopso import _core
 from pyopso._compiled import function_pointer
 from pyopso._device import DeviceEvaluation, OnDevice
+from pyopso._function import Function
 from pyopso._jitted import jitted
 from pyopso._mpi import abandon
 from pyopso._numbers import batch_values, note_layout, one_value, shown
 from pyopso._program import Program
-from pyopso.functions import Function
 
 if TYPE_CHECKING:
     from pyopso._space import Space
@@ -132,7 +132,7 @@ def _refuse_schedule(calling: Calling, kind: str, needed: str) -> None:
 
 
 def _python(fun: Any, space: Space, calling: Calling) -> Callable[[_core.Engine], None]:
-    if calling.workers is None:
+    if not calling.has_workers:
         _refuse_schedule(calling, "a Python objective", "workers")
     kind = _Vectorized if calling.vectorized else _Pointwise
     evaluate = kind(fun, space, calling._replace(workers=None))

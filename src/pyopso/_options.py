@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pyopso._core import Engine
     from pyopso._space import Space
 
-_FLAGS = frozenset({"maximize", "polish", "resume", "vectorized", "progress"})
+_FLAGS = frozenset({"maximize", "polish", "resume"})
 _SEEDS = 2**63
 
 # What other libraries call our options.

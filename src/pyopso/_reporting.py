@@ -10,9 +10,10 @@ import weakref
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from pyopso._function import Function
 from pyopso._options import flag, options_of, path_bytes
+from pyopso._program import Program
 from pyopso._result import Status
-from pyopso.functions import Function
 
 if TYPE_CHECKING:
     from pyopso._core import Engine
@@ -27,7 +28,7 @@ _LEFT = {"status": Status.INTERRUPTED, "message": "The run was left unfinished."
 
 
 def _name(fun: Any) -> str:
-    if isinstance(fun, Function):
+    if isinstance(fun, Function | Program):
         return repr(fun)
     named = fun if isinstance(getattr(fun, "__qualname__", None), str) else type(fun)
     return f"{getattr(named, '__module__', None)}.{named.__qualname__}"

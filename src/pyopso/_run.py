@@ -29,11 +29,11 @@ _PICKLED = _OWN - KEYWORDS - {"dim"} | {"threads", "schedule", "device"}
 
 def _saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
     space = Space(*engine.bounds())
-    if bounds is None:
-        if options_of(engine).get("label", "").startswith('{"variables": '):
-            raise ValueError("this checkpoint has named variables, so bounds must be given again")
-        return space
-    given = make_space(bounds, dim)
+    given = space if bounds is None else make_space(bounds, dim)
+    if options_of(engine).get("label", "").startswith('{"variables": ') and not given.named:
+        raise ValueError("this checkpoint has named variables, so bounds must be given again")
+    if dim not in (None, space.dim):
+        raise ValueError(f"the checkpoint has {space.dim} variables, but dim is {dim}")
     if not (np.array_equal(given.lower, space.lower) and np.array_equal(given.upper, space.upper)):
         raise ValueError("the checkpoint belongs to another problem: its bounds differ")
     return given
@@ -79,12 +79,11 @@ class Run:
         self._bounds = bounds if self.space.named else None
         self._reader = ResultReader(self.engine, self.space)
 
-        # A flag left at False is the same as none, also to a checkpoint.
         core = {
             name: value
             for name, value in options.items()
             if value is not None and name not in _OWN
-            if value is not False or name not in ("maximize", "resume")
+            if value is not False or name != "resume"  # Which needs no checkpoint.
         }
         configure(self.engine, self.space, core)
         self._calling = Calling(
@@ -100,6 +99,7 @@ class Run:
 
             checked_workers(self._calling.workers)
         constraints = listed(options.get("constraints"))
+        self._constrained = bool(constraints)
         self._prepared = None
         if fun is not ...:
             if options.get("constraint_tol") is not None and not constraints:
@@ -147,6 +147,8 @@ class Run:
             yield
         except BaseException as error:
             self.ranks.fail(error)
+            if type(error) is ValueError and "this run belongs to another problem" in str(error):
+                raise  # The best so far is not this objective's.
             with contextlib.suppress(AttributeError, RuntimeError):
                 result = self.result()
                 if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
@@ -166,7 +168,7 @@ class Run:
             return self.result()
 
     def ask(self) -> Any:
-        if not self._reporting.active or self.ranks.size > 1:
+        if not self._constrained or self.ranks.size > 1:
             return self.space.points(self.engine.ask())
         with self._keeping_best():  # A constraint may raise.
             return self.space.points(self.engine.ask())

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso import functions
+from pyopso._function import Function
 from pyopso._numbers import batch_values, one_value
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Scene:
         name = run.objective.removeprefix("pyopso.functions.")
         if fun is None and name != run.objective and name in functions.__all__:
             fun = getattr(functions, name)
-        vectorized = vectorized or isinstance(fun, functions.Function)
+        vectorized = vectorized or isinstance(fun, Function)
         self._grid = None if fun is None else self._survey(fun, vectorized)
 
     def _film(self, batches: Iterator[Batch], wanted: set[int]) -> list[_Frame]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -83,6 +84,8 @@ def _portrait(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, str | int | float | None):
         return value
+    if isinstance(value, functools.partial):
+        value = [value.func, value.args, value.keywords]
     if isinstance(value, Mapping):
         value = list(value.items())
     if isinstance(value, tuple | list):

@@ -135,7 +135,7 @@ cdef extern from "pyopso.h" nogil:
         pyopso_optimizer* optimizer, pyopso_batch_function objective, void* user
     )
     pyopso_error pyopso_run_function(pyopso_optimizer* optimizer, const pyopso_function* function)
-    int pyopso_done(const pyopso_optimizer* optimizer)
+    int pyopso_done(pyopso_optimizer* optimizer)
     pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points, size_t* count)
     pyopso_error pyopso_ask_count(pyopso_optimizer* optimizer, size_t* count)
     pyopso_error pyopso_ask_into(pyopso_optimizer* optimizer, double* points, size_t capacity)

@@ -121,3 +121,12 @@ def check_messages_longer_than_one_round(comm):
     loaded = pyopso.Optimizer.load("run", comm=comm)
     assert np.array_equal(loaded.velocities, alone.velocities[72 * comm.rank :][:72])
     assert max(size for _, size in calls) == 2**24
+
+
+def check_the_file_of_another_built_in_is_left_untouched(comm):
+    options = {"method": "pso", "comm": comm, "checkpoint": "sphere", "resume": True}
+    pyopso.minimize(pyopso.functions.sphere, BOX, maxiter=3, **options)
+    before = Path("sphere").read_bytes()
+    with raises(ValueError, "different built-in function"):
+        pyopso.minimize(pyopso.functions.step, BOX, maxiter=9, **options)
+    assert Path("sphere").read_bytes() == before

@@ -88,6 +88,27 @@ static void a_new_budget_replaces_a_loaded_one(const char* budget, int64_t nfev)
   CHECK(finished(second).nfev == nfev);
 }
 
+static void a_loaded_run_that_had_finished_is_done_at_once(void) {
+  pyopso_optimizer *first = made("method=pso maxiter=3"), *second = NULL;
+  const void* bytes = NULL;
+  size_t size = 0;
+  OK(pyopso_run(first, bowl, NULL));
+  OK(pyopso_serialize(first, &bytes, &size));
+  OK(pyopso_deserialize(bytes, size, &second));
+  CHECK(pyopso_done(second));
+  CHECK(same(answer_of(first), answer_of(second)));
+}
+
+static void a_refused_resume_leaves_no_trace(void) {
+  pyopso_optimizer* other = made("method=pso maxiter=3 checkpoint=other.ckpt resume=true");
+  pyopso_optimizer* it = made("topology=ring maxiter=3 checkpoint=other.ckpt resume=true");
+  CHECK(finished(other).nit == 3);
+  FAILS(pyopso_start(it), CHECKPOINT, "another problem");
+  CHECK(remove("other.ckpt") == 0);
+  CHECK(same(finished(it), finished(made("topology=ring maxiter=3"))));
+  CHECK(remove("other.ckpt") == 0);
+}
+
 static void constraints_and_integers_are_kept(void) {
   const int64_t integrality[kDim] = {0, 0, 1};
   const double row[kDim] = {0, 0, 1}, none = -INFINITY, most = 1.5, least = 1.25, any = INFINITY;
@@ -198,6 +219,8 @@ int main(void) {
   words_set_what_the_typed_calls_set();
   a_new_budget_replaces_a_loaded_one("maxfev=100", 100);
   a_new_budget_replaces_a_loaded_one("maxfev=100 maxiter=6", 70);
+  a_loaded_run_that_had_finished_is_done_at_once();
+  a_refused_resume_leaves_no_trace();
   constraints_and_integers_are_kept();
   observers_and_recorders_see_the_run();
   a_poll_interrupts_an_endless_run();

@@ -19,6 +19,21 @@ enum class Use : std::uint8_t {
   kSumsUp,  // Allowed in an observer, and on a spoilt optimizer.
 };
 
+// A refusal leaves no trace of the seed and the file that starting had found.
+void start(pyopso_optimizer& handle) {
+  Request& request = handle.request;
+  const bool seeded = request.options.has(Option::kSeed);
+  const bool loaded = request.saved.has_value();
+  handle.refused = true;
+  try {
+    handle.started = std::make_unique<Optimizer>(request, host_platform(), file_store());
+  } catch (...) {
+    if (!seeded) request.options.copy(Option::kSeed, {});
+    if (!loaded) request.saved.reset();
+    throw;
+  }
+}
+
 template <class Body>
 pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
   const pyopso_error error = guard([&] {
@@ -33,10 +48,7 @@ pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
            "be read and its checkpoint resumed");
     }
     const Occupation working(*handle, Doing::kWorking);
-    if (!handle->started) {
-      handle->refused = true;
-      handle->started = std::make_unique<Optimizer>(handle->request, host_platform(), file_store());
-    }
+    if (!handle->started) start(*handle);
     body(*handle->started);
   });
   if (error == PYOPSO_ERROR_MEMORY && kind == Use::kChanges && handle != nullptr &&
@@ -141,7 +153,9 @@ pyopso_error pyopso_run_function(pyopso_optimizer* optimizer, const pyopso_funct
   return run(optimizer, [&](Objective& it) { it.builtin = &given(function, "function")->builtin; });
 }
 
-int pyopso_done(const pyopso_optimizer* optimizer) {
+int pyopso_done(pyopso_optimizer* optimizer) {
+  // A checkpoint may hold a finished run. If starting fails, the caller's next call says why.
+  if (optimizer != nullptr && !optimizer->started) pyopso_start(optimizer);
   // Without a handle there is nothing left to do, which ends a caller's loop.
   return optimizer == nullptr || (optimizer->started && optimizer->started->done()) ? 1 : 0;
 }

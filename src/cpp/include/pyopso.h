@@ -10,7 +10,7 @@
  *
  * A program built against this header works with every later library of the same SONAME. Later
  * versions may add functions, options, values of the enums, and members at the end of
- * pyopso_result. Every other struct is final.
+ * pyopso_result and pyopso_device_batch. Every other struct is final.
  */
 #ifndef PYOPSO_H
 #define PYOPSO_H
@@ -222,8 +222,8 @@ PYOPSO_API pyopso_error pyopso_run_batch(pyopso_optimizer* optimizer,
 PYOPSO_API pyopso_error pyopso_run_function(pyopso_optimizer* optimizer,
                                             const pyopso_function* function);
 
-/* Whether a stop rule has fired. */
-PYOPSO_API int pyopso_done(const pyopso_optimizer* optimizer);
+/* Whether a stop rule has fired. Like asking, it first starts an optimizer that has not started. */
+PYOPSO_API int pyopso_done(pyopso_optimizer* optimizer);
 /* This rank's next points, possibly none. They stay valid until the next call that asks, tells or
  * runs. Asking again before telling gives the same points. */
 PYOPSO_API pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points,

@@ -14,12 +14,6 @@ PYOPSO_RULE F add_squared_gap(F sum, F a, F b) {
   return sum + square(a - b);
 }
 
-PYOPSO_RULE double squared_distance(const double* a, const double* b, std::size_t dim) {
-  double sum = 0.0;
-  for (std::size_t j = 0; j < dim; ++j) sum = add_squared_gap(sum, a[j], b[j]);
-  return sum;
-}
-
 // The default one is farther than any particle, even one whose distance overflowed.
 struct Neighbor {
   double distance = kInfinity;

@@ -12,10 +12,11 @@ from typing import NoReturn
 
 import pyopso
 from pyopso._cli import drawing
-from pyopso._cli.report import as_json, as_text
+from pyopso._cli.report import as_text
 from pyopso._cli.run import BAD_USAGE, SUCCESS, run
 from pyopso._cli.settings import UsageError, recognised
 from pyopso._flags import cflags, libs
+from pyopso._json import as_json
 
 
 class _Parser(argparse.ArgumentParser):

@@ -27,6 +27,7 @@ from pyopso._cli.settings import (
 )
 from pyopso._cli.text_file import read_text
 from pyopso._cli.toml_file import read_toml
+from pyopso._function import Function
 from pyopso._minimize import maximize, minimize
 from pyopso._options import flag
 from pyopso._program import Program
@@ -192,7 +193,7 @@ def objective(settings: Settings) -> Any:
             fun = fun.with_wells(**wells)
     if "shift" in settings:
         with _blaming(settings["shift"], "shift: "):
-            if not isinstance(fun, functions.Function):
+            if not isinstance(fun, Function):
                 raise ValueError("it applies only to a built-in function")
             fun = fun.shifted(settings["shift"].value)
     return fun
@@ -202,13 +203,13 @@ def _option(name: str, setting: Setting) -> Any:
     value = setting.value
     if name == "constraints":
         return _constraints(setting)
+    if is_path(name):
+        return _path(setting)
     if is_reference(value) and name != "args":
         with _blaming(setting, f"{name}: "):
             return resolve(value, setting.folder)
     if name == "bounds" and isinstance(value, dict):
         return _variables(setting)
-    if is_path(name):
-        return _path(setting)
     if isinstance(value, float) and value.is_integer() and OPTIONS[name] == "int | None":
         return int(value)
     return value.lower().replace("-", "_") if isinstance(value, str) and name != "args" else value
@@ -221,7 +222,7 @@ def prepared(settings: Settings) -> tuple[Callable[..., Any], dict[str, Any]]:
     for name, setting in settings.items():
         if name in OPTIONS and name != "fun":
             keywords[name] = _option(name, setting)
-    if "bounds" not in keywords and not isinstance(keywords["fun"], functions.Function):
+    if "bounds" not in keywords and not isinstance(keywords["fun"], Function):
         raise UsageError(
             "bounds must be given, as in --bounds -5,5 --dim 3, or --bounds length=0,1 for each "
             "named variable"

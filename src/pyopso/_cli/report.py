@@ -1,32 +1,13 @@
-"""Results and facts as text for people and as JSON."""
+"""Results and facts as text for people."""
 
 from __future__ import annotations
 
-import json
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pyopso._result import Result
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        return [_plain(dict(zip(value.dtype.names, row, strict=True))) for row in value.tolist()]
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def as_json(facts: Mapping[str, Any]) -> str:
-    """JSON has no NaN or infinity, so they become null."""
-    return json.dumps(_plain(facts), allow_nan=False, default=repr)
 
 
 def as_text(facts: Mapping[str, Any]) -> str:

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple, TextIO
 from pyopso._cli.arguments import help_text, parse
 from pyopso._cli.problem import prepared, settings_of
 from pyopso._cli.references import described, users_line
-from pyopso._cli.report import as_json, summary
+from pyopso._cli.report import summary
 from pyopso._cli.settings import Settings, UsageError, located
 from pyopso._cli.signals import interrupting
+from pyopso._json import as_json
 from pyopso._mpi import before_run, world
 from pyopso._program import Program
 from pyopso._result import Result
