@@ -41,6 +41,7 @@ PLACEMENTS = [(1, "auto"), (2, "static"), (2, "dynamic"), (2, "auto")]
 
 def measure(work, threads, schedule):
     """The seconds on the clock and on the CPU."""
+    time.sleep(0.05)  # The last run leaves idle threads spinning, which would count.
     wall, cpu = time.perf_counter(), time.process_time()
     pyopso.minimize(
         **work, bounds=[(0, 1)] * 2, method="pso", seed=1, threads=threads, schedule=schedule
