@@ -1,23 +1,34 @@
 """The engine's time per coordinate beside a bare loop that draws no random numbers."""
 
+import timeit
+from collections import defaultdict
+
+import numpy as np
 from building import ROOT, run
-from rounds import median_seconds
 from test_speed import LARGE, SMALL, ours
 
 from pyopso import functions
+
+SIZES = {size[0]: size for size in (SMALL, LARGE)}
 
 
 def test_the_generator_is_cheaper_than_philox_and_the_engine_is_near_the_floor(benchmark, tmp_path):
     flags = ["-std=c++17", "-O3", "-march=native", "-ffp-contract=off", "-w", f"-I{ROOT}/src/cpp"]
     run("c++", *flags, ROOT / "benchmarks/floor.cpp", "-o", tmp_path / "floor")
-    sizes = {(name, *size[:2]): size for name in ("sphere", "rastrigin") for size in (SMALL, LARGE)}
-    rivals = {str(key): ours(getattr(functions, key[0]), *size) for key, size in sizes.items()}
-    seconds = median_seconds(benchmark, rivals, rounds=31)
-    for line in run(tmp_path / "floor").splitlines():
-        name, particles, dim, *times = line.split()
-        key = name, int(particles), int(dim)
-        floor, splitmix, philox = map(float, times)
-        engine = 1e9 * seconds[str(key)] / (key[1] * key[2] * (sizes[key][2] + 1))
-        print(f"{key}: {floor=:.2f} {splitmix=:.2f} {philox=:.2f} {engine=:.2f} ns per coordinate")
+    samples = defaultdict(list)
+
+    def one_round():
+        for line in run(tmp_path / "floor").splitlines():
+            name, particles, _, *bare = line.split()
+            particles, dim, iterations = size = SIZES[int(particles)]
+            calls = timeit.repeat(ours(getattr(functions, name), *size), number=1, repeat=9)
+            engine = 1e9 * np.median(calls) / (particles * dim * (iterations + 1))
+            samples[name, particles, dim].append([*map(float, bare), engine])
+
+    benchmark.pedantic(one_round, rounds=7)
+    medians = {key: np.median(rows, axis=0) for key, rows in samples.items()}
+    for key, (floor, splitmix, philox, engine) in medians.items():
+        print(f"\n{key}: {floor=:.2f} {splitmix=:.2f} {philox=:.2f} {engine=:.2f} ns", end="")
+    for floor, splitmix, philox, engine in medians.values():
         assert splitmix < philox
         assert engine < 3 * floor
