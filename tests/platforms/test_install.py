@@ -23,9 +23,10 @@ NVCC_FOLDERS = [
     for folder in [*PATH.split(os.pathsep), "/usr/local/cuda/bin"]
     if Path(folder, "nvcc").exists()
 ]
-WITHOUT_NVCC = f"-Ccmake.define.CMAKE_IGNORE_PATH={';'.join(NVCC_FOLDERS)}"
+# The pip that comes with Python 3.10 has no -C.
+WITHOUT_NVCC = f"--config-settings=cmake.define.CMAKE_IGNORE_PATH={';'.join(NVCC_FOLDERS)}"
 # With the build folder inside the sources, ccache, where it is in use, serves every copy of them.
-BUILD_INSIDE = "-Cbuild-dir=build/wheel"
+BUILD_INSIDE = "--config-settings=build-dir=build/wheel"
 
 
 def find_python(version):
@@ -146,7 +147,9 @@ def test_plain_cmake_with_no_python(sdist, expected, tmp_path):
         missing("the system's cmake")
 
     def cmake(*words):
-        run("cmake", *words, env={"PATH": tools, "CCACHE_BASEDIR": tmp_path}, timeout=1500)
+        run(
+            "cmake", *words, env={"PATH": str(tools), "CCACHE_BASEDIR": str(tmp_path)}, timeout=1500
+        )
 
     library, examples = sources / "build/plain", tmp_path / "examples"
     cmake("-S", sources, "-B", library, f"-DCMAKE_INSTALL_PREFIX={prefix}", "-DPYOPSO_CUDA=OFF")

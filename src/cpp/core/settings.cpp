@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 namespace pyopso {
 namespace {
@@ -280,8 +281,9 @@ std::vector<std::size_t> apportion(std::size_t total, const std::vector<double>&
   // Lightest first: each part whose quota falls short is held at `least`, and the rest share on.
   std::vector<std::size_t> order(count);
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](std::size_t a, std::size_t b) { return weights[a] < weights[b]; });
+  std::sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair(weights[a], a) < std::pair(weights[b], b);
+  });
   std::vector<double> weight_from(count + 1, 0.0);
   for (std::size_t k = count; k-- > 0;) weight_from[k] = weight_from[k + 1] + weights[order[k]];
   std::size_t held = 0;
