@@ -1,6 +1,7 @@
 """Ways to break a run."""
 
 import contextlib
+import gc
 import os
 import resource
 import signal
@@ -22,6 +23,7 @@ class Faulty:
 
 
 def press_ctrl_c(delay):
+    gc.collect()  # Python drops an interrupt that lands in a finaliser of earlier tests' garbage.
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
 

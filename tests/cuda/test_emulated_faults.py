@@ -4,12 +4,11 @@ import ctypes
 import faulthandler
 import gc
 import os
-import signal
-import threading
 from functools import partial
 
 import numpy as np
 import pytest
+from breaking import press_ctrl_c
 from building import ROOT
 from support import SEARCHES, bits
 
@@ -167,8 +166,7 @@ def test_the_users_current_device_is_used_and_left_alone(emulation, user):
 
 
 def test_ctrl_c_ends_a_sprinting_run(emulation):
-    timer = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    timer.start()
+    press_ctrl_c(0.3)
     with pytest.raises(KeyboardInterrupt) as raised:
         solve(method="pso", maxiter=10**9)
     result = raised.value.partial_result
