@@ -64,7 +64,20 @@ def test_an_easy_problem_ends_soon_but_not_early_in_any_units(scale, offset):
 def test_an_easy_problem_ends_although_a_variable_does_not_matter():
     result = search(lambda points: sphere(points[:, 1:]), 5)
     assert "converged" in result.message
-    assert result.nfev < 3000
+    assert result.nfev < 20_000
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("height", "most"), [(3, 10), (3e5, 1e6)])
+def test_a_decay_is_fitted_although_most_rates_give_the_same_misfit(height, most, seed):
+    times = np.linspace(0, 1e4, 50)
+    data = height * np.exp(-4e-4 * times) + 0.5
+
+    def misfit(x):
+        return np.sum((x[:, :1] * np.exp(-x[:, 1:2] * times) + x[:, 2:] - data) ** 2, axis=1)
+
+    result = pyopso.minimize(misfit, [(0, most), (0, 1), (-1, 1)], vectorized=True, seed=seed)
+    assert result.fun < 1e-6
 
 
 def test_a_hard_problem_is_given_more_than_an_easy_one():
@@ -94,6 +107,15 @@ def test_the_right_well_is_picked_along_each_of_many_variables():
 def test_auto_is_adaptive_unless_many_variables_have_only_iterations_limited(dim, options, method):
     result = pyopso.minimize(pyopso.functions.sphere, dim=dim, seed=1, **options)
     assert result.method == method
+
+
+def test_auto_still_polishes_where_it_turns_cooperative():
+    def best(**options):
+        fun = pyopso.functions.schwefel_1_2
+        return pyopso.minimize(fun, dim=201, maxiter=5, seed=1, **options).fun
+
+    assert best() == best(method="cooperative", polish=True) < 1e-6
+    assert best(polish=False) == best(method="cooperative") > 1
 
 
 def test_a_given_budget_is_used_up():

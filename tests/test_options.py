@@ -103,9 +103,9 @@ def test_the_options_choose_the_method(options, method):
     assert minimize(rastrigin, BOX, maxiter=1, **options).method == method
 
 
-def test_the_seed_and_method_of_a_result_repeat_an_automatic_choice():
+def test_the_seed_of_a_result_repeats_an_automatic_choice():
     first = minimize(rastrigin, dim=201, maxiter=2)
-    again = minimize(rastrigin, dim=201, maxiter=2, seed=first.seed, method=first.method)
+    again = minimize(rastrigin, dim=201, maxiter=2, seed=first.seed)
     assert bits(again) == bits(first)
 
 

@@ -213,7 +213,10 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.latin_hypercube = !options.word<bool>(Option::kInit);
   settings.method = choose_method(problem, options);
 
-  const bool polishes = settings.method == Method::kAdaptive;
+  // Where the size alone chose the cooperative method, it keeps the default method's polish.
+  const bool by_size = settings.method == Method::kCooperative && !options.has(Option::kGroups) &&
+                       options.word<Method>(Option::kMethod) == Method::kAuto;
+  const bool polishes = settings.method == Method::kAdaptive || by_size;
   problem.polish = options.count(Option::kPolish, polishes ? 1 : 0) != 0;
   if (settings.method != Method::kAdaptive) plan_flight(settings, options);
   const StopRules rules = make_stop_rules(options, settings);

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <vector>
 
 #include "core/adaptive/algebra.hpp"
 #include "core/adaptive/planner.hpp"
@@ -11,7 +12,7 @@
 namespace pyopso::adaptive {
 
 struct Record {
-  // Runs in a row, or main runs, that must end at the record to confirm it.
+  // Runs in a row that must end at the record's point, or main runs at its value, to confirm it.
   static constexpr std::uint64_t kAgreeingRuns = 6;
   static constexpr std::uint64_t kAgreeingMainRuns = 3;
 
@@ -23,10 +24,11 @@ struct Record {
   std::uint64_t runs = 0, agreeing_runs = 0, agreeing_main_runs = 0;
 
   // A difference in value that is next to nothing on the objective's own scale, whatever its unit
-  // and offset.
+  // and offset. A fit can start many orders above its end, so a great depth counts only so far.
   [[nodiscard]] double resolution() const {
     const double depth = reference - score.value;
-    return depth > 0.0 && depth < kInfinity ? 1e-12 * depth : 0.0;
+    if (!(depth > 0.0 && depth < kInfinity)) return 0.0;
+    return 1e-12 * std::min(depth, 100.0 * std::max(1.0, std::fabs(score.value)));
   }
 
   [[nodiscard]] bool unanimous() const { return agreeing_runs == runs; }
@@ -35,11 +37,21 @@ struct Record {
     return agreeing_runs >= kAgreeingRuns || agreeing_main_runs >= kAgreeingMainRuns;
   }
 
+  [[nodiscard]] bool near(const Vector& other, const std::vector<Axis>& axes) const {
+    for (std::size_t j = 0; j < point.size(); ++j) {
+      if (std::fabs(other[j] - point[j]) > 1e-3 * axes[j].range) return false;
+    }
+    return true;
+  }
+
   // Takes an errand's result, and returns whether it is a clear improvement.
-  bool enter(Errand errand, Score found, const Vector& at, double tolerance) {
+  bool enter(Errand errand, Score found, const Vector& at, const SearchProblem& problem) {
+    const double tolerance = problem.constraint_tol;
     const double margin = 1e4 * resolution() + 1e-13 * std::fabs(score.value);
     const bool same = std::max(found.violation, score.violation) <= tolerance &&
                       std::isfinite(score.value) && std::fabs(found.value - score.value) <= margin;
+    // The same value at another point may be a plateau, which short runs do not get off.
+    const bool elsewhere = same && !near(at, problem.axes);
     const bool improved = better(found, score, tolerance);
     if (improved || point.empty()) {
       score = found;
@@ -50,7 +62,7 @@ struct Record {
       ++runs;
       // Runs that end on the plateau where the first one began have found nothing to agree on.
       const bool agrees = (same || improved) && better(score, first_median, tolerance);
-      agreeing_runs = agrees ? agreeing_runs + 1 : 0;
+      agreeing_runs = agrees && !elsewhere ? agreeing_runs + 1 : 0;
       if (agrees && errand == Errand::kMain) ++agreeing_main_runs;
     }
     return improved && !same;

@@ -144,7 +144,7 @@ class Schedule final : public Search {
   }
 
   void end_errand(Score found, const Vector& at, bool polish_paid) {
-    const bool set_record = record_.enter(planner_.errand(), found, at, problem_.constraint_tol);
+    const bool set_record = record_.enter(planner_.errand(), found, at, problem_);
     planner_.review(set_record, polish_paid);
     begin_errand();
   }
