@@ -37,6 +37,13 @@ def test_every_form_means_the_same_box(bounds, dim, pairs):
     assert ((points >= low) & (points <= high)).all()
 
 
+@pytest.mark.parametrize("bounds", [[[0, 0], [5, 5]], ((0, 0), (5, 5)), [np.zeros(2), [5, 5]]])
+def test_the_corners_of_a_square_are_not_read_as_pairs_in_silence(bounds):
+    with pytest.warns(UserWarning, match=r"fixes both variables.*\[\(0.*5.*\), \(0.*5"):
+        minimize(sphere, bounds)
+    assert minimize(sphere, [(0, 0), (5, 5)]).x.tolist() == [0, 5]
+
+
 @pytest.mark.parametrize("kind", [list, np.array])
 def test_two_arrays_of_two_are_ambiguous(kind):
     with pytest.raises(ValueError, match="ambiguous") as caught:

@@ -169,8 +169,8 @@ def test_a_failing_program_is_reported_without_a_traceback(cli):
     status, _, err = cli("run --bounds a=1,1 -- sh -c", "echo no licence >&2; exit 7", "{a}")
     assert (status, "Traceback" in err) == (1, False)
     assert "exited with status 7\n  no licence" in err
-    status, _, err = cli("run --bounds a=0,1 --on-error skip --maxfev 3 -- false {a}")
-    assert (status, "--on-error raise" in err) == (3, True)
+    status, out, _ = cli("run --bounds a=0,1 --on-error skip --maxfev 3 -- false {a}")
+    assert (status, "on_error set to raise" in out) == (3, True)
 
 
 def test_an_exception_shows_the_users_code_and_the_best_so_far(cli):
@@ -298,3 +298,10 @@ def test_the_checkpoint_of_another_function_is_refused_without_its_result(cli):
     flags = "--dim 2 --maxfev 50 --checkpoint run.ckpt --resume"
     cli.result(f"sphere {flags}")
     assert "different built-in function" in cli.refusal(f"run step {flags}")
+
+
+def test_a_launcher_without_the_mpi_switch_is_pointed_out(cli, monkeypatch):
+    assert cli("run sphere --dim 2 --maxfev 50")[2] == ""
+    monkeypatch.setenv("PMI_SIZE", "2")
+    status, _, err = cli("run sphere --dim 2 --maxfev 50")
+    assert (status, "add --mpi" in err) == (0, True)

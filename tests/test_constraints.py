@@ -186,3 +186,15 @@ def test_a_constraint_that_raises_in_ask_carries_the_best_so_far():
     with pytest.raises(ZeroDivisionError) as raised:
         optimizer.ask()
     assert raised.value.partial_result.fun == 2.0
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_true_or_false_is_refused_unless_the_limits_are_the_users_own(vectorized):
+    def far(x):
+        return x[..., 0] >= 1
+
+    options = {"vectorized": vectorized, "maxfev": 2000, "seed": 1}
+    with pytest.raises(TypeError, match="not True or False"):
+        pyopso.minimize(sphere, SQUARE, constraints={"type": "ineq", "fun": far}, **options)
+    result = pyopso.minimize(sphere, SQUARE, constraints=NonlinearConstraint(far, 1, 1), **options)
+    assert 1 <= result.x[0] < 1.1

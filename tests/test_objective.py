@@ -201,3 +201,9 @@ def test_one_optimizer_refuses_a_second_thread():
 
     optimizer = Optimizer(BOX, callback=callback, **QUICK)
     assert optimizer.run(rastrigin).nit == len(errors) == 10
+
+
+def test_a_run_that_skipped_every_point_says_how_to_see_why():
+    result = minimize(lambda x: x.misspelt, BOX, on_error="skip", **QUICK)
+    assert not result.success
+    assert "on_error set to raise" in result.message

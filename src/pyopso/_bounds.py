@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,19 @@ def _side(value: Any, missing: float, name: str) -> Floats:
     return reals(value, f"{name} must hold real numbers")
 
 
+def _warn_of_corners(bounds: Any, table: Any, name: str) -> None:
+    """Read as pairs, a square's two corners fix both variables. A list of tuples means that."""
+    explicit = isinstance(bounds, list) and isinstance(bounds[0], tuple)
+    if len(table) == 2 and table.dtype.kind in "iuf" and not explicit:
+        (a, b), (c, d) = table.tolist()
+        if a == b < c == d:
+            warnings.warn(
+                f"{name} are read as (low, high) pairs, which fixes both variables. For (lower, "
+                f"upper), write {[(a, c), (b, d)]}",
+                stacklevel=2,
+            )
+
+
 def _sides(bounds: Any, name: str) -> tuple[Any, Any]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return bounds.lb, bounds.ub
@@ -51,6 +65,7 @@ def _sides(bounds: Any, name: str) -> tuple[Any, Any]:
     except ValueError:
         raise ValueError(f"{expected}; got {shown(bounds)}") from None
     if table.ndim == 2 and table.shape[1] == 2:
+        _warn_of_corners(bounds, table, name)
         return table[:, 0], table[:, 1]
     if table.ndim in (1, 2) and table.shape[0] == 2:
         return table[0], table[1]

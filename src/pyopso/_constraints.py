@@ -37,11 +37,13 @@ class _Components:
         args: tuple[Any, ...],
         space: Space,
         calling: Calling,
+        takes_flags: bool,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"the fun of constraints must be callable; got {shown(fun)}")
         self._fun, self._args, self._space = fun, args, space
         self._vectorized, self._skips = calling.vectorized, calling.skips_errors
+        self._takes_flags = takes_flags
         self._count: int | None = None
         self._skipped: Exception | None = None
 
@@ -52,6 +54,10 @@ class _Components:
 
     def _table(self, returned: Any, count: int) -> Floats:
         table = reals(returned, "constraints must return real numbers, as many for every point")
+        if self._count is None and not self._takes_flags and np.asarray(returned).dtype == bool:
+            raise TypeError(
+                "constraints must return a margin, not True or False: x[0] - 2 for x[0] >= 2"
+            )
         if table.ndim == 0 or len(table) != count or (self._vectorized and table.ndim > 2):
             raise ValueError(
                 f"vectorized constraints must return shape ({count}, m) for points of shape "
@@ -163,6 +169,7 @@ def add_constraints(engine: Engine, space: Space, constraints: list[Any], callin
             _add_linear(engine, space, constraint)
             continue
         fun, args, limits = _unpack(constraint)
-        components = _Components(fun, args, space, calling)
+        # False is 0, which a dict's limits allow. Other forms can give limits that suit a flag.
+        components = _Components(fun, args, space, calling, not isinstance(constraint, Mapping))
         count = components.count(_probes(engine, space))
         engine.add_constraint(*_limits(limits, count), components)

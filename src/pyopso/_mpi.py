@@ -44,6 +44,13 @@ def world() -> Any:
     return MPI.COMM_WORLD
 
 
+def launcher_of_many() -> str | None:
+    """The environment variable, if any, which says that several processes were started."""
+    # The innermost launcher comes first: mpiexec starts its own daemons by srun.
+    name = next((name for name in _LAUNCHED if os.environ.get(name, "").isdecimal()), None)
+    return name if name is not None and int(os.environ[name]) > 1 else None
+
+
 def _check(comm: Any) -> None:
     mpi: Any = sys.modules.get("mpi4py.MPI")
     if mpi is None or not isinstance(comm, mpi.Comm):
@@ -58,9 +65,7 @@ def _check(comm: Any) -> None:
         raise ValueError("comm must be an intracommunicator; got an intercommunicator")
     if mpi.COMM_WORLD.Get_size() > 1 or comm == mpi.COMM_SELF:
         return
-    # The innermost launcher comes first: mpiexec starts its own daemons by srun.
-    name = next((name for name in _LAUNCHED if os.environ.get(name, "").isdecimal()), None)
-    if name is not None and int(os.environ[name]) > 1:
+    if name := launcher_of_many():
         raise RuntimeError(
             f"comm has 1 rank, but the launcher started {os.environ[name]} processes ({name}), so "
             f"each would run alone. Use the launcher of {mpi.get_vendor()[0]}, which mpi4py "

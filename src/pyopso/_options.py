@@ -46,7 +46,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     import difflib
 
     known = list(known)
-    close = difflib.get_close_matches(_ALIASES.get(word, word).lower(), known, n=1)
+    close = difflib.get_close_matches(_ALIASES.get(word, word).lower(), known, n=1, cutoff=0.65)
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 

@@ -165,7 +165,10 @@ class Run:
             self._reporting.begin(fun)
             run(self.engine)
             self._reporting.end()
-            return self.result()
+            result = self.result()
+        if self._calling.skips_errors and result.nfail == result.nfev > 0:
+            result.message += " With on_error set to raise, the first error shows why."
+        return result
 
     def ask(self) -> Any:
         if not self._constrained or self.ranks.size > 1:

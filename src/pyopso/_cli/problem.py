@@ -34,7 +34,8 @@ from pyopso._program import Program
 from pyopso._variables import Choice, Integer, Real
 
 _VARIABLE_FORMS = (
-    "[low, high], a table with low, high and perhaps log or integer, or a table with choices"
+    "[low, high], perhaps followed by log or integer; a table with those keys; or a table with "
+    "choices, such as {choices=[16,32,64]}"
 )
 
 

@@ -19,7 +19,7 @@ from pyopso._cli.report import summary
 from pyopso._cli.settings import Settings, UsageError, located
 from pyopso._cli.signals import interrupting
 from pyopso._json import as_json
-from pyopso._mpi import before_run, world
+from pyopso._mpi import before_run, launcher_of_many, world
 from pyopso._program import Program
 from pyopso._result import Result
 
@@ -44,6 +44,8 @@ def run(words: list[str]) -> int:
         comm = world() if "--mpi" in map(str.lower, own) else None
     except RuntimeError as error:
         raise UsageError(error) from None
+    if comm is None and launcher_of_many():
+        print("pyopso: each process runs alone; add --mpi to share one run", file=sys.stderr)
     speaks = comm is None or comm.Get_rank() == 0
     try:
         with contextlib.ExitStack() as stack:
@@ -95,7 +97,7 @@ def _carry_out(job: _Job, speaks: bool) -> int:
     with interrupting() as signals:
         try:
             result = job.solve(**job.keywords)
-            status, remark = SUCCESS if result.success else UNSUCCESSFUL, _advice(job, result)
+            status, remark = (SUCCESS if result.success else UNSUCCESSFUL), ""
         except (Exception, KeyboardInterrupt, SystemExit) as error:
             result = getattr(error, "partial_result", None)
             if signals or isinstance(error, KeyboardInterrupt):
@@ -124,12 +126,6 @@ def _delivered(text: str, output: TextIO) -> bool:
         print(f"{text}\npyopso: error: cannot write the result: {error.strerror}", file=sys.stderr)
         return False
     return True
-
-
-def _advice(job: _Job, result: Result) -> str:
-    if job.keywords.get("on_error") == "skip" and result.nfail == result.nfev > 0:
-        return "every evaluation failed; run with --on-error raise to see why"
-    return ""
 
 
 def _refusal(error: BaseException, settings: Settings) -> UsageError:
