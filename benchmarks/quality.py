@@ -42,7 +42,7 @@ def main() -> None:
     parser.add_argument("--variants", nargs="+", choices=variants, default=["clean"])
     parser.add_argument("--dims", nargs="+", type=int, default=[2, 5, 10, 20, 40])
     parser.add_argument("--budgets", nargs="+", type=int, default=[5000], help="per variable")
-    parser.add_argument("--instances", type=int, default=5)
+    parser.add_argument("--instances", type=int, default=5, help="how many, from 11 on")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS)
     parser.add_argument("--stored", action="store_true", help="only print what has been run")
     options = parser.parse_args()
