@@ -7,6 +7,9 @@ set_property(CACHE PYOPSO_CUDA PROPERTY STRINGS AUTO ON OFF)
 set(PYOPSO_CUDA_ARCHITECTURES "" CACHE STRING
   "Compute capabilities such as 80;90, or all. By default, the first of each GPU family")
 
+file(GLOB cuda_sources CONFIGURE_DEPENDS cuda/*.cu cuda/*.cpp)
+list(FILTER cuda_sources EXCLUDE REGEX "absent\\.cpp$")
+
 set(cuda_flags -std=c++17 -O3 --fmad=false --expt-relaxed-constexpr
   -ccbin ${CMAKE_CXX_COMPILER} -I${PROJECT_SOURCE_DIR}/src/cpp
   -Xcompiler=-fPIC,-fvisibility=hidden,-ffp-contract=off,-Wall,-Wextra)
@@ -82,10 +85,8 @@ endif()
 
 if(cuda_code)
   message(STATUS "Building the CUDA module with ${PYOPSO_NVCC} ${cuda_code}")
-  file(GLOB sources CONFIGURE_DEPENDS cuda/*.cu cuda/*.cpp)
-  list(FILTER sources EXCLUDE REGEX "absent\\.cpp$")
   set(cuda_objects)
-  foreach(source IN LISTS sources)
+  foreach(source IN LISTS cuda_sources)
     get_filename_component(name ${source} NAME)
     set(object ${PROJECT_BINARY_DIR}/cuda/${name}.o)
     add_custom_command(OUTPUT ${object} DEPENDS ${source} DEPFILE ${object}.d VERBATIM

@@ -18,6 +18,7 @@ SEARCHES = {
     "cooperative": {"groups": 3},
     "adaptive": {"method": "adaptive"},
 }
+TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 
 
 def sphere(x):

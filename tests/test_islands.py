@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from support import Spy, bits, drive, sphere
+from support import TOPOLOGIES, Spy, bits, drive, sphere
 
 import pyopso
 
 BOX = [(-5, 5)] * 4
-TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 
 
 def swayed_by(row, steps, **options):

@@ -3,21 +3,11 @@
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
-from support import bits, python
+from support import TOPOLOGIES, bits, python
 
 import pyopso
 
-GRAPHS = [
-    "global",
-    "star",
-    "ring",
-    "circle",
-    "wheel",
-    "cluster",
-    "von_neumann",
-    "pyramid",
-    "random",
-]
+GRAPHS = ["star", *(name for name in TOPOLOGIES if name != "knn")]
 # With these, a step is a random fraction of the way to the guide's personal best.
 FOLLOWING = {"inertia": 0, "cognitive": 0, "social": 1, "draws": "particle", "max_velocity": 1}
 

@@ -160,6 +160,7 @@ def _unpack(constraint: Any) -> tuple[Any, tuple[Any, ...], tuple[Any, Any]]:
 
 def add_constraints(engine: Engine, space: Space, constraints: list[Any], calling: Calling) -> None:
     """Gives the constraints to an engine whose options are already set."""
+    probes = None
     for constraint in constraints:
         if np.any(getattr(constraint, "keep_feasible", False)):
             raise ValueError(
@@ -171,5 +172,7 @@ def add_constraints(engine: Engine, space: Space, constraints: list[Any], callin
         fun, args, limits = _unpack(constraint)
         # False is 0, which a dict's limits allow. Other forms can give limits that suit a flag.
         components = _Components(fun, args, space, calling, not isinstance(constraint, Mapping))
-        count = components.count(_probes(engine, space))
+        if probes is None:
+            probes = _probes(engine, space)
+        count = components.count(probes)
         engine.add_constraint(*_limits(limits, count), components)

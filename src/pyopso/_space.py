@@ -44,7 +44,7 @@ class Space:
 
     def rows(self, x0: Any) -> Floats:
         array = reals(x0, "x0 must hold real numbers")
-        if array.ndim > 2 or array.size == 0 or (array.shape or (1,))[-1] != self.dim:
+        if array.ndim > 2 or array.size == 0 or dim_of(array) != self.dim:
             raise ValueError(
                 f"x0 must have shape ({self.dim},) or (points, {self.dim}); got {array.shape}"
             )

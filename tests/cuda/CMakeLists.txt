@@ -1,7 +1,6 @@
 # A libpyopso whose CUDA module is compiled as C++ against the emulation. Preloaded, it takes the
 # place of the installed one.
-file(GLOB module CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/*.cu ${PROJECT_SOURCE_DIR}/cuda/*.cpp)
-list(FILTER module EXCLUDE REGEX "absent\\.cpp$")
+set(module ${cuda_sources})
 file(GLOB emulation CONFIGURE_DEPENDS emulation/*.cpp)
 
 # One file for the module and one for the emulation compile in a third of the time.

@@ -6,24 +6,13 @@ import time
 
 import numpy as np
 import pytest
-from support import SEARCHES, bits, drive, sphere
+from support import SEARCHES, TOPOLOGIES, bits, drive, sphere
 
 import pyopso
 from pyopso import functions
 
 ARRAYS = ("positions", "velocities", "best_positions", "best_values")
 SWARMS = sorted(SEARCHES.keys() - {"adaptive"})
-TOPOLOGIES = [
-    "global",
-    "ring",
-    "circle",
-    "wheel",
-    "cluster",
-    "von_neumann",
-    "pyramid",
-    "random",
-    "knn",
-]
 
 
 def state(optimizer):

@@ -8,11 +8,9 @@ import sqlite3
 
 import numpy as np
 from mpi.problems import BOX, all_agree, rastrigin, same_as_alone
-from support import SEARCHES, Spy, bits, drive, sphere
+from support import SEARCHES, TOPOLOGIES, Spy, bits, drive, sphere
 
 import pyopso
-
-TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 
 
 def check_every_method_with_a_built_in(comm):

@@ -78,11 +78,8 @@ static void words_set_what_the_typed_calls_set(void) {
 
 static void a_new_budget_replaces_a_loaded_one(const char* budget, int64_t nfev) {
   pyopso_optimizer *first = made("method=pso particles=10 maxiter=3"), *second = NULL;
-  const void* bytes = NULL;
-  size_t size = 0;
   OK(pyopso_run(first, bowl, NULL));
-  OK(pyopso_serialize(first, &bytes, &size));
-  OK(pyopso_deserialize(bytes, size, &second));
+  second = reloaded(first);
   OK(pyopso_destroy(first));
   OK(pyopso_set_options(second, budget));
   CHECK(finished(second).nfev == nfev);
@@ -90,11 +87,8 @@ static void a_new_budget_replaces_a_loaded_one(const char* budget, int64_t nfev)
 
 static void a_loaded_run_that_had_finished_is_done_at_once(void) {
   pyopso_optimizer *first = made("method=pso maxiter=3"), *second = NULL;
-  const void* bytes = NULL;
-  size_t size = 0;
   OK(pyopso_run(first, bowl, NULL));
-  OK(pyopso_serialize(first, &bytes, &size));
-  OK(pyopso_deserialize(bytes, size, &second));
+  second = reloaded(first);
   CHECK(pyopso_done(second));
   CHECK(same(answer_of(first), answer_of(second)));
 }

@@ -78,7 +78,6 @@ static void a_result_before_any_evaluation_claims_nothing(int method) {
 static void calls_in_any_order_change_nothing(int method, uint32_t seed) {
   static const char* const arrays[] = {"positions", "velocities", "best_positions", "best_values"};
   pyopso_optimizer* it = short_run(method);
-  const void* bytes = NULL;
   for (int call = 0; call < 120 && !pyopso_done(it); ++call) {
     seed = seed * 1664525U + 1013904223U;
     switch (seed >> 29) {
@@ -98,9 +97,7 @@ static void calls_in_any_order_change_nothing(int method, uint32_t seed) {
         OK(pyopso_abandon(it, NULL, (int)(seed >> 20) % 2, NULL, NULL, 0));
         break;
       case 5: {
-        pyopso_optimizer* copy = NULL;
-        OK(pyopso_serialize(it, &bytes, &count));
-        OK(pyopso_deserialize(bytes, count, &copy));
+        pyopso_optimizer* copy = reloaded(it);
         OK(pyopso_destroy(it));
         it = copy;
         OK(pyopso_start(it));

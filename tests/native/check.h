@@ -58,6 +58,16 @@ static inline pyopso_optimizer* made(const char* options) {
   return optimizer;
 }
 
+/* A second optimizer, loaded from the bytes of the first. */
+static inline pyopso_optimizer* reloaded(pyopso_optimizer* optimizer) {
+  pyopso_optimizer* copy = NULL;
+  const void* bytes = NULL;
+  size_t size = 0;
+  OK(pyopso_serialize(optimizer, &bytes, &size));
+  OK(pyopso_deserialize(bytes, size, &copy));
+  return copy;
+}
+
 /* Asks for points and tells their values on the bowl. */
 static inline pyopso_error step(pyopso_optimizer* optimizer) {
   const double* points = NULL;

@@ -18,6 +18,12 @@ using Array = py::array_t<Number, py::array::c_style | py::array::forcecast>;
 // Raises the Python exception that matches a failed call.
 void check(pyopso_error error);
 
+template <class Call>
+pyopso_error without_gil(Call call) {
+  const py::gil_scoped_release released;
+  return call();
+}
+
 // A new array holding a copy, with `width` columns or, if that is 0, one dimension.
 Array<double> copy_out(const double* numbers, std::size_t rows, std::size_t width = 0);
 

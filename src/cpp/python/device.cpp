@@ -95,26 +95,16 @@ py::tuple describe_capsule(const py::capsule& capsule) {
                         tensor.bits * tensor.lanes, list(tensor.shape), list(tensor.strides));
 }
 
-template <class Call>
-void check_released(Call call) {
-  pyopso_error error = PYOPSO_OK;
-  {
-    const py::gil_scoped_release released;
-    error = call();
-  }
-  check(error);
-}
-
 Array<unsigned char> fetch(const DeviceBatch& batch, uintptr_t address, std::size_t bytes,
                            uintptr_t stream) {
   Array<unsigned char> copy(static_cast<py::ssize_t>(bytes));
   void* to = copy.mutable_data();
-  check_released([&] {
+  check(without_gil([&] {
     // NOLINTBEGIN(performance-no-int-to-ptr): both protocols pass addresses as integers
     return pyopso_device_fetch(batch.it.get(), to, reinterpret_cast<const void*>(address), bytes,
                                reinterpret_cast<void*>(stream));
     // NOLINTEND(performance-no-int-to-ptr)
-  });
+  }));
   return copy;
 }
 
@@ -135,7 +125,7 @@ void bind_device(py::module_& module, py::class_<Engine>& engine) {
            })
       .def("fetch", &fetch)
       .def("wait", [](const DeviceBatch& batch) {
-        check_released([&] { return pyopso_device_wait(batch.it.get()); });
+        check(without_gil([&] { return pyopso_device_wait(batch.it.get()); }));
       });
   module.def("describe_capsule", &describe_capsule);
   engine.def("ask_device", [](Engine& self) {

@@ -42,12 +42,7 @@ class Engine {
   template <class Function, class... Arguments>
   void call_released(Function function, Arguments... arguments) {
     const Turn turn(*this);
-    pyopso_error error = PYOPSO_OK;
-    {
-      const py::gil_scoped_release released;
-      error = function(handle_, arguments...);
-    }
-    finish(error);
+    finish(without_gil([&] { return function(handle_, arguments...); }));
   }
 
   // Runs Python code for a callback. Returns 0, or else the pyopso_error for what it raised.
