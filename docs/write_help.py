@@ -10,7 +10,7 @@ import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCE = ROOT / "src/pyopso/_minimize.py"
+SOURCE = ROOT / "src/pyopso/_api/minimize.py"
 LAST_WRITTEN_LINE = "has the same list, with links and further rules.\n"
 
 

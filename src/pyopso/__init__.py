@@ -3,26 +3,30 @@
 import importlib as _importlib
 import typing as _typing
 
-from pyopso import _affinity, _moved, errors, functions, plot  # noqa: F401
+from pyopso._base import affinity as _affinity  # noqa: F401  (It loads the core, so it is first.)
+
+# isort: split
+from pyopso import errors, functions, plot
+from pyopso._adapters.scipy_method import scipy_method
+from pyopso._api.c_flags import get_include, get_library_dir
+from pyopso._api.fits import curve_fit, least_squares
+from pyopso._api.minimize import maximize, minimize
+from pyopso._api.optimizer import Optimizer
+from pyopso._api.pareto import pareto
+from pyopso._base import moved as _moved  # noqa: F401
 from pyopso._comparing.compare import compare
 from pyopso._comparing.comparison import Comparison
 from pyopso._core import info
 from pyopso._core import version as __version__
-from pyopso._fitting.functions import curve_fit, least_squares
-from pyopso._flags import get_include, get_library_dir
-from pyopso._front import ParetoResult
+from pyopso._evaluate.device import on_device
 from pyopso._jit.function import jit
-from pyopso._minimize import maximize, minimize
-from pyopso._objectives.device import on_device
-from pyopso._objectives.program import Program
-from pyopso._optimizer import Optimizer
-from pyopso._pareto import pareto
+from pyopso._log.tables import read_log
 from pyopso._problem.variables import Choice, Integer, Permutation, Real, Subset
-from pyopso._reports.tables import read_log
-from pyopso._result import Result, Status
-from pyopso._scipy_method import scipy_method
-from pyopso._table.table import Evaluations
-from pyopso._trial import Trial
+from pyopso._programs.program import Program
+from pyopso._results.front import ParetoResult
+from pyopso._results.result import Result, Status
+from pyopso._results.table import Evaluations
+from pyopso._results.trial import Trial
 from pyopso.errors import TraceError
 
 __all__ = [

@@ -19,6 +19,7 @@ __all__ = [
     "InvalidValueError",
     "OutOfMemoryError",
     "PeerError",
+    "PyopsoWarning",
     "StateError",
     "TraceError",
 ]
@@ -115,3 +116,7 @@ class DeviceError(Error, RuntimeError):
     """The GPU is missing or failed."""
 
     code = Code.DEVICE
+
+
+class PyopsoWarning(RuntimeWarning, UserWarning):
+    """The class of every warning that pyopso gives."""

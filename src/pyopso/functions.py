@@ -3,8 +3,8 @@
 Each can be called on a point or on a batch with one point in each row, and given to `minimize`.
 """
 
-from pyopso._objectives.builtin import Function as _Function
-from pyopso._objectives.builtin import Shekel as _Shekel
+from pyopso._evaluate.builtin import Function as _Function
+from pyopso._evaluate.builtin import Shekel as _Shekel
 
 sphere = _Function("sphere")
 schwefel_2_22 = _Function("schwefel_2_22")

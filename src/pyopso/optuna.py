@@ -12,9 +12,9 @@ import numpy as np
 from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 
+from pyopso._adapters.distributions import value_at
+from pyopso._adapters.study import StudySearch
 from pyopso._base.numbers import shown
-from pyopso._tuning.distributions import value_at
-from pyopso._tuning.study import StudySearch
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 __all__ = ["SwarmSampler"]

@@ -108,10 +108,10 @@ def animate(
     or else are interpolated between the logged points. If the run has more iterations than
     `frames`, later ones are shown ever more sparsely.
     """
+    from pyopso._log.tables import run_ids
     from pyopso._plotting.animation import Animation
     from pyopso._plotting.canvas import axes_or_new
     from pyopso._plotting.data import series_of
-    from pyopso._reports.tables import run_ids
 
     _check_count("frames", frames)
     if not (fun is None or callable(fun)):

@@ -11,10 +11,10 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
+from pyopso._adapters.candidates import Candidates
+from pyopso._adapters.cross_validation import CrossValidation, unformatted
+from pyopso._api.optimizer import Optimizer
 from pyopso._base.raising import warn
-from pyopso._optimizer import Optimizer
-from pyopso._tuning.candidates import Candidates
-from pyopso._tuning.cross_validation import CrossValidation, unformatted
 
 __all__ = ["SwarmSearchCV"]
 
@@ -95,7 +95,6 @@ class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
         if tried < self.n_iter:
             warn(
                 f"space gave only {tried} different candidates, fewer than n_iter={self.n_iter}",
-                UserWarning,
             )
 
     def _search(self, candidates: Candidates, validation: CrossValidation, seed: int) -> int:

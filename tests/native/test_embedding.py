@@ -13,7 +13,7 @@ from scipy.optimize import NonlinearConstraint
 from support import SEARCHES, drive, python
 
 import pyopso
-from pyopso import _flags
+from pyopso._api import c_flags as _flags
 
 STRICT = ["-pedantic-errors", "-Wall", "-Wextra", "-Wconversion", "-Werror", "-ffp-contract=off"]
 SANITIZE = "-fsanitize=address,undefined"

@@ -13,8 +13,9 @@ from support import python
 
 import pyopso
 from docs import write_help
-from pyopso import _minimize, _optimizer
-from pyopso._objectives import program
+from pyopso._api import minimize as _minimize
+from pyopso._api import optimizer as _optimizer
+from pyopso._programs import program
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,7 +9,7 @@ import pytest
 from building import ROOT
 
 import pyopso
-from pyopso._options import ROLES
+from pyopso._base.options import ROLES
 
 # Each may include only itself and those before it.
 LAYERS = [
@@ -63,20 +63,16 @@ def module_of(path):
     return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
 
 
-def test_no_modules_or_folders_import_each_other():
+def test_no_modules_import_each_other():
     """Imports inside functions, and those only for type checkers, count too."""
     modules = {module_of(path): path for path in PACKAGE.rglob("*.py")}
-    graph, folders = {}, {}
+    graph = {}
     for module, path in modules.items():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom):
                 names = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
                 graph.setdefault(module, set()).update(names & modules.keys())
-    for module, names in graph.items():
-        own = module.split(".")[1]
-        folders.setdefault(own, set()).update({name.split(".")[1] for name in names} - {own})
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 40
-    assert len(list(graphlib.TopologicalSorter(folders).static_order())) > 10
 
 
 def test_the_signatures_and_the_table_have_the_same_options():

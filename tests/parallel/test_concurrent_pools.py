@@ -11,8 +11,8 @@ import pytest
 from support import Spy, bits, sphere
 
 import pyopso
-from pyopso._parallel.executors import ExecutorPool
-from pyopso._parallel.idleness import IdleWarning
+from pyopso._pools.executors import ExecutorPool
+from pyopso._pools.idleness import IdleWarning
 
 BOX = [(-5, 5)] * 3
 METHODS = [{}, {"method": "pso", "particles": 15}]

@@ -8,7 +8,7 @@ from building import ROOT, run
 from support import python
 
 import pyopso
-from pyopso import _flags
+from pyopso._api import c_flags as _flags
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not pyopso.info()["openmp"], reason="these need Linux and OpenMP"

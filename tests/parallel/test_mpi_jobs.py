@@ -14,7 +14,7 @@ from launching import OPENMPI, YIELDING, finish, mpiexec, only_mpich, script, st
 from support import bits, python
 
 import pyopso
-from pyopso import _flags
+from pyopso._api import c_flags as _flags
 
 STEPPING = """
 import sys
@@ -131,7 +131,7 @@ def test_a_missing_mpi_library_is_explained_and_harms_nothing_else(tmp_path):
     code = """
     import sys
     import pyopso
-    from pyopso._parallel import mpi as _mpi
+    from pyopso._mpi import ranks as _mpi
     assert pyopso.minimize(sum, [(0, 1)], maxfev=10).success
     assert "mpi4py" not in sys.modules
     for _ in range(2):

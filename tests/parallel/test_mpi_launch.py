@@ -9,7 +9,7 @@ from launching import PYTHON, finish, mpiexec, script, start
 from support import bits, sphere
 
 import pyopso
-from pyopso._parallel.cores import Affinity, host_share
+from pyopso._pools.cores import Affinity, host_share
 
 
 def test_workers_inside_ranks_may_import_mpi4py(tmp_path):

@@ -5,8 +5,8 @@ from multiprocessing import Pipe
 
 import pytest
 
-from pyopso._parallel.listener import wait_for_any
-from pyopso._parallel.termination import fate
+from pyopso._pools.listener import wait_for_any
+from pyopso._pools.termination import fate
 from pyopso._programs import words
 from pyopso._programs.windows_commands import command_line, program_path
 

@@ -11,7 +11,7 @@ from pools import KINDS, callers_pool, our_workers
 from support import Spy, bits, python, sphere
 
 import pyopso
-from pyopso._parallel.serialization import Task
+from pyopso._pools.serialization import Task
 
 BOX = [(-5, 5)] * 3
 RUN = {"method": "pso", "particles": 13, "maxiter": 4, "seed": 5}

@@ -11,7 +11,8 @@ from fronts import BEAM, BOX, GOALS, beam, sphere
 from matplotlib import pyplot
 
 import pyopso
-from pyopso import _pareto, plot
+from pyopso import plot
+from pyopso._api import pareto as _pareto
 
 MODEL = """
 def pair(x):

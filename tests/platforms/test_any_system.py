@@ -178,7 +178,7 @@ def test_evaluations_that_share_a_value_file_take_turns():
 
 HANGING_RUN = """
     import os, signal, sys, threading, time, pyopso
-    from pyopso._parallel import process_tree
+    from pyopso._pools import process_tree
 
     process_tree._GRACE_SECONDS = 30  # So that workers can tidy up on a busy machine too.
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from building import PATH, ROOT, clang, missing, run
 
-from pyopso import _flags
+from pyopso._api import c_flags as _flags
 
 pytestmark = pytest.mark.timeout(1800)
 

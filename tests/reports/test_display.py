@@ -13,7 +13,7 @@ from support import python, sphere
 import pyopso
 from pyopso import Choice, Integer, Result, minimize
 from pyopso._cli import main
-from pyopso._parallel.launcher import rank_variables
+from pyopso._pools.launcher import rank_variables
 from pyopso.functions import himmelblau
 from pyopso.functions import sphere as built_in
 

@@ -20,7 +20,7 @@ from support import Spy, bits, drive, peak_bytes, python, sphere
 
 import pyopso
 from pyopso import Optimizer, Status, functions, minimize
-from pyopso._reports import log_file
+from pyopso._log import file as log_file
 
 BOX = [(-5, 5)] * 4
 PSO = {"method": "pso", "particles": 10, "seed": 1}
@@ -126,7 +126,7 @@ def test_a_run_can_be_read_as_it_goes_even_past_a_reader_that_never_lets_go(log)
 
 
 def test_a_polish_is_logged_as_it_goes(log, monkeypatch):
-    monkeypatch.setattr("pyopso._reports.log._LONGEST_WAIT", 0.0)
+    monkeypatch.setattr("pyopso._log.writer._LONGEST_WAIT", 0.0)
     optimizer = drive(Optimizer(BOX, maxiter=1, polish=True, log=log, **PSO), sphere, 3)
     assert not optimizer.done
     assert runs(log)[0]["nfev"] == optimizer.result().nfev > 20

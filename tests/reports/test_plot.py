@@ -118,7 +118,7 @@ def test_diversity_has_a_gap_where_the_swarm_rests_however_the_log_is_read(ax, l
     whole = plot.diversity(result, ax=ax).lines[0].get_ydata()
     drawn = np.flatnonzero(~np.isnan(whole))
     assert np.isnan(whole[drawn[0] : drawn[-1]]).any()
-    monkeypatch.setattr("pyopso._reports.log_reader._PIECE_ROWS", 3)
+    monkeypatch.setattr("pyopso._log.reader._PIECE_ROWS", 3)
     np.testing.assert_allclose(plot.diversity(result, ax=ax).lines[1].get_ydata(), whole)
 
 

@@ -14,7 +14,7 @@ from breaking import Faulty
 from support import bits, drive, sphere
 
 from pyopso import Optimizer, minimize
-from pyopso._reports import progress as _progress
+from pyopso._run import progress as _progress
 
 BOX = [(-5, 5)] * 3
 PSO = {"method": "pso", "particles": 10, "seed": 1, "progress": True}

@@ -8,7 +8,7 @@ import warnings
 from typing import Any
 
 from pyopso import errors
-from pyopso.errors import Code, Error, FileError, StateError
+from pyopso.errors import Code, Error, FileError, PyopsoWarning, StateError
 
 _BY_CODE: dict[int, type[Error]] = {
     kind.code: kind for kind in Error.__subclasses__() if kind.__module__ == errors.__name__
@@ -58,12 +58,12 @@ def reason(error: BaseException) -> bytes:
     return described(error).encode(errors="replace")
 
 
-def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+def warn(message: str) -> None:
     """Warns at the user's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "pyopso":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, PyopsoWarning, stacklevel=level)
 
 
 class about:

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import pyopso
+from pyopso._api.c_flags import cflags, libs
 from pyopso._base.json import as_json
 from pyopso._cli import drawing, export
 from pyopso._cli.comparing import compare
 from pyopso._cli.report import as_text
 from pyopso._cli.run import BAD_USAGE, SUCCESS, run
 from pyopso._cli.settings import UsageError, recognised
-from pyopso._flags import cflags, libs
 
 _SIGPIPE = 13  # Windows has no name for it.
 

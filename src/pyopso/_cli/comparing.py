@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from pyopso._api.minimize import maximize
 from pyopso._base.json import as_json
 from pyopso._cli.arguments import parse
 from pyopso._cli.problem import prepared, settings_of
@@ -20,7 +21,6 @@ from pyopso._cli.signals import interrupting
 from pyopso._comparing.compare import named
 from pyopso._comparing.comparison import Comparison
 from pyopso._comparing.runs import Plan, carry_out
-from pyopso._minimize import maximize
 from pyopso._programs.words import split
 
 _EPILOG = """\

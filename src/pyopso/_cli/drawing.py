@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pyopso import plot
+from pyopso._api.signatures import keywords_of
 from pyopso._cli.problem import objective
 from pyopso._cli.settings import Setting, UsageError
-from pyopso._signatures import keywords_of
 
 _KEYWORDS = "runs against optimum fun frames vectorized variables column lines".split()  # noqa: SIM905
 _KEYWORDS += ["objectives", "weights", "reference"]

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from pyopso._cli.settings import UsageError
-from pyopso._reports.tables import read_log
-from pyopso._table.spreadsheet import write_csv
+from pyopso._log.tables import read_log
+from pyopso._text.spreadsheet import write_csv
 from pyopso.errors import Error
 
 

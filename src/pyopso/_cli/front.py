@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from pyopso._cli.report import as_text
-from pyopso._front import ParetoResult
+from pyopso._results.front import ParetoResult
 
 _UNSHOWN = ("history", "x", "fun", "outputs", "objectives", "evaluations")
 

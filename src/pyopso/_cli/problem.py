@@ -11,6 +11,10 @@ from types import SimpleNamespace
 from typing import Any
 
 from pyopso import functions
+from pyopso._api.fits import least_squares
+from pyopso._api.minimize import maximize, minimize
+from pyopso._api.pareto import pareto
+from pyopso._base.options import flag
 from pyopso._cli.front import objectives
 from pyopso._cli.ini_file import read_ini
 from pyopso._cli.literals import plain, scalar, unquoted, whole
@@ -38,14 +42,10 @@ from pyopso._cli.settings import (
 from pyopso._cli.text_file import read_text
 from pyopso._cli.toml_file import read_toml
 from pyopso._cli.variables import lists_kinds, points, unnamed, variables
-from pyopso._fitting.functions import least_squares
-from pyopso._minimize import maximize, minimize
-from pyopso._objectives.kinds import objective_of
-from pyopso._objectives.program import Program
-from pyopso._options import flag
-from pyopso._pareto import pareto
+from pyopso._evaluate.kinds import objective_of
 from pyopso._programs.executable import is_program
 from pyopso._programs.placeholders import escaped
+from pyopso._programs.program import Program
 
 
 def settings_of(target: str) -> Settings:

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from pyopso._base import raising
-from pyopso._options import suggestion
+from pyopso._base.options import suggestion
 
 _REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d][\w.]*)")
 _loaded: dict[Path, ModuleType] = {}

@@ -9,11 +9,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from pyopso._display import render
-from pyopso._display.fields import fields_of
-from pyopso._display.values import count_on_bounds, on_bounds
-from pyopso._parallel.launcher import rank_variables
-from pyopso._result import Result
+from pyopso._pools.launcher import rank_variables
+from pyopso._results import render
+from pyopso._results.fields import fields_of
+from pyopso._results.result import Result
+from pyopso._results.values import count_on_bounds, on_bounds
 
 _UNSHOWN = ("history", "x", "residuals", "jac", "cov", "undetermined")
 # Of no use without Python, or without --json.

@@ -21,10 +21,10 @@ from pyopso._cli.references import described, users_line
 from pyopso._cli.report import for_people, is_terminal, summary
 from pyopso._cli.settings import Settings, UsageError, located, overridden
 from pyopso._cli.signals import interrupting
-from pyopso._front import ParetoResult
-from pyopso._objectives.kinds import objective_of
-from pyopso._parallel.mpi import before_run, launcher_of_many, world
-from pyopso._result import Result
+from pyopso._evaluate.kinds import objective_of
+from pyopso._mpi.ranks import before_run, launcher_of_many, world
+from pyopso._results.front import ParetoResult
+from pyopso._results.result import Result
 
 SUCCESS, FAILED, BAD_USAGE, UNSUCCESSFUL = range(4)
 _PACKAGE = Path(__file__).parents[1]

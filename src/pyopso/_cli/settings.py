@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyopso._fitting.functions import least_squares
-from pyopso._minimize import minimize
-from pyopso._objectives.program import Program
-from pyopso._options import suggestion
+from pyopso._api.fits import least_squares
+from pyopso._api.minimize import minimize
+from pyopso._base.options import suggestion
+from pyopso._programs.program import Program
 from pyopso.errors import Code, Error
 
 # Each name with the annotation that it has, or would have, in Python.

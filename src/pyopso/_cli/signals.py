@@ -8,7 +8,7 @@ import signal
 import time
 from collections.abc import Iterator
 
-from pyopso._parallel.termination import ECHO_SECONDS, ENDING_SIGNALS
+from pyopso._pools.termination import ECHO_SECONDS, ENDING_SIGNALS
 
 
 @contextlib.contextmanager

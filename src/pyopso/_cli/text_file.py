@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pyopso._base.text import decoded
 from pyopso._cli.settings import UsageError
+from pyopso._text.decoding import decoded
 
 MAX_BYTES = 16 * 2**20
 

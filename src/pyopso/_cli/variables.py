@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pyopso._base.options import flag
 from pyopso._cli.literals import Word, number, plain, scalar, unquoted, whole
 from pyopso._cli.settings import OPTIONS, Setting, blaming, part_of, table_of
-from pyopso._options import flag
 from pyopso._problem.variables import Choice, Integer, Permutation, Real, Subset
 
 _KEYS = (

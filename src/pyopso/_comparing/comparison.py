@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyopso._base.types import Floats
-    from pyopso._result import Result
+    from pyopso._results.result import Result
 
 _TESTS = {"friedman": "Friedman", "aligned_ranks": "aligned ranks", "quade": "Quade"}
 

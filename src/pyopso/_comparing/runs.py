@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from pyopso._api.minimize import bounds_of, maximize, minimize
+from pyopso._api.optimizer import Optimizer
+from pyopso._api.signatures import keywords_of, refuse_unknown
 from pyopso._base.numbers import shown
+from pyopso._base.options import ROLES, flag
 from pyopso._comparing.comparison import Comparison
-from pyopso._minimize import bounds_of, maximize, minimize
-from pyopso._objectives.kinds import objective_of
-from pyopso._optimizer import Optimizer
-from pyopso._options import ROLES, flag
-from pyopso._problem.calling import Calling
-from pyopso._problem.evaluations import RETURNED, Evaluations
-from pyopso._signatures import keywords_of, refuse_unknown
+from pyopso._evaluate.calling import Calling
+from pyopso._evaluate.evaluations import RETURNED, Evaluations
+from pyopso._evaluate.kinds import objective_of
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
-    from pyopso._result import Result
+    from pyopso._results.result import Result
 
 #: For each problem and setting, the arguments of `minimize`, and perhaps "maximize".
 Plan: TypeAlias = dict[str, dict[str, dict[str, Any]]]
@@ -115,8 +115,8 @@ def _sign(problem: str, settings: Mapping[str, Mapping[str, Any]]) -> float:
 
 
 def _share_out(runner: _Runner, rows: Floats, out: Evaluations, calling: Calling) -> None:
-    from pyopso._parallel.serialization import raise_failure
-    from pyopso._parallel.workers import evaluates_in_place, open_pool
+    from pyopso._pools.serialization import raise_failure
+    from pyopso._pools.workers import evaluates_in_place, open_pool
 
     if evaluates_in_place(calling):
         runner(rows, out)
@@ -135,7 +135,7 @@ def _share_out(runner: _Runner, rows: Floats, out: Evaluations, calling: Calling
 
 def carry_out(plan: Plan, seeds: Any, workers: Any) -> Comparison:
     # Importing a process pool takes a while.
-    from pyopso._parallel.workers import checked_workers
+    from pyopso._pools.workers import checked_workers
 
     seeds = _seeds(seeds)
     keys = [(problem, setting) for problem, settings in plan.items() for setting in settings]

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyopso._base.options import path_bytes
 from pyopso._base.raising import about, warn
+from pyopso._evaluate.evaluations import Returned
+from pyopso._evaluate.telling import columns_of, evaluations_of
 from pyopso._known.points import read_known
 from pyopso._known.source import Wanted, refusal
-from pyopso._options import path_bytes
-from pyopso._problem.evaluations import Returned
-from pyopso._problem.telling import columns_of, evaluations_of
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._core import Engine
-    from pyopso._problem.calling import Calling
+    from pyopso._evaluate.calling import Calling
     from pyopso._problem.space import Space
 
 

@@ -6,10 +6,10 @@ import contextlib
 import json
 from typing import Any
 
-from pyopso._known.cells import AmbiguousError, Notation, folded, text_of
 from pyopso._known.source import refusal
 from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice
+from pyopso._text.cells import AmbiguousError, Notation, folded, text_of
 
 
 def _same(a: Any, b: Any) -> bool:

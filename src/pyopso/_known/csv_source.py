@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from pyopso._known.cells import AmbiguousError, NoNumberError, folded, is_missing, loose, text_of
+from pyopso._base.options import suggestion
 from pyopso._known.choices import Levels, levels_of
-from pyopso._known.sheet import read_sheet
 from pyopso._known.source import Source, Wanted, refusal
-from pyopso._options import suggestion
 from pyopso._problem.descriptions import stable_repr
 from pyopso._problem.variables import Choice
-from pyopso._table.spreadsheet import write_csv
-from pyopso._table.table import EVALUATION, FIXED, FURTHER, OUTPUT, VARIABLE
+from pyopso._results.table import EVALUATION, FIXED, FURTHER, OUTPUT, VARIABLE
+from pyopso._text.cells import AmbiguousError, NoNumberError, folded, is_missing, loose, text_of
+from pyopso._text.sheet import read_sheet
+from pyopso._text.spreadsheet import write_csv
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats

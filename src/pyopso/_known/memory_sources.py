@@ -10,13 +10,13 @@ import numpy as np
 
 from pyopso._base.numbers import reals, shown
 from pyopso._base.optional import is_instance
+from pyopso._evaluate.telling import worst_of
 from pyopso._known.choices import Levels, levels_of
 from pyopso._known.source import Source, Wanted, refusal
 from pyopso._problem.descriptions import constants_of
 from pyopso._problem.space import NamedSpace, Space
-from pyopso._problem.telling import worst_of
-from pyopso._table.layout import Layout
-from pyopso._table.table import Evaluations
+from pyopso._results.layout import Layout
+from pyopso._results.table import Evaluations
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats

@@ -11,17 +11,17 @@ import numpy as np
 
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
+from pyopso._base.options import path_bytes
 from pyopso._known.csv_source import csv_source, frame_source
 from pyopso._known.memory_sources import pair_source, table_source
 from pyopso._known.source import Source, Wanted, refusal
-from pyopso._options import path_bytes
+from pyopso._log.file import NotALogError
+from pyopso._log.reader import logged_runs
+from pyopso._log.tables import table_of
 from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Real
-from pyopso._reports.log_file import NotALogError
-from pyopso._reports.log_reader import logged_runs
-from pyopso._reports.tables import table_of
-from pyopso._result import Result
-from pyopso._table.table import Evaluations
+from pyopso._results.result import Result
+from pyopso._results.table import Evaluations
 from pyopso.errors import Error, InvalidTypeError
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ import numpy as np
 
 from pyopso import functions
 from pyopso._base.numbers import batch_values, one_value
-from pyopso._objectives.kinds import objective_of
+from pyopso._evaluate.kinds import objective_of
 from pyopso._plotting.canvas import plain
 from pyopso._plotting.curves import Curve
-from pyopso._table.rows import Rows, joined
+from pyopso._results.rows import Rows, joined
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyopso._base.types import Floats
-    from pyopso._reports.log_reader import LoggedRun
+    from pyopso._log.reader import LoggedRun
 
 T = TypeVar("T")
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._options import ROLES
+from pyopso._base.options import ROLES
+from pyopso._log.reader import LoggedRun, logged_runs, run_of
+from pyopso._log.tables import run_ids, table_of
 from pyopso._plotting.curves import Curve
-from pyopso._reports.log_reader import LoggedRun, logged_runs, run_of
-from pyopso._reports.tables import run_ids, table_of
-from pyopso._result import Result
-from pyopso._table.table import Evaluations
+from pyopso._results.result import Result
+from pyopso._results.table import Evaluations
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:

@@ -11,18 +11,18 @@ import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import shown
-from pyopso._front import ParetoResult, per_objective, scaled, signs_of, unnamed
+from pyopso._log.reader import logged_runs
+from pyopso._log.tables import run_ids
 from pyopso._plotting.canvas import BEST, add_legend, axes_or_new, new_figure, plain
 from pyopso._plotting.data import evaluations_of
-from pyopso._reports.log_reader import logged_runs
-from pyopso._reports.tables import run_ids
+from pyopso._results.front import ParetoResult, per_objective, scaled, signs_of, unnamed
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyopso._base.types import Floats
-    from pyopso._table.table import Evaluations
+    from pyopso._results.table import Evaluations
 
 _CURVE_STEPS = 60
 # The most points whose volume is taken. An exact one of thousands in five objectives takes seconds.

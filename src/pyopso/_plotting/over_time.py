@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyopso._base.types import Floats
-    from pyopso._table.table import Evaluations
+    from pyopso._results.table import Evaluations
 
 _MOST_BINS = 200
 _MOST_COMPONENTS = 40

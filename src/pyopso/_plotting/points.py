@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._options import suggestion
+from pyopso._base.options import suggestion
 from pyopso._plotting import canvas
 from pyopso._plotting.canvas import BEST, FAILED, INFEASIBLE, plain, spans_decades
 from pyopso.errors import InvalidValueError
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from pyopso._base.types import Floats
-    from pyopso._table.table import Evaluations
+    from pyopso._results.table import Evaluations
 
 MOST_VARIABLES = 64
 # Past this many, dots are drawn as pixels in vector formats too.

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import operator
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.raising import warn
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -39,10 +39,9 @@ def _warn_of_corners(bounds: Any, table: Any, name: str) -> None:
     if len(table) == 2 and table.dtype.kind in "iuf" and not explicit:
         (a, b), (c, d) = table.tolist()
         if a == b < c == d:
-            warnings.warn(
+            warn(
                 f"{name} are read as (low, high) pairs, which fixes both variables. For (lower, "
                 f"upper), write {[(a, c), (b, d)]}",
-                stacklevel=2,
             )
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.options import FORMS, flag, path_bytes
 from pyopso._base.raising import about
 from pyopso._core import Engine
-from pyopso._options import FORMS, flag, path_bytes
 from pyopso._problem.derivatives import jac_of
 from pyopso._problem.objectives import as_text
 from pyopso._problem.space import Space

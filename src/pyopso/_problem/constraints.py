@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.options import arguments, options_of, suggestion
 from pyopso._base.raising import described, warn
 from pyopso._core import Engine
+from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._jit.function import Jit
-from pyopso._options import arguments, options_of, suggestion
-from pyopso._problem.calling import BatchCalls, Calling
+from pyopso._jit.on_space import constraint_tape
 from pyopso._problem.derivatives import jacobian_of
 from pyopso._problem.outputs import Limits
 from pyopso._problem.space import Space
-from pyopso._problem.tracing import constraint_tape
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:

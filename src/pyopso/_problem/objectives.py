@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import LAYOUT, reals, shown
+from pyopso._base.options import flag
 from pyopso._core import MAX_OBJECTIVES, Engine
-from pyopso._options import flag
-from pyopso._problem.evaluations import Returned
+from pyopso._evaluate.evaluations import Returned
 from pyopso._problem.outputs import Limits, Outputs
 from pyopso.errors import InvalidTypeError, InvalidValueError
 

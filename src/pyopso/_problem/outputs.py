@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.options import suggestion
 from pyopso._base.raising import about
 from pyopso._core import Engine
-from pyopso._options import suggestion
-from pyopso._problem.evaluations import Returned
+from pyopso._evaluate.evaluations import Returned
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:

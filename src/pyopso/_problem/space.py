@@ -66,6 +66,5 @@ def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
                 f"x0 of shape {np.shape(x0)} is read as {len(x0)} starting points, so fun gets "
                 f"{dim} variables. For one point with {np.size(x0)}, flatten x0 and reshape inside "
                 f"fun; to keep this reading, give dim={dim}",
-                UserWarning,
             )
     return Space(*_bounds.spread(lower, upper, dim, "bounds"))

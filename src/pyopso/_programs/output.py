@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from pyopso._base.numbers import shown
-from pyopso._options import suggestion
+from pyopso._base.options import suggestion
 from pyopso._problem.outputs import Outputs
 from pyopso._programs.printed import cut_short, number, passed_over
 from pyopso.errors import InvalidTypeError, InvalidValueError

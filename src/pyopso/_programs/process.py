@@ -9,8 +9,8 @@ import threading
 from collections.abc import Mapping
 from typing import IO
 
-from pyopso._parallel.launcher import rank_variables
-from pyopso._parallel.termination import fate
+from pyopso._pools.launcher import rank_variables
+from pyopso._pools.termination import fate
 
 if sys.platform == "win32":
     from pyopso._programs.windows import Group

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from pyopso._options import suggestion
+from pyopso._base.options import suggestion
 from pyopso._problem.space import KindSpace, NamedSpace, Space
 from pyopso._problem.variables import Choice, Integer, Real
 from pyopso._programs.placeholders import Field, fields_in, formatted, lookalike, padded_names

@@ -1,0 +1,1 @@
+"""pyopso inside SciPy, scikit-learn and Optuna."""

@@ -1,0 +1,331 @@
+"""The one-call interface."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec
+
+from pyopso._api.signatures import suggesting
+from pyopso._evaluate.kinds import objective_of
+from pyopso._evaluate.objective import Objective
+from pyopso._mpi.ranks import before_run
+from pyopso._problem.space import dim_of
+from pyopso._run.advice import review_maxiter
+from pyopso._run.placement import open_run
+from pyopso.errors import InvalidTypeError
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from pyopso._base.types import (
+        Boundary,
+        BoundsLike,
+        Coefficient,
+        Constraints,
+        Lists,
+        Method,
+        Path,
+        Points,
+        Seed,
+        Topology,
+    )
+    from pyopso._results.result import Callback, Result
+    from pyopso._results.table import Evaluations
+
+P = ParamSpec("P")
+
+
+def bounds_of(objective: Objective, bounds: Any, options: dict[str, Any]) -> Any:
+    if options.get("dim") is None:
+        options["dim"] = objective.dim
+    if bounds is not None:
+        return bounds
+    x0, dim = options.get("x0"), options["dim"]
+    return objective.bounds(dim if x0 is None or dim or not objective.has_bounds else dim_of(x0))
+
+
+def solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
+    with before_run(options.get("comm")):
+        objective = objective_of(fun)
+        bounds = bounds_of(objective, bounds, options)
+    options = {name: value for name, value in options.items() if value is not None}
+    run = open_run(bounds, options, objective=objective)
+    with closing(run.ranks):
+        result = run.finish()
+    review_maxiter(result, options)
+    return result
+
+
+@suggesting
+def minimize(
+    fun: Any,
+    bounds: BoundsLike | None = None,
+    *,
+    dim: int | None = None,
+    args: Sequence[Any] = (),
+    vectorized: bool = False,
+    jac: Callable[..., Any] | bool | None = None,
+    objective: str | None = None,
+    output_bounds: Mapping[str, Any] | None = None,
+    x0: Points | None = None,
+    known: Path | Evaluations | Result | Sequence[Any] | None = None,
+    integrality: ArrayLike | None = None,
+    constraints: Constraints | None = None,
+    constraint_tol: float | None = None,
+    init: Literal["lhs", "uniform"] | None = None,
+    init_bounds: BoundsLike | None = None,
+    init_velocity: BoundsLike | None = None,
+    on_error: Literal["raise", "skip"] | None = None,
+    method: Method | None = None,
+    particles: int | None = None,
+    topology: Topology | Lists | None = None,
+    neighbors: int | None = None,
+    social_memory: bool | None = None,
+    inertia: Coefficient | None = None,
+    cognitive: Coefficient | None = None,
+    social: Coefficient | None = None,
+    draws: Literal["coordinate", "particle"] | None = None,
+    max_velocity: float | None = None,
+    boundary: Boundary | None = None,
+    islands: int | None = None,
+    sync_every: int | Sequence[int] | None = None,
+    speeds: Sequence[float] | None = None,
+    groups: int | Lists | Literal["auto"] | None = None,
+    safeguard: bool | None = None,
+    polish: bool | None = None,
+    noise: bool = False,
+    minima: int | None = None,
+    concurrency: int | Literal["auto"] | None = None,
+    asynchronous: bool = False,
+    seed: Seed | None = None,
+    rng: Seed | None = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    maxtime: float | None = None,
+    target: float | None = None,
+    patience: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    threads: int | None = None,
+    workers: Any = None,
+    parallel_constraints: bool = False,
+    timeout: float | None = None,
+    schedule: Literal["auto", "static", "dynamic"] | None = None,
+    comm: Any = None,
+    rank_speeds: Sequence[float] | None = None,
+    device: Literal["cpu", "cuda"] | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    log: Path | None = None,
+    log_points: bool = False,
+    keep_evaluations: bool = False,
+    checkpoint: Path | None = None,
+    checkpoint_every: float | None = None,
+    resume: bool = False,
+    replay: Path | None = None,
+) -> Result:
+    """Finds the least value of `fun` within `bounds`.
+
+    It returns a `Result`, with the best point in `x` and its value in `fun`. An exception or
+    Ctrl-C that ends the run carries the best so far as `partial_result`.
+
+    >>> result = minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 2, [(-5, 5)] * 2, seed=1)
+    >>> result.success and result.fun < 1e-12
+    True
+
+    Every keyword is optional. docs/options.md has the same list, with links and further rules.
+
+    **The problem**
+
+    fun
+        The objective. `fun(x, *args)` returns one real number, or NaN where it has no value.
+    bounds
+        A `(low, high)` pair for each variable, a dict of names to ranges, or another form.
+        Default: A built-in function's own.
+    dim
+        The number of variables, where the bounds or the function do not say.
+    args
+        More arguments for `fun`. Default: `()`.
+    vectorized
+        `fun` takes many points at once, in shape `(n, d)`, and returns shape `(n,)`. Default:
+        `False`.
+    objective
+        If `fun` returns a dict, the name of the output to optimise.
+    output_bounds
+        A dict that gives `(low, high)` limits for other outputs.
+    x0
+        One starting point or several. They are evaluated first, as given; an integer variable
+        is rounded.
+    integrality
+        Which variables are whole numbers: a flag for each, or one for all.
+    constraints
+        A constraint in one of SciPy's forms, or a list of them.
+    constraint_tol
+        The violation up to which a point is feasible. The search will use it, so give 0 to keep
+        inequalities exactly. Default: `1e-8`, and less for a small component.
+    known
+        Points with their values, from an earlier run or from measurements. Default: None.
+    init
+        How the first points are placed: `"lhs"` (a Latin hypercube) or `"uniform"`. Default:
+        `"lhs"`.
+    init_bounds
+        Where the first swarm is placed, inside the bounds. Needed if a bound is infinite, and
+        then it is that variable's range. Default: The bounds.
+    init_velocity
+        The range of first velocities, as one pair or one for each variable. Default: Half the
+        way to a random point.
+    on_error
+        `"raise"`, or `"skip"` to rank last a point whose evaluation raised. A vectorized call
+        that raised is repeated point by point, and each point counts once. A simulator that has
+        died ends the run. Default: `"raise"`.
+
+    **The search**
+
+    method
+        `"pso"`, `"cooperative"`, `"adaptive"`, `"auto"`, or a published variant, which has its
+        own defaults: `"fips"`, `"clpso"`, `"spso2011"` or `"binary"`. Default: `"auto"`.
+    particles
+        The size of the whole population. Default: pso: 40, or 20 for each island. Cooperative:
+        8 for each group, 16 above 8 variables to a group. Adaptive: it varies.
+    topology
+        Which particles follow which, such as `"global"`, `"ring"`, `"von_neumann"` or `"knn"`.
+        Default: pso: `"global"`. Cooperative: `"ring"`. With `neighbors`: `"circle"`. Methods:
+        pso, cooperative.
+    neighbors
+        The size of a neighbourhood in `"circle"`, `"random"` and `"knn"`, counting the
+        particle. Default: 5. Methods: pso, cooperative.
+    social_memory
+        With `"knn"`, remember the best position that a neighbour has had. Default: `False`.
+        Methods: pso.
+    inertia
+        The share of its velocity that a particle keeps: a number, or `(start, end)`. Default:
+        0.7298. Methods: pso, cooperative.
+    cognitive, social
+        The pulls towards a particle's own best and towards its neighbours' best, in the same
+        forms as `inertia`. Default: 1.4962. Methods: pso, cooperative.
+    draws
+        Draw the random factors for each `"coordinate"` or `"particle"`. Default:
+        `"coordinate"`. Methods: pso, cooperative.
+    max_velocity
+        The longest step, as a fraction of each variable's range. Default: The width of the
+        bounds, which is never exceeded. Methods: pso, cooperative.
+    boundary
+        What happens to a particle that leaves the bounds: `"clamp"`, `"reflect"`, `"wrap"` or
+        `"random"`. Default: `"clamp"`. Methods: pso, cooperative.
+    islands
+        The number of islands, which are swarms that meet only now and then. Default: None.
+        Methods: pso.
+    sync_every
+        Iterations between the meetings of islands, or a list whose last entry repeats. Default:
+        10. Methods: pso.
+    speeds
+        The islands' relative sizes. Default: Equal. Methods: pso.
+    groups
+        A number of sub-swarms, lists that name each variable once, or `"auto"` to find them and
+        give them as `res.groups`. Default: One for each variable, or fewer so that `maxfev`
+        pays for 200 iterations or `particles` gives each 8. Methods: Cooperative.
+    safeguard
+        `False` gives the cooperative method as it was published. Default: `True`. Methods:
+        Cooperative.
+    polish
+        Finish with a local search. Default: On for adaptive; else off.
+    minima
+        How many distinct minima to look for, up to 1000. Default: None. Methods: Adaptive.
+    jac
+        The gradient: a function, or `True` if `fun` returns it too. Default: None.
+    noise
+        The objective is random. Default: `False`. Methods: Adaptive.
+    concurrency
+        Keep this many evaluations under way at all times. `"auto"` takes three for each worker.
+        Default: Whole batches. Methods: pso, its variants, adaptive.
+    asynchronous
+        Use results as they arrive. The answer then depends on timing. Default: `False`.
+        Methods: pso, its variants, adaptive.
+    seed, rng
+        Makes the run repeatable. An int, or a NumPy `Generator`, `SeedSequence` or the like,
+        from which one number is drawn. Default: Fresh entropy.
+
+    **Stopping**
+
+    maxiter
+        Stop after this many iterations. The first swarm is iteration 0. Status: `MAXITER`.
+    maxfev
+        Stop after exactly this many evaluations. Status: `MAXFEV`.
+    maxtime
+        Stop after the batch during which this many seconds have passed. A resumed run starts
+        the clock again. Status: `MAXTIME`.
+    target
+        Stop when a feasible value is this good. Status: `TARGET`.
+    patience, rtol, atol
+        Stop after `patience` iterations that together gained no more than `atol + rtol *
+        abs(best)`. Both are 0 by default. Status: `PATIENCE`.
+    callback
+        A function that is given a `Result` after each iteration from 1 on, or each sync of
+        islands, and may keep it. The run stops if it returns `True` or 1, or raises
+        `StopIteration`. Status: `CALLBACK`.
+
+    **Placement**
+
+    threads
+        The threads for pyopso's own work and for a compiled objective. Default: As many as
+        timing shows to pay, within the affinity mask, the cgroup's quota, `OMP_NUM_THREADS` and
+        this rank's share of its node.
+    workers
+        Processes for a slow objective: a number, -1 for one on each core, or your own pool.
+        Default: None.
+    schedule
+        How evaluations are shared out: `"static"`, `"dynamic"` or `"auto"`. Default: `"auto"`.
+    parallel_constraints
+        Constraint functions run on the workers. Default: `False`.
+    timeout
+        Seconds for one evaluation of a Python objective. It changes the answer if a point runs
+        past it. Default: None.
+    comm
+        An mpi4py communicator, whose ranks share the run. Default: None.
+    rank_speeds
+        The ranks' relative shares of the work. Default: Equal.
+    device
+        Where the swarm is kept: `"cpu"` or `"cuda"`. Default: `"cpu"`.
+    keep_evaluations
+        Keep every evaluation in the result's `evaluations`. Default: Off.
+    progress
+        Show a progress bar. Default: Off.
+    log
+        The path of an SQLite file to which the run is added. Default: None.
+    log_points
+        Write every evaluation to the `log` too. Default: Off.
+    checkpoint
+        The path of a file in which the run is saved. If it exists and `resume` is not set, the
+        run is refused. Default: None.
+    checkpoint_every
+        The seconds between saves. A save waits for the end of a batch or, with islands, for a
+        sync. Default: 60.
+    resume
+        Go on from the `checkpoint` if it exists, and otherwise start a new run. Default:
+        `False`.
+    replay
+        The log of an asynchronous run, whose order this one follows. Default: None.
+    """
+    return solve(**locals())
+
+
+def _maximizing(model: Callable[P, Result]) -> Callable[P, Result]:
+    @functools.wraps(model.__wrapped__, assigned=("__module__", "__annotations__"))  # type: ignore[attr-defined]
+    def maximize(*args: P.args, **kwargs: P.kwargs) -> Result:
+        """Finds the greatest value of `fun`, with the same arguments as `minimize`.
+
+        `target`, the result's `fun` and its history are all values of `fun` itself.
+        """
+        if len(args) > 2 or not (args or "fun" in kwargs):
+            raise InvalidTypeError(
+                "maximize takes fun and bounds, and all other options by keyword"
+            )
+        return solve(*args, **kwargs, maximize=True)
+
+    maximize.__qualname__ = "maximize"
+    return suggesting(maximize)
+
+
+maximize = _maximizing(minimize)

@@ -1,0 +1,1 @@
+"""Calls the objective, of whatever kind, and records what it gives."""

@@ -1,0 +1,158 @@
+"""Evaluates a Python objective that gives residuals or derivatives."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyopso import _core
+from pyopso._base.numbers import batch_values, one_value, shown
+from pyopso._evaluate.calling import BatchCalls, Calling
+from pyopso._evaluate.evaluations import RETURNED, Evaluations, LocalData, Returned
+from pyopso._problem.derivatives import (
+    NEEDS_DERIVATIVES,
+    NEEDS_VALUE,
+    ShortPredictionError,
+    jacobian_of,
+)
+from pyopso.errors import InvalidTypeError, InvalidValueError
+
+if TYPE_CHECKING:
+    from pyopso._base.types import Floats
+    from pyopso._problem.space import Space
+
+# A vectorized function is asked for no more residuals than this at once, or else for one point.
+_MOST_AT_ONCE = 2**19
+_SLOW = 1e-3
+
+
+class Differentiable:
+    """Each row that it is given ends with what that point must give."""
+
+    def __init__(self, fun: Callable[..., Any], space: Space, calling: Calling) -> None:
+        self._fun, self._space, self._args = fun, space, calling.args
+        self._jac, self._fit, self._outputs = calling.jac, calling.fit, calling.outputs
+        self._vectorized, self._timed, self._on_error = (
+            calling.vectorized,
+            calling.timed,
+            calling.on_error,
+        )
+        self._calls = BatchCalls(calling.on_error, layout_is_proven=not space.plain)
+        self._count = 0
+
+    def __call__(self, rows: Floats, out: Evaluations) -> None:
+        points, needs = np.ascontiguousarray(rows[:, :-1]), rows[:, -1].astype(int).tolist()
+        if not self._vectorized:
+            self._each(points, needs, out)
+            return
+        first = 0
+        while first < len(rows):
+            # All of a call's points have the same need.
+            most = 1 if self._fit and not self._count else _MOST_AT_ONCE // max(self._count, 1)
+            same = int(np.append(rows[first:, -1] != needs[first], True).argmax())
+            part = slice(first, first + min(same, max(most, 1)))
+            self._at_once(points[part], needs[first], out.part(part))
+            if out.seconds[first] >= _SLOW:
+                out.report(part)
+            first = part.stop
+
+    def _each(self, rows: Floats, needs: list[int], out: Evaluations) -> None:
+        numbers = itertools.count()
+
+        def call(point: Any) -> Any:
+            row = next(numbers)
+            returned = self._fun(point, *self._args)
+            if needs[row] != NEEDS_DERIVATIVES or self._jac is True:
+                return returned, None
+            # A point of its own, since a function may edit its argument.
+            return returned, self._jac(self._space.point(rows[row].copy()), *self._args)
+
+        def take(row: int, both: Any) -> float:
+            returned, slopes = _pair(both[0]) if self._jac is True else both
+            try:
+                value, out.extras[row] = self._read(returned, slopes, rows[row], needs[row])
+            except ShortPredictionError as error:
+                if skip(row, error):
+                    return math.nan
+                hint = 'If its solver can stop early, on_error="skip" goes on past that'
+                raise InvalidValueError(f"{error}. {hint}", option="data") from None
+            return value
+
+        skip = partial(self._on_error.note, out)
+        _core.call_each(
+            call, self._space.points(rows.copy()), (), take, skip, out, False, self._timed
+        )
+
+    def _at_once(self, rows: Floats, need: int, out: Evaluations) -> None:
+        def call(part: slice) -> Any:
+            with out.timing(part):
+                returned = self._fun(self._space.batch(rows[part].copy()), *self._args)
+                if need != NEEDS_DERIVATIVES or self._jac is True:
+                    return returned, None
+                return returned, self._jac(self._space.batch(rows[part].copy()), *self._args)
+
+        def take(part: slice, both: Any) -> None:
+            returned, slopes = _pair(both[0]) if self._jac is True else both
+            count = part.stop - part.start
+            slopes = _rows_of(slopes, count, "jac") if need == NEEDS_DERIVATIVES else [None] * count
+            each = zip(self._by_row(returned, count), slopes, strict=True)
+            for row, (one, own) in enumerate(each, part.start):
+                out.values[row], out.extras[row] = self._read(one, own, rows[row], need)
+                out.status[row] = RETURNED
+
+        self._calls(rows.shape, call, take, out.skip)
+
+    def _by_row(self, returned: Any, count: int) -> Any:
+        if self._outputs is not None:
+            return self._outputs.rows_of(returned, count)
+        if self._fit is None:
+            return batch_values(returned, count, self._space.dim)
+        return _rows_of(returned, count, "fun")
+
+    def _read(self, returned: Any, slopes: Any, row: Floats, need: int) -> tuple[float, Returned]:
+        fit, outputs = self._fit, self._outputs
+        residuals = jacobian = None
+        if fit is None:
+            value = one_value(returned) if outputs is None else outputs.split(returned)[0]
+        else:
+            residuals = fit.residuals(returned if outputs is None else outputs.main(returned))
+            value = fit.cost(residuals)
+        others = ((), None) if outputs is None else outputs.others(returned)[:2]
+        if not math.isfinite(value):
+            return value, Returned(*others)
+        count = None if residuals is None else residuals.size
+        if need == NEEDS_DERIVATIVES:
+            jacobian = jacobian_of(slopes, count, self._space, row, "jac")
+            jacobian = jacobian if fit is None else fit.jacobian(jacobian)
+        self._count = count or 0
+        if need == NEEDS_VALUE and self._count > _core.FEW_RESIDUALS:
+            residuals = None
+        return value, Returned(*others, LocalData(self._count, residuals, jacobian))
+
+
+def _pair(returned: Any) -> tuple[Any, Any]:
+    if not isinstance(returned, tuple | list) or len(returned) != 2:
+        raise InvalidTypeError(
+            f"with jac=True, fun must return its result and its derivatives; got {shown(returned)}",
+            option="jac",
+        )
+    return returned[0], returned[1]
+
+
+def _rows_of(returned: Any, count: int, what: str) -> Any:
+    """One item for each point, from an array or a dict of them."""
+    if isinstance(returned, dict):
+        columns = [_rows_of(column, count, what) for column in returned.values()]
+        return [dict(zip(returned, row, strict=True)) for row in zip(*columns, strict=True)]
+    if np.shape(returned)[:1] != (count,):
+        raise InvalidValueError(
+            f"a vectorized {what} must return a row for each of the {count} points; got shape "
+            f"{np.shape(returned)}",
+            option="vectorized",
+        )
+    return returned

@@ -1,0 +1,1 @@
+"""Runs on the ranks of an mpi4py communicator."""

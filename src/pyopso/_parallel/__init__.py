@@ -1,1 +1,0 @@
-"""Worker processes, executors and MPI ranks."""

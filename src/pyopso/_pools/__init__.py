@@ -1,0 +1,1 @@
+"""Workers that evaluate points: processes, threads and executors."""

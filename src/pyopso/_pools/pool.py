@@ -1,0 +1,55 @@
+"""What every kind of pool offers to the code that keeps it busy."""
+
+from __future__ import annotations
+
+import abc
+from typing import TYPE_CHECKING
+
+from pyopso._evaluate.evaluations import Evaluations
+from pyopso._pools.serialization import Failure, Outcome
+
+if TYPE_CHECKING:
+    from pyopso._base.types import Floats
+    from pyopso._evaluate.calling import OnError
+
+
+class Pool(abc.ABC):
+    """Workers that evaluate rows. The caller numbers the rows, and each comes back just once."""
+
+    @abc.abstractmethod
+    def width(self) -> int | None:
+        """How many tasks run at once, if that is known."""
+
+    @abc.abstractmethod
+    def submit(self, first: int, rows: Floats) -> None:
+        """Queues one task, whose rows have the numbers from `first` on."""
+
+    @abc.abstractmethod
+    def collect(self, patience: float | None = None) -> list[Outcome]:
+        """What has finished, in any order. If nothing has, waits for at most so many seconds.
+
+        A task may come back in several parts. The list may be empty, even without a limit.
+        """
+
+    @abc.abstractmethod
+    def close(self) -> None:
+        """Drops the tasks that are left."""
+
+    def _lose(
+        self, first: int, rows: Floats, error: Exception, on_error: OnError, *, at_once: bool
+    ) -> list[Outcome]:
+        """Settles the unreported rows of a task whose worker died or ran out of time.
+
+        The first row is at fault. Rows that were evaluated `at_once` are each tried alone.
+        """
+        if not on_error.skips(error):
+            return [Outcome(first, Evaluations.pending(len(rows)), Failure(error))]
+        if at_once and len(rows) > 1:
+            for row in range(len(rows)):
+                self.submit(first + row, rows[row : row + 1])
+            return []
+        if len(rows) > 1:
+            self.submit(first + 1, rows[1:])
+        evaluations = Evaluations.pending(1)
+        evaluations.skip(0, error)
+        return [Outcome(first, evaluations)]

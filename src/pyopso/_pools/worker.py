@@ -1,0 +1,104 @@
+"""What runs inside one of pyopso's own worker processes.
+
+The worker says that it has started, is sent the objective, and says that it is ready or why not.
+Then it answers each task with one or more outcomes, until the parent closes the connection.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from typing import TYPE_CHECKING, NamedTuple
+
+from pyopso._evaluate.evaluations import Evaluations
+from pyopso._pools.backup import Backup
+from pyopso._pools.launcher import rank_variables
+from pyopso._pools.serialization import Failure, Outcome, message, unpack
+from pyopso._pools.termination import Termination, unwinding_on_sigterm
+
+if TYPE_CHECKING:
+    from pyopso._pools.listener import Connection
+
+STARTED, READY = "started", "ready"
+_PR_SET_PDEATHSIG = 1
+
+
+class Terms(NamedTuple):
+    vectorized: bool
+    #: A call of this many seconds is reported at once.
+    slow: float
+    backs_up: bool
+
+
+def serve(connection: Connection, parent: int, terms: Terms) -> None:
+    # Ctrl-C reaches the whole process group, and the parent deals with it. Unlike SIG_IGN, a
+    # handler is not inherited by programs that the objective starts.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform == "win32":
+        signal.signal(signal.SIGBREAK, lambda *_: None)
+        threading.Thread(target=_pass_on_stop_request, daemon=True).start()
+    else:
+        _end_with(parent)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        os.set_inheritable(connection.fileno(), False)
+    for name in rank_variables(os.environ):
+        del os.environ[name]
+    with unwinding_on_sigterm() as termination, contextlib.suppress(EOFError, ConnectionError):
+        _answer(connection, termination, terms)
+
+
+def _answer(connection: Connection, termination: Termination, terms: Terms) -> None:
+    connection.send(STARTED)
+    payload = connection.recv_bytes()
+    backup = Backup.receive(connection) if terms.backs_up else None
+    try:
+        task = unpack(payload, terms.vectorized)
+    except Exception as error:
+        connection.send(Failure(error))
+        return
+    del payload
+    connection.send(READY)
+    while True:
+        first, rows = pickle.loads(connection.recv_bytes())
+        for outcome in task.outcomes(first, rows, terms.slow, backup):
+            if termination.received:
+                return
+            try:
+                reply = message(outcome)
+            except Exception as error:
+                blank = Evaluations.pending(len(outcome))
+                reply = message(Outcome(outcome.first, blank, Failure(error)))
+            if backup:
+                backup.clear()
+            connection.send_bytes(reply)
+
+
+if sys.platform == "win32":
+    from pyopso._base.windows import StopRequest
+
+    def _pass_on_stop_request() -> None:
+        """No process can send SIGTERM to another here, so the worker raises it itself."""
+        StopRequest(os.getpid()).wait()
+        signal.raise_signal(signal.SIGTERM)
+
+else:
+
+    def _end_with(parent: int) -> None:
+        """A parent that is killed cannot end its workers, so the kernel does, or else a thread."""
+        # The thread cannot run while the objective holds the GIL.
+        death = ctypes.c_ulong(signal.SIGKILL)
+        if sys.platform != "linux" or ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, death) != 0:
+            threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+        if os.getppid() != parent:
+            os._exit(1)
+
+    def _watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.25)
+        os._exit(1)

@@ -1,1 +1,0 @@
-"""The run log and the progress bar."""

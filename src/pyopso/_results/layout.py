@@ -1,0 +1,127 @@
+"""What the rows of a table mean."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pyopso._problem.descriptions import constants_of, element_name
+from pyopso._results.output_columns import objects
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from pyopso._base.types import Floats
+
+DEFAULT_TOLERANCE = 1e-8
+
+
+class Component(NamedTuple):
+    """One number that a constraint or a bounded output gives, and its limits."""
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    #: The output that it is, or is an element of.
+    output: str | None = None
+    #: 1 or -1 if it is a further objective, to be minimised or maximised.
+    direction: int = 0
+
+
+class Layout(NamedTuple):
+    """The problem of a run, as far as a log can hold it."""
+
+    #: A (low, high) row for each variable, in the user's units. NaN stands for no bound.
+    bounds: Floats
+    #: As `Space.kinds` gives them. Numbered variables have none.
+    kinds: dict[str, Any]
+    maximize: bool
+    #: The output that is the objective, if the function returns several.
+    objective: str | None
+    #: None if the log is too old to say.
+    components: tuple[Component, ...] | None
+    #: The violation up to which a point is feasible.
+    tolerance: float
+    #: The user's own objects for each Choice. A log has only what `kinds` says of them.
+    choices: dict[str, tuple[Any, ...]]
+    #: How many evaluations could run at once, on all ranks together, as far as is known.
+    workers: int
+    #: As `Space.description` gives it.
+    description: Any = None
+
+    @property
+    def named(self) -> bool:
+        return isinstance(self.description, dict)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """That of each variable as the user declared it."""
+        if not self.named:
+            return dict.fromkeys(self.names, ())
+        constants = constants_of(self.description)
+        return {
+            name: tuple(one["shape"]) if isinstance(one, dict) else ()
+            for name, one in self.description.items()
+            if name not in constants
+        }
+
+    @property
+    def dim(self) -> int:
+        return len(self.bounds)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.kinds) or [f"x[{j}]" for j in range(self.dim)]
+
+    def places(self, *, objectives: bool) -> list[int]:
+        """Those of the components that are further objectives, or else of the others."""
+        return [
+            k for k, one in enumerate(self.components or ()) if bool(one.direction) == objectives
+        ]
+
+    @property
+    def logarithmic(self) -> list[int]:
+        """The places of the variables that are searched on a logarithmic scale."""
+        return [j for j, kind in enumerate(self.kinds.values()) if kind == "log"]
+
+    def variable(self, name: str, coordinates: Floats) -> NDArray[Any]:
+        """The values of one variable, as the objective saw them."""
+        kind = self.kinds.get(name)
+        if isinstance(kind, list):
+            values = self.choices.get(name, kind)
+            return np.fromiter(values, object, len(values))[coordinates.astype(np.intp)]
+        return coordinates.astype(np.int64) if kind == "integer" else coordinates
+
+    def column(self, name: str, x: Floats, places: Mapping[str, int]) -> NDArray[Any]:
+        """The values of one of `shapes`. `places` has that of each of `names`."""
+        if name in places:
+            return self.variable(name, x[:, places[name]])
+        shape = self.description[name]["shape"]
+        first = element_name(name, (0,) * len(shape))
+        block = x[:, places[first] : places[first] + math.prod(shape)]
+        return self.variable(first, block).reshape(-1, *shape)
+
+    def batch(self, x: Floats) -> Any:
+        """Rows as a vectorized objective saw them."""
+        if self.description is None:
+            return x
+        places = {name: j for j, name in enumerate(self.names)}
+        columns = {name: self.column(name, x, places) for name in self.shapes}
+        if self.named:
+            return self.description | constants_of(self.description) | columns
+        (array,) = self.description
+        dtype = np.int64 if array["kind"] == "integer" else np.float64
+        return np.column_stack(list(columns.values())).astype(dtype).reshape(-1, *array["shape"])
+
+    def points(self, x: Floats) -> NDArray[Any]:
+        """Rows as any other objective saw them."""
+        batch = self.batch(x)
+        if not self.named:
+            return np.asarray(batch)
+        shapes = self.shapes
+        columns = [batch[name] if shape else batch[name].tolist() for name, shape in shapes.items()]
+        rows = zip(*columns, strict=True)
+        return objects([batch | dict(zip(shapes, row, strict=True)) for row in rows])

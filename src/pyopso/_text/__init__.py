@@ -1,0 +1,1 @@
+"""Tables and numbers as text: reading and writing them."""

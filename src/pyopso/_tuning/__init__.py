@@ -1,1 +1,0 @@
-"""The parts of the searches for scikit-learn and Optuna."""
