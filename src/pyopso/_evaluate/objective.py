@@ -79,6 +79,9 @@ class Objective(abc.ABC):
         """What it returns there, for a kind that tells the engine nothing but numbers."""
         return None
 
+    def confirm(self, row: Floats) -> None:  # noqa: B027
+        """Raises if the run evaluated a stand-in for `fun` that differs from it at its result."""
+
     def bounds(self, dim: int | None) -> Floats:
         """Those to use if none are given."""
         raise InvalidTypeError(

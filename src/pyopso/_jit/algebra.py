@@ -62,6 +62,9 @@ def _einsum(recording: Recording, subscripts: str, *operands: Any, optimize: Any
     letters = sorted(set(given) - {","})
     kept = kept if arrow else "".join(letter for letter in letters if given.count(letter) == 1)
     order = kept + "".join(letter for letter in letters if letter not in kept)
+    if len(operands) == 1 and len(order) == len(kept):  # Nothing is summed, so this is a view.
+        only = lift(recording, operands[0])
+        return only.like(np.einsum(subscripts, only.ids))
     product = None
     for own, operand in zip(given.split(","), operands, strict=True):
         array = lift(recording, operand)
@@ -160,7 +163,8 @@ def _searchsorted(recording: Recording, a: Any, v: Any, side: str = "left") -> A
     v = lift(recording, v)
     if recording_in(a) or np.isnan(a).any():
         v = np.expand_dims(v, -1)
-        return np.sum(((a < v) if side == "left" else (a <= v)) | np.isnan(v), -1)
+        last = np.isnan(v)  # NaN sorts last, and equals itself.
+        return np.sum((a < v) | (last & ~np.isnan(a)) if side == "left" else (a <= v) | last, -1)
     if side == "right":
         return _look_up(Form.RANK, a, v, INT)
     below = len(a) - _look_up(Form.RANK, -np.asarray(a, np.float64)[::-1], -1.0 * v, INT)
@@ -190,7 +194,7 @@ def _interp(
             slopes = np.diff(fp) / np.diff(xp)
         slope, x0, f0 = at(slopes, j), at(xp, j), at(fp, j)
         inside = slope * (x - x0) + f0
-        if not (isinstance(slopes, np.ndarray) and np.isfinite(slopes).all()):
+        if not (isinstance(slopes, np.ndarray) and np.isfinite([slopes, np.diff(xp)]).all()):
             f1 = at(fp, j + 1)  # NumPy tries from the other end where infinities give NaN.
             other = slope * (x - at(xp, j + 1)) + f1
             inside = where(np.isnan(inside), where(np.isnan(other) & (f0 == f1), f0, other), inside)

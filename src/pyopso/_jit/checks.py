@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _ROUNDING, _SINGLE = 1e-10, 1e-6
 # Rounding is amplified by about as much as a tiny move of the point is.
 _MOVES = np.repeat([1e-15, 1e-14, 1e-13, 1e-12], 8)[:, np.newaxis]
+_TYPES = "It must not ask for the type of its argument, nor mix the points of a batch"
 
 
 def check(trace: Trace, points: Points) -> None:
@@ -54,6 +55,17 @@ def check(trace: Trace, points: Points) -> None:
             )
 
 
+def confirm(trace: Trace, points: Points, row: Floats) -> None:
+    """Compares a run's result with the plain function, which sees the data as they are now."""
+    rows = row[np.newaxis]
+    try:
+        returned = trace.call.quietly(points.plain(rows.copy()))
+    except (ArithmeticError, ValueError):
+        return
+    expected = _table(trace, returned, 1, points.vectorized)
+    _compare(trace, rows, expected, "That is at the run's result: did its data change meanwhile?")
+
+
 def _table(trace: Trace, returned: Any, count: int, vectorized: bool) -> Floats:
     """What a plain call returned, laid out as the tape's outputs are."""
     pairs = zip_longest(leaves(returned), leaves(trace.returned))
@@ -68,7 +80,7 @@ def _table(trace: Trace, returned: Any, count: int, vectorized: bool) -> Floats:
     return np.hstack([np.empty((count, 0)), *(leaf.reshape(count, -1) for leaf in found)])
 
 
-def _compare(trace: Trace, rows: Floats, expected: Floats) -> None:
+def _compare(trace: Trace, rows: Floats, expected: Floats, advice: str = _TYPES) -> None:
     with np.errstate(all="ignore"):
         for row, found, wanted in zip(rows, trace.numbers(rows), expected, strict=True):
             error = abs(found - wanted)
@@ -85,6 +97,6 @@ def _compare(trace: Trace, rows: Floats, expected: Floats) -> None:
             if wrong.any():
                 at = wrong.argmax()
                 raise trace.call.refusal(
-                    f"it gives {wanted[at]} for plain numbers, but its trace gives {found[at]}. It "
-                    "must not ask for the type of its argument, nor mix the points of a batch"
+                    f"it gives {wanted[at]} for plain numbers, but its trace gives {found[at]}. "
+                    + advice
                 )

@@ -7,16 +7,16 @@ copies that see a stand-in under the names by which they know NumPy.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 from types import CellType, CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
 
-from pyopso._jit import shapes
-from pyopso._jit.algebra import take
+from pyopso._jit import algebra, reductions, shapes  # noqa: F401
 from pyopso._jit.recording import Recording
-from pyopso._jit.traced import lift, recording_in
+from pyopso._jit.traced import FUNCTIONS, lift, recording_in
 
 _CONVERTERS = ("array", "asarray", "asanyarray", "ascontiguousarray")
 
@@ -39,9 +39,16 @@ def _convert(name: str, value: Any, dtype: Any = None, *more: Any, **options: An
     return array.reshape((1,) * missing + array.shape) if missing > 0 else array
 
 
-def _take(a: Any, indices: Any, *more: Any, **options: Any) -> Any:
-    recording = recording_in([a, indices])
-    return (partial(take, recording) if recording else np.take)(a, indices, *more, **options)
+def _handed_over(function: Any, *arguments: Any, **options: Any) -> Any:
+    """NumPy does not look inside lists, and would compute on their items as objects."""
+    recording = recording_in([arguments, list(options.values())])
+    if recording is None:
+        return function(*arguments, **options)
+    if arguments and isinstance(arguments[0], list | tuple) and recording_in(arguments[0]):
+        with suppress(ValueError):  # The parts that concatenate takes may differ in length.
+            joins = function.__name__.endswith(("stack", "concatenate", "select"))
+            arguments = arguments if joins else (lift(recording, arguments[0]), *arguments[1:])
+    return FUNCTIONS[function](recording, *arguments, **options)
 
 
 def _creators(recording: Recording) -> dict[str, Callable[..., Any]]:
@@ -68,7 +75,12 @@ def _creators(recording: Recording) -> dict[str, Callable[..., Any]]:
     }
 
 
-_ALWAYS = {name: partial(_convert, name) for name in _CONVERTERS} | {"take": _take}
+_ALWAYS = {name: partial(_convert, name) for name in _CONVERTERS}
+_ALWAYS |= {
+    name: partial(_handed_over, function)
+    for name, function in vars(np).items()
+    if callable(function) and function in FUNCTIONS
+}
 
 
 class _NumPy:

@@ -15,7 +15,7 @@ from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.objective import Objective, Runner
 from pyopso._evaluate.python import PythonObjective
 from pyopso._jit.function import Jit
-from pyopso._jit.on_space import trace_on
+from pyopso._jit.on_space import SpacePoints
 from pyopso._problem.derivatives import OWN_JAC
 from pyopso._problem.outputs import Outputs
 from pyopso._problem.space import Space
@@ -48,6 +48,7 @@ class TracedObjective(Objective):
     fun: Jit
     takes_rows = True
     _columns: Any = None
+    _confirm: Callable[[Floats], None] | None = None
     _digest = ""
 
     @classmethod
@@ -64,11 +65,24 @@ class TracedObjective(Objective):
             return None
         return {name: column[0] for name, column in self._columns(row[np.newaxis]).items()}
 
+    def confirm(self, row: Floats) -> None:
+        if self._confirm is not None and not np.isnan(row).any():
+            with about("fun"):
+                self._confirm(row)
+
+    def _trace(self, space: Space, calling: Calling) -> Trace:
+        from pyopso._jit.checks import confirm
+
+        points = SpacePoints(space, calling.vectorized)
+        trace = self.fun.trace(points, calling.args)
+        self._confirm = partial(confirm, trace, points)
+        return trace
+
     def _compile(self, space: Space, calling: Calling) -> tuple[Tape, list[int]]:
         """A tape of the value and then the bounded outputs, and the size of each of those."""
         outputs, sample = calling.outputs, np.clip(0.0, space.lower, space.upper)[np.newaxis]
         with about("fun"):
-            trace = trace_on(space, self.fun, calling.args, calling.vectorized)
+            trace = self._trace(space, calling)
             if outputs is None:
                 parts = [trace.ids]
                 if trace.ids.size != 1 or not trace.is_array:
@@ -89,7 +103,7 @@ class TracedObjective(Objective):
     def _traced_main(self, space: Space, calling: Calling) -> tuple[Trace, Any]:
         """The trace, and its numbers that are the value or the residuals."""
         with about("fun"):
-            trace = trace_on(space, self.fun, calling.args, calling.vectorized)
+            trace = self._trace(space, calling)
         main, outputs = trace.returned, calling.outputs
         if outputs is not None and isinstance(main, dict) and outputs.objective in main:
             main = main[outputs.objective]

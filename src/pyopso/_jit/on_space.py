@@ -17,10 +17,9 @@ from pyopso.errors import InvalidTypeError
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._jit.tape import Tape
-    from pyopso._jit.trace import Trace
 
 
-class _SpacePoints(Points):
+class SpacePoints(Points):
     def __init__(self, space: Space, vectorized: bool) -> None:
         self._space, self.dim, self.vectorized = space, space.dim, vectorized
         self.python_numbers = space.named and not vectorized
@@ -71,15 +70,11 @@ def _chosen(name: str, choice: Choice, column: Any) -> Any:
     return choice._table
 
 
-def trace_on(space: Space, fun: Jit, args: tuple[Any, ...], vectorized: bool) -> Trace:
-    return fun.trace(_SpacePoints(space, vectorized), args)
-
-
 def constraint_tape(
     space: Space, fun: Jit, args: tuple[Any, ...], vectorized: bool
 ) -> tuple[Tape, bool]:
     """A tape with an output for each component, and whether those are all True or False."""
-    trace = trace_on(space, fun, args, vectorized)
+    trace = fun.trace(SpacePoints(space, vectorized), args)
     if not (trace.ids.size and trace.is_array):
         raise InvalidTypeError(f"constraints must return real numbers; got {shown(trace.returned)}")
     return trace.tape(trace.ids), all(output.dtype == bool for output in trace.outputs)

@@ -78,7 +78,8 @@ def _accumulate(
     a = _typed(lift(recording, a), ufunc, dtype)
     rows = a.ids.reshape(-1) if axis is None else np.moveaxis(a.ids, axis, -1)
     totals = recording.record(Form.SCAN, _FOLDS[ufunc][0], rows)
-    return a.like(np.moveaxis(totals, -1, axis or 0).copy())
+    totals = a.like(np.moveaxis(totals, -1, axis or 0).copy())
+    return totals != 0 if a.dtype == BOOL and ufunc is np.add else totals
 
 
 def _with_ufunc(method: Callable[..., Any], ufunc: np.ufunc) -> Callable[..., Any]:
@@ -228,7 +229,10 @@ def _diff(
 
 @implements("trapezoid", "trapz")
 def _trapezoid(recording: Recording, y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
-    rows = np.moveaxis(lift(recording, y), axis, -1)
-    if x is not None:
-        dx = np.diff(x) if np.ndim(x) == 1 else np.diff(np.moveaxis(x, axis, -1))
-    return np.sum(dx * (rows[..., 1:] + rows[..., :-1]) / 2.0, -1)
+    y = lift(recording, y)
+    along = (slice(None),) * (axis % y.ndim)
+    if x is not None and np.ndim(x) == 1:
+        dx = np.diff(lift(recording, x)).reshape(-1, *[1] * (y.ndim - len(along) - 1))
+    elif x is not None:
+        dx = np.diff(lift(recording, x), axis=axis)
+    return np.sum(dx * (y[(*along, slice(1, None))] + y[(*along, slice(-1))]) / 2.0, axis)

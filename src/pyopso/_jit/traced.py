@@ -20,7 +20,7 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 _UNKNOWN = "Write it with the operations that docs/jit.md lists, or call it without pyopso.jit"
 _METHODS = frozenset(
-    "all any argmax argmin clip copy cumprod cumsum diagonal dot max mean min prod ravel repeat "  # noqa: SIM905
+    "all any argmax argmin clip cumprod cumsum diagonal dot max mean min prod ravel repeat "  # noqa: SIM905
     "round squeeze std sum swapaxes take trace var".split()
 )
 
@@ -90,7 +90,10 @@ class Traced:
     size = property(lambda self: self.ids.size)
     T = property(lambda self: self.like(self.ids.T))
     real = property(lambda self: self)
-    flat = property(lambda self: self.like(self.ids.reshape(-1)))
+    flat = property(lambda self: Flat(self))
+
+    def copy(self, order: str = "C") -> Any:
+        return self.like(self.ids.copy(order))
 
     def reshape(self, *shape: Any, **options: Any) -> Any:
         return self.like(self.ids.reshape(*shape, **options))
@@ -118,10 +121,10 @@ class Traced:
             return self != 0
         if dtype.kind == "i" and self.dtype == FLOAT:
             return self.like((UFUNCS["trunc"](self) + 0.0).ids, dtype)
-        return self.like(self.ids.copy(), dtype)
+        return self.like(self.ids.copy("K"), dtype)
 
     def __copy__(self) -> Any:
-        return self.like(self.ids.copy())
+        return self.copy("K")
 
     def __deepcopy__(self, _memo: Any) -> Any:
         return self.__copy__()
@@ -267,6 +270,34 @@ class TracedArray(Traced):
     __ixor__ = _in_place(np.bitwise_xor)
 
 
+class Flat:
+    """An array's `flat`, through which it can be changed whatever its strides."""
+
+    def __init__(self, array: Traced) -> None:
+        self._array = array
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._array.like, self._array.ids.flat)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._array.like(self._array.ids.flat[index])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        array = self._array
+        array.ids.flat[index] = lift(array.recording, value).astype(array.dtype).ids
+
+
+def laid_out(ids: Ids, *models: Any) -> Ids:
+    """In the memory order that NumPy gives a result, which decides whether `ravel` is a view."""
+    if ids.ndim < 2 or all(model.flags.c_contiguous for model in models):
+        return ids
+    flags: Any = [["readonly"]] * len(models) + [["writeonly", "allocate"]]
+    kinds = [None] * len(models) + [np.int32]
+    ordered = np.nditer([*models, None], ["zerosize_ok"], flags, kinds).operands[-1]
+    ordered[...] = ids
+    return ordered
+
+
 def checked_dtype(recording: Recording, dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype not in (FLOAT, BOOL, INT, np.int32):
         recording.refuse(
@@ -314,7 +345,7 @@ def lift(recording: Recording, value: Any) -> Any:
         )
     recording.require_room(array.size)
     ids = recording.constants(array.astype(np.float64, copy=False))
-    return (TracedArray if array.ndim else Traced)(recording, ids, array.dtype)
+    return (TracedArray if array.ndim else Traced)(recording, laid_out(ids, array), array.dtype)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -338,11 +369,16 @@ def _call_ufunc(recording: Recording, ufunc: np.ufunc, inputs: tuple[Any, ...]) 
         if name.startswith(("bitwise", "invert")):
             recording.refuse("&, |, ^ and ~ can be compiled for booleans, but not for integers")
     result = UFUNCS[name](*[it if it.dtype is FLOAT else it.like(it.ids, FLOAT) for it in operands])
-    if dtype is FLOAT and result.dtype is FLOAT:
-        return result
+    if name == "power" and dtype.kind == "i":
+        if recording.python_numbers and not result.ndim:  # In Python, 2 ** -1 is 0.5.
+            known = recording.values_of(operands[1].ids)
+            dtype = dtype if known is not None and known >= 0 else FLOAT
+        else:  # NumPy raises.
+            result = np.where(operands[1] < 0, np.nan, result)
     if dtype.kind == "i":
         result = result + 0.0  # There is no integer -0.
-    return result.like(result.ids, dtype)
+    models = [] if ufunc.signature else [it.ids for it in operands]
+    return result.like(laid_out(result.ids, *models), dtype)
 
 
 # The stand-ins that differ for a result of booleans or integers.

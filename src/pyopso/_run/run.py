@@ -210,6 +210,7 @@ class Run:
             run(self.engine)
             self._reporting.end()
             result = self.result()
+            objective.confirm(self.engine.result(sys.maxsize)["x"])
         if self._calling.jac is not None and self.ranks.rank == 0:
             warn_of_wrong_jac(self.engine.result(sys.maxsize), self.space)
         if self._calling.on_error.skipping and result.nfail == result.nfev > 0:
