@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import Bounds
 from support import Spy, sphere
 
-from pyopso import Optimizer, minimize
+from pyopso import Optimizer, Real, minimize
 
 RULES = ["clamp", "reflect", "wrap", "random"]
 METHODS = ["pso", "adaptive", "cooperative"]
@@ -38,8 +38,8 @@ def test_every_form_means_the_same_box(bounds, dim, pairs):
 
 
 @pytest.mark.parametrize("bounds", [[[0, 0], [5, 5]], ((0, 0), (5, 5)), [np.zeros(2), [5, 5]]])
-def test_the_corners_of_a_square_are_not_read_as_pairs_in_silence(bounds):
-    with pytest.warns(UserWarning, match=r"fixes both variables.*\[\(0.*5.*\), \(0.*5"):
+def test_the_corners_of_a_square_are_not_read_as_pairs(bounds):
+    with pytest.raises(ValueError, match=r"ambiguous.*\[\(0.*5.*\), \(0.*5"):
         minimize(sphere, bounds)
     assert minimize(sphere, [(0, 0), (5, 5)]).x.tolist() == [0, 5]
 
@@ -68,6 +68,10 @@ def test_two_arrays_of_two_are_ambiguous(kind):
         ((0, 1), {}, "dim must say"),
         ((0, 1), {"dim": 0}, "dim must be"),
         ([], {}, "bounds must"),
+        (np.array([[-5, 0, 0], [5, 9, 9]]), {}, r"each row must be a .* list\(zip"),
+        ([[0], [1]], {}, "each row must be a"),
+        ((0, 1), {"x0": np.zeros((3, 2))}, "ambiguous.*dim=2.*6 variables"),
+        (Real(0, 1), {"x0": np.zeros((3, 2))}, "ambiguous.*dim=2"),
         ([(0, 1, 2)] * 3, {}, "bounds must"),
         ([(0, 1), (2,)], {}, "bounds must"),
         (([0, 0, 0], [1, 1, 1, 1]), {}, "as many lows as highs"),
@@ -147,7 +151,7 @@ def test_an_optimum_on_the_bound_is_reached_from_inside(method):
 )
 def test_the_result_is_no_worse_than_x0(method, x0):
     original, spy = x0.copy(), Spy(sphere)
-    result = minimize(spy, (-5, 5), x0=x0, maxiter=0, method=method)
+    result = minimize(spy, (-5, 5), dim=2, x0=x0, maxiter=0, method=method)
     assert result.nit == 0
     assert result.fun <= min(map(sphere, np.atleast_2d(x0)))
     assert_array_equal(spy.points[: x0.size // 2], np.atleast_2d(x0))

@@ -364,3 +364,38 @@ def test_problem_files_and_flags_declare_every_kind(cli):
 def test_what_makes_no_sense_is_refused(make, cause):
     with pytest.raises(pyopso.errors.Error, match=cause):
         make()
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_array_of_choices_is_searched_kept_and_given_as_a_start(vectorized):
+    wanted = np.array([["b", "a", "c"], ["c", "c", "a"]], object)
+    bounds = {"cells": pyopso.Choice(["a", "b", "c"], shape=(2, 3))}
+    result = pyopso.minimize(
+        lambda p: (p["cells"] != wanted).sum(axis=(-1, -2)),
+        bounds,
+        x0={"cells": [["a"] * 3] * 2},
+        vectorized=vectorized,
+        keep_evaluations=True,
+        target=0,
+        seed=1,
+    )
+    assert result.x["cells"].tolist() == wanted.tolist()
+    table = result.evaluations
+    assert table["cells"][0].tolist() == table["x"][0]["cells"].tolist() == [["a"] * 3] * 2
+    assert table.to_frame()["cells[1][2]"][0] == "a"
+
+
+def test_ordered_says_whether_choices_are_labels():
+    def path(values, **ordered):
+        seen, bounds = [], {f"c{k}": pyopso.Choice(values, **ordered) for k in range(4)}
+
+        def fun(p):
+            seen.append([values.index(one) for one in p.values()])
+            return sum((index - 3) ** 2 for index in seen[-1])
+
+        pyopso.minimize(fun, bounds, maxfev=30, seed=1)
+        return seen
+
+    numbers, letters = list(range(9)), list("abcdefghi")
+    assert path(numbers) == path(letters, ordered=True) != path(letters)
+    assert path(letters) == path(numbers, ordered=False)

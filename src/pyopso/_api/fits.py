@@ -106,6 +106,13 @@ def _curve_options(model: Any, bounds: Any, p0: Any, options: dict[str, Any]) ->
             advice = f"use {instead}" if instead else "the model is given one set of parameters"
             raise InvalidTypeError(f"{name} does not apply to curve_fit; {advice}", option=name)
     by_kind = isinstance(bounds, Mapping) or has_kinds(bounds)
+    flat = isinstance(bounds, list | tuple | np.ndarray) and all(map(np.isscalar, bounds))
+    if flat and p0 is None and not (isinstance(bounds, tuple) and len(bounds) == 2):
+        raise InvalidValueError(
+            f"the fourth argument of curve_fit is bounds, not p0; got {shown(bounds)}. Give a "
+            "(low, high) pair for each parameter or one tuple for all, and any first guess as p0=",
+            option="bounds",
+        )
     one_pair = not by_kind and _bounds.limits(bounds, "bounds")[0].ndim == 0
     if one_pair and p0 is None and options.get("dim") is None:
         options["dim"] = _parameter_count(model)

@@ -10,7 +10,7 @@ import numpy as np
 from pyopso._base.numbers import shown
 from pyopso._jit.function import Jit
 from pyopso._jit.points import PROBES, Points
-from pyopso._problem.space import KindSpace, ListedSpace, NamedSpace, Space
+from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice
 from pyopso.errors import InvalidTypeError
 
@@ -26,15 +26,14 @@ class SpacePoints(Points):
 
     def traced(self, row: Any) -> Any:
         space = self._space
-        if not isinstance(space, KindSpace):
+        if space.plain:
             return self._given(row, row.shape)
         values = [
             _chosen(name, kind, row[span]) if isinstance(kind, Choice) else kind._decode(row[span])
             for name, kind, span in space.parts
         ]
-        if isinstance(space, ListedSpace):
+        if not space.named:
             return self._given(np.concatenate(values).astype(space.dtype), space.shape)
-        assert isinstance(space, NamedSpace)
         pairs = zip(space.parts, values, strict=True)
         return space.whole({part.name: self._given(one, part.kind.shape) for part, one in pairs})
 
@@ -52,7 +51,7 @@ class SpacePoints(Points):
         high = np.where(np.isfinite(upper), upper, middle + 1.0)
         shares = np.random.default_rng(0).random((PROBES, self.dim))
         rows: Floats = np.clip(low + shares * (high - low), low, high)
-        return self._space.settled(rows) if isinstance(self._space, KindSpace) else rows
+        return rows if self._space.plain else self._space.settled(rows)
 
 
 def _chosen(name: str, choice: Choice, column: Any) -> Any:
@@ -67,7 +66,7 @@ def _chosen(name: str, choice: Choice, column: Any) -> Any:
             f"the variable {name!r} is a Choice of things that are not numbers. Use an Integer and "
             "np.take(data, index), or call it without pyopso.jit"
         )
-    return choice._table
+    return choice._table.repeat(choice._size)
 
 
 def constraint_tape(

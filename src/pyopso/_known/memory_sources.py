@@ -14,7 +14,7 @@ from pyopso._evaluate.telling import worst_of
 from pyopso._known.choices import Levels, levels_of
 from pyopso._known.source import Source, Wanted, refusal
 from pyopso._problem.descriptions import constants_of
-from pyopso._problem.space import NamedSpace, Space
+from pyopso._problem.space import Space
 from pyopso._results.layout import Layout
 from pyopso._results.table import Evaluations
 
@@ -53,7 +53,7 @@ def _table_points(table: Evaluations, space: Space) -> Floats:
         )
     if not (kinds or layout.kinds):
         return x
-    if isinstance(space, NamedSpace):
+    if space.named:
         space.without_constants(constants_of(layout.description), "known")
         _check_names(list(layout.kinds), space, "its run")
     choices, columns = levels_of(space), []
@@ -156,7 +156,7 @@ def _as_dicts(given: Any, what: str) -> list[Mapping[str, Any]] | None:
 def _pair_points(points: Any, space: Space, count: int) -> Floats:
     names = list(space.kinds() or ())
     dicts = _as_dicts(points, "X") if space.named else None
-    if dicts is not None and isinstance(space, NamedSpace):
+    if dicts is not None and space.named:
         dicts = [space.elements(point, "known") for point in dicts]
         for keys in {tuple(point) for point in dicts}:
             _check_names(keys, space, "a point of X")

@@ -26,7 +26,7 @@ from pyopso._pools.in_process import ThreadPool
 from pyopso._pools.serialization import message
 from pyopso._pools.termination import HeldSignals, unwinding_on_sigterm
 from pyopso._pools.workers import worker_count
-from pyopso._problem.configure import configure
+from pyopso._problem.configure import configure, new_engine
 from pyopso._problem.constraints import listed
 from pyopso._results.front import ParetoResult
 from pyopso._results.result import Result
@@ -313,7 +313,7 @@ def _is_rank_0s(name: str) -> bool:
 
 def _terms(run: Run, options: Mapping[str, Any]) -> dict[str, Any]:
     """What must be the same on every rank, in the form that the core reads it."""
-    engine = run.space.new_engine()
+    engine = new_engine(run.space)
     shared = [name for name in options if ROLES[name] != "placement" and not _is_rank_0s(name)]
     configure(engine, run.space, {name: options[name] for name in shared})
     seeds = [options.get(name) for name in ("seed", "rng")]

@@ -12,11 +12,61 @@ from pyopso._base.options import FORMS, flag, path_bytes
 from pyopso._base.raising import about
 from pyopso._core import Engine
 from pyopso._problem.derivatives import jac_of
+from pyopso._problem.descriptions import constants_of
 from pyopso._problem.objectives import as_text
 from pyopso._problem.space import Space
-from pyopso.errors import InvalidTypeError, InvalidValueError
+from pyopso._problem.starts import pairs_of, rows_of
+from pyopso._problem.variables import Arrangement, Choice, Integer, Interval, Permutation, Subset
+from pyopso.errors import Error, InvalidTypeError, InvalidValueError
 
 _SEEDS = 2**63
+
+
+def new_engine(space: Space) -> Engine:
+    try:
+        return Engine(space.lower, space.upper)
+    except Error as error:  # An engine learns the names only once it exists.
+        if isinstance(error.variable, int) and space.named:
+            name = space.labels()[error.variable]
+            error.args = (f"{error}; variable {error.variable} is {name!r}",)
+            error.variable = name
+        raise
+
+
+def _fingerprints(space: Space) -> dict[str, Any]:
+    """For each coordinate, what must stay the same for a checkpoint to fit."""
+    prints = space.kinds() or {}
+    names = list(prints)
+    for _, kind, span in space.parts:
+        on_grid = isinstance(kind, Interval) and kind._discrete and not kind._direct
+        if on_grid or isinstance(kind, Arrangement):
+            prints[names[span.start]] = repr(kind)
+    if constants := constants_of(space.description()):
+        prints[names[0]] = {"kind": prints[names[0]], "constants": constants}
+    return prints
+
+
+def declare(engine: Engine, space: Space) -> None:
+    """Tells an engine what its bounds do not say of the variables."""
+    if not space.parts:
+        return
+    import json
+
+    for index, (name, kind) in enumerate(_fingerprints(space).items()):
+        text = name.replace("\0", "?").encode(errors="replace")
+        engine.name_variable(index, text, json.dumps(kind).encode())
+    flags = {
+        "integrality": space.integral,
+        "unordered": space.each(lambda kind: isinstance(kind, Choice) and kind._unordered),
+        "log_integers": space.each(lambda kind: isinstance(kind, Integer) and kind.log),
+    }
+    for option, chosen in flags.items():
+        if chosen.any():
+            engine.set_reals(option, chosen)
+    for option, sort in (("permutations", Permutation), ("subsets", Subset)):
+        spans = [span for _, kind, span in space.parts if isinstance(kind, sort)]
+        if spans:
+            _set_lists(engine, option, [range(span.start, span.stop) for span in spans])
 
 
 def _seed(value: Any) -> int:
@@ -58,9 +108,9 @@ def _set(engine: Engine, space: Space, name: str, value: Any) -> None:
     elif form == "seed":
         engine.set_int(name, _seed(value))
     elif form == "points":
-        engine.set_reals(name, space.rows(value))
+        engine.set_reals(name, rows_of(space, value))
     elif form == "pairs":
-        engine.set_reals(name, space.pairs(value, name))
+        engine.set_reals(name, pairs_of(space, value, name))
     elif form == "flag":
         engine.set_int(name, flag(name, value))
     elif isinstance(value, str):
@@ -96,7 +146,7 @@ def configure(engine: Engine, space: Space, options: Mapping[str, Any]) -> None:
         raise InvalidValueError(
             f"integrality does not apply to {form}; use Integer there", option="integrality"
         )
-    space.declare(engine)
+    declare(engine, space)
     for name, value in given.items():
         if name in FORMS:
             with about(name):

@@ -17,6 +17,7 @@ from pyopso._core import Engine
 from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._jit.function import Jit
 from pyopso._jit.on_space import constraint_tape
+from pyopso._problem.configure import declare
 from pyopso._problem.derivatives import jacobian_of
 from pyopso._problem.outputs import Limits
 from pyopso._problem.space import Space
@@ -156,7 +157,7 @@ def _probes(engine: Engine, space: Space) -> Floats:
     """Valid points: x0 if there is one, then some spread over the start."""
     options = options_of(engine)
     sampler = Engine(space.lower, space.upper)
-    space.declare(sampler)
+    declare(sampler, space)
     sampler.set_text("method", b"pso")
     sampler.set_int("particles", min(_PROBES, 1 + 10**6 // space.dim))
     sampler.set_int("seed", 0)

@@ -35,15 +35,40 @@ def jac_of(given: Any) -> Any:
     )
 
 
+def _side_by_side(
+    space: Space, by_name: Mapping[str, Any], shape: tuple[int, ...], what: str
+) -> Floats:
+    """From derivatives of that shape for each named variable."""
+    if not space.named:
+        raise InvalidTypeError(f"{what} must give an array; got a dict", option="jac")
+    if unknown := [name for name in by_name if name not in space.description()]:
+        text = f"{what} names {unknown[0]!r}, which is not in bounds"
+        raise InvalidValueError(text, option="jac")
+    table = np.zeros((*shape, space.dim))
+    for name, kind, span in space.parts:
+        if kind._discrete or kind._limits[0] == kind._limits[1]:
+            continue
+        if name not in by_name:
+            raise InvalidValueError(f"{what} has no entry for {name!r}", option="jac")
+        block = reals(by_name[name], f"{what} must give real numbers for {name!r}")
+        wanted = shape + kind.shape
+        # Only the sides of length 1 may be left out, or a transposed block would pass.
+        if block.size > 1 and block.squeeze().shape != tuple(n for n in wanted if n > 1):
+            text = f"{what} must give shape {wanted} for {name!r}; got {block.shape}"
+            raise InvalidValueError(text, option="jac", variable=name)
+        table[..., span] = block.reshape((*shape, -1) if block.size > 1 else ())
+    return table
+
+
 def jacobian_of(returned: Any, count: int | None, space: Space, row: Floats, what: str) -> Floats:
     """What `what` returned for so many numbers, or for one value, along the core's coordinates."""
     shape = (space.dim,) if count is None else (count, space.dim)
     expected = f"{what} must give real numbers"
     if isinstance(returned, Mapping):
-        jacobian = space.derivatives(returned, shape[:-1], what)
+        jacobian = _side_by_side(space, returned, shape[:-1], what)
     else:
         jacobian = reals(returned.toarray() if hasattr(returned, "toarray") else returned, expected)
-    if len(own := getattr(space, "shape", ())) > 1 and jacobian.shape == shape[:-1] + own:
+    if jacobian.shape == shape[:-1] + space.shape:
         jacobian = jacobian.reshape(shape)
     # With one row or one column there is only one way to read it.
     if jacobian.shape != shape and not (jacobian.size == np.prod(shape) == max(shape)):

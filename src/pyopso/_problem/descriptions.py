@@ -34,9 +34,9 @@ def stable_repr(value: Any) -> Any:
 
 
 def described(variable: Kind) -> Any:
-    if isinstance(variable, Choice):
-        return stable_repr(variable.values)
     kind = ("log" if variable.log else "real") if isinstance(variable, Real) else "integer"
+    if isinstance(variable, Choice):
+        kind = stable_repr(variable.values)
     return {"shape": list(variable.shape), "kind": kind} if variable.shape else kind
 
 

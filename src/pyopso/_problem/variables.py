@@ -6,7 +6,6 @@ Each maps its values to coordinates of the search, between `_limits`, and back. 
 
 from __future__ import annotations
 
-import copy
 import math
 import operator
 from collections.abc import Iterable
@@ -74,6 +73,12 @@ def _log(values: Any) -> Floats:
     return logarithm(np.asarray(values, dtype=np.float64))
 
 
+def from_log_scale(coordinates: Any, low: Any, high: Any, first: Any, last: Any) -> Any:
+    """The coordinates `first` and `last` give exactly `low` and `high`."""
+    values = np.minimum(np.maximum(_exp(coordinates), low), high)
+    return np.where(coordinates >= last, high, np.where(coordinates <= first, low, values))
+
+
 class Kind:
     """What all kinds of variable have. Its methods work element by element."""
 
@@ -90,9 +95,13 @@ class Kind:
     def _discrete(self) -> bool:
         return self._integral
 
-    def _element(self) -> Real | Integer | Choice:
+    def _element(self) -> Any:
         """The kind of each of its coordinates."""
-        raise NotImplementedError
+        if not self.shape:
+            return self
+        element = object.__new__(type(self))
+        vars(element).update(vars(self), shape=())
+        return element
 
     def _encode(self, value: Any) -> Any:
         """The coordinates of one value, which is checked."""
@@ -137,11 +146,6 @@ class Interval(Kind):
         if self.step is None or isinstance(self, Integer):
             return 0.0
         return _ON_GRID + 2**-51 * max(abs(self.low), abs(self.high)) / self.step
-
-    def _element(self) -> Any:
-        element = copy.copy(self)
-        element.shape = ()
-        return element
 
     def _place(self, values: Floats) -> Floats:
         """The coordinates of values between the limits. A value between steps gets a fraction."""
@@ -218,10 +222,7 @@ class Real(Interval):
             return self._on_steps(coordinates, self.step)  # type: ignore[no-any-return]
         if not self.log:
             return coordinates.copy()
-        values: Floats = np.clip(_exp(coordinates), self.low, self.high)
-        values[coordinates <= self._limits[0]] = self.low
-        values[coordinates >= self._limits[1]] = self.high
-        return values
+        return from_log_scale(coordinates, self.low, self.high, *self._limits)  # type: ignore[no-any-return]
 
 
 class Integer(Interval):
@@ -277,14 +278,25 @@ class Integer(Interval):
 
 
 class Choice(Kind):
-    """One of the given values, which may be any objects.
+    """One of the given values, which may be any objects, or an array of such with `shape`.
 
-    The default method takes numbers that rise or fall as ordered, and all else as unordered.
+    The default method takes numbers that rise or fall as ordered, and all else as labels, of which
+    no two are nearer than any others. `ordered` overrides that.
     """
 
     _direct = False
+    ordered: bool | None = None
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    def __init__(
+        self,
+        values: Iterable[Any],
+        *,
+        shape: int | tuple[int, ...] | None = None,
+        ordered: bool | None = None,
+    ) -> None:
+        if not isinstance(ordered, bool | np.bool_ | None):
+            raise InvalidTypeError(f"ordered must be True or False; got {shown(ordered)}")
+        self.shape, self.ordered = _shape(shape), None if ordered is None else bool(ordered)
         # A set's order changes between processes, and the result would with it.
         if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
             raise InvalidTypeError(f"Choice needs a list of values; got {shown(values)}")
@@ -299,7 +311,9 @@ class Choice(Kind):
             self._table = numbers if numbers.tolist() == list(self.values) else self._table
 
     def __repr__(self) -> str:
-        return f"Choice({list(self.values)!r})"
+        given = {"shape": self.shape or None, "ordered": self.ordered}
+        more = "".join(f", {name}={one!r}" for name, one in given.items() if one is not None)
+        return f"Choice({list(self.values)!r}{more})"
 
     @property
     def _numeric(self) -> bool:
@@ -310,13 +324,26 @@ class Choice(Kind):
     def _unordered(self) -> bool:
         if len(self.values) < 3:
             return False
+        if self.ordered is not None:
+            return not self.ordered
         values = list(self.values)
         return not (self._numeric and sorted(values) in (values, values[::-1]))
 
-    def _element(self) -> Choice:
-        return self
+    def _items(self, value: Any) -> NDArray[Any]:
+        """An array of objects in its shape, which may themselves be sequences."""
+        items = [value]
+        for side in self.shape:
+            if not all(hasattr(one, "__len__") and len(one) == side for one in items):
+                raise InvalidValueError(f"it must have shape {self.shape}; got {shown(value)}")
+            items = [item for one in items for item in one]
+        return np.fromiter(items, object, len(items)).reshape(self.shape)
 
-    def _encode(self, value: object) -> float:
+    def _encode(self, value: object) -> Any:
+        if not self.shape:
+            return self._index(value)
+        return [self._index(item) for item in self._items(value).flat]
+
+    def _index(self, value: object) -> int:
         for index, candidate in enumerate(self.values):
             if candidate is value:
                 return index

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pyopso._base.options import suggestion
-from pyopso._problem.space import KindSpace, NamedSpace, Space
+from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Integer, Real
 from pyopso._programs.placeholders import Field, fields_in, formatted, lookalike, padded_names
 from pyopso.errors import InvalidValueError
@@ -16,9 +16,9 @@ from pyopso.errors import InvalidValueError
 
 def variables_of(space: Space) -> dict[str, Any]:
     """Each coordinate under the name that its placeholder has, and then each constant."""
-    if isinstance(space, NamedSpace):
+    if space.named:
         return space.variables | {name: Choice([one]) for name, one in space.constants.items()}
-    if isinstance(space, KindSpace):
+    if not space.plain:
         return {str(index): kind for index, kind in enumerate(space.variables.values())}
     ends = zip(space.lower.tolist(), space.upper.tolist(), strict=True)
     return {str(index): Real(low, high) for index, (low, high) in enumerate(ends)}

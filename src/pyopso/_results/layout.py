@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso._problem.descriptions import constants_of, element_name
+from pyopso._problem.space import Space
+from pyopso._problem.variables import Choice, Integer, Kind, Real
 from pyopso._results.output_columns import objects
 
 if TYPE_CHECKING:
@@ -104,24 +106,29 @@ class Layout(NamedTuple):
         block = x[:, places[first] : places[first] + math.prod(shape)]
         return self.variable(first, block).reshape(-1, *shape)
 
+    def _space(self) -> Space:
+        """One whose coordinates are the rows of a table."""
+        if self.description is None:
+            return Space(*self.bounds.T)
+
+        def kind_of(name: str, shape: tuple[int, ...]) -> Kind:
+            first = element_name(name, (0,) * len(shape))
+            if isinstance(kind := self.kinds[first], list):
+                return Choice(self.choices.get(first, kind), shape=shape)
+            return (Integer if kind == "integer" else Real)(0, 0, shape=shape)
+
+        kinds = {name: kind_of(name, shape) for name, shape in self.shapes.items()}
+        if self.named:
+            return Space.of_names(self.description | constants_of(self.description) | kinds)
+        (array,), space = self.description, Space.of_list(list(kinds.values()))
+        space.shape, space.dtype = array["shape"], np.int64 if array["kind"] == "integer" else float
+        return space
+
     def batch(self, x: Floats) -> Any:
         """Rows as a vectorized objective saw them."""
-        if self.description is None:
-            return x
-        places = {name: j for j, name in enumerate(self.names)}
-        columns = {name: self.column(name, x, places) for name in self.shapes}
-        if self.named:
-            return self.description | constants_of(self.description) | columns
-        (array,) = self.description
-        dtype = np.int64 if array["kind"] == "integer" else np.float64
-        return np.column_stack(list(columns.values())).astype(dtype).reshape(-1, *array["shape"])
+        return self._space().batch(x)
 
     def points(self, x: Floats) -> NDArray[Any]:
         """Rows as any other objective saw them."""
-        batch = self.batch(x)
-        if not self.named:
-            return np.asarray(batch)
-        shapes = self.shapes
-        columns = [batch[name] if shape else batch[name].tolist() for name, shape in shapes.items()]
-        rows = zip(*columns, strict=True)
-        return objects([batch | dict(zip(shapes, row, strict=True)) for row in rows])
+        points = self._space().points(x)
+        return objects(points) if self.named else np.asarray(points)

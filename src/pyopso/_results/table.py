@@ -204,11 +204,11 @@ class Evaluations:
 
     def _file_columns(self) -> dict[str, NDArray[Any]]:
         columns = self._flat() | {"error": self._rows.error}  # An empty cell for no error.
-        for name, (prefix, plain) in self._names.items():
-            if prefix == VARIABLE and plain in self._layout.choices:
-                # What a log has of each value, which unlike its repr holds no address.
-                indices = self._rows.x[:, self._places[plain]].astype(np.intp)
-                columns[name] = objects(self._layout.kinds[plain])[indices]
+        # What a log has of each Choice's value, which unlike its repr holds no address.
+        logged = self._layout._replace(choices={})
+        for name, (prefix, plain) in self._names.items() if self._layout.choices else ():
+            if prefix == VARIABLE:
+                columns |= flattened(name, logged.column(plain, self._rows.x, self._places))
         return columns
 
 

@@ -20,6 +20,7 @@ from pyopso._evaluate.telling import columns_of, evaluations_of, worst_of
 from pyopso._mpi.ranks import Ranks
 from pyopso._pools.termination import unwinding_on_sigterm
 from pyopso._problem import details
+from pyopso._problem.configure import new_engine
 from pyopso._problem.space import make_space
 from pyopso._results.front import FrontReader
 from pyopso._results.result import Result, ResultReader, Status
@@ -68,7 +69,7 @@ class Run:
         if saved is None:
             with about("bounds"):
                 self.space = make_space(bounds, options.get("dim"), options.get("x0"))
-            self.engine = self.ranks.attach(self.space.new_engine())
+            self.engine = self.ranks.attach(new_engine(self.space))
         else:
             if isinstance(saved, bytearray):
                 self.engine = Engine.deserialize(bytes(saved))
