@@ -1,9 +1,12 @@
 """What importing the package costs, and what type checkers get from it."""
 
 import ast
+import re
 import sys
 from pathlib import Path
 
+import pytest
+from building import ROOT
 from support import python
 
 import pyopso
@@ -38,3 +41,31 @@ def test_the_stub_names_all_that_the_compiled_module_has():
                 compare(nodes[name], getattr(runtime, name))
 
     compare(ast.parse((package / "_core.pyi").read_text()), _core)
+
+
+def test_a_type_checker_rejects_what_a_run_would(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    accepted = [
+        "import pyopso",
+        "box = [(0.0, 1.0)]",
+        "fit = pyopso.least_squares(abs, box, maxfev=9, method='pso')",
+        "fit.cov.shape",
+        "pyopso.pareto(abs, box, seed=1, callback=lambda front: None).hypervolume + 1",
+        "pyopso.curve_fit(max, [1], [1], box, loss='huber', full_output=True)[2].stderr",
+    ]
+    rejected = [
+        "pyopso.minimize(abs, box, method='psoo')",
+        "pyopso.minimize(abs, box).cov",
+        "pyopso.maximize(abs, box, maxfevs=9)",
+        "pyopso.Optimizer(box, seed='one')",
+        "pyopso.pareto(abs, box, maxfevs=9)",
+        "pyopso.pareto(abs, box).cov",
+        "pyopso.least_squares(abs, box, method='psoo')",
+        "pyopso.curve_fit(max, [1], [1], box, x0=[1])",
+        "pyopso.minimise",
+    ]
+    (tmp_path / "user.py").write_text("\n".join(accepted + rejected))
+    flags = ["--follow-imports=silent", "--config-file=", f"--cache-dir={ROOT}/.mypy_cache/user"]
+    report = api.run([*flags, str(tmp_path / "user.py")])[0]
+    lines = {int(line) for line in re.findall(r"user.py:(\d+): error", report)}
+    assert lines == set(range(len(accepted) + 1, len(accepted + rejected) + 1)), report

@@ -125,6 +125,34 @@ def public_objects():
     }
 
 
+def _simulated(point):
+    if point["n"] % 3 == 0:
+        raise ValueError("too much")
+    return {"cost": named_bowl(point), "sides": np.array([point["a"], point["n"]])}
+
+
+def richer_objects():
+    """What release 0.1.0 had nothing of."""
+    swarm = {"method": "pso", "particles": 5, "seed": 1, "maxiter": 8, "keep_evaluations": True}
+    outputs = {"objective": "cost", "output_bounds": {"sides": (None, 4)}, "on_error": "skip"}
+    table = pyopso.minimize(_simulated, NAMED, **swarm, **outputs)
+    t = np.linspace(0, 4, 20)
+    measured = 3 * np.exp(-t) + 0.01 * np.sin(9 * t)
+    decay = (lambda t, a, k: a * np.exp(-k * t), t, measured, (0, 9))
+    return {
+        "table": table,
+        "picked rows": table.evaluations[9:4:-1],
+        "kept Optimizer": advanced(pyopso.Optimizer(NAMED, **swarm), named_bowl, 3),
+        "fit": pyopso.curve_fit(*decay, sigma=0.01, full_output=True, seed=1)[2],
+        "front": pyopso.pareto(lambda x: (x[0], 1 - x[0]), [(0, 1)], points=5, maxfev=99, seed=1),
+        "Trial": pyopso.Optimizer(BOX, seed=1).suggest()[0],
+        "jit": pyopso.jit(np.linalg.norm),
+        "Comparison": pyopso.compare(
+            functions.branin, settings=["pso", "fips"], seeds=2, maxfev=80, workers=1
+        ),
+    }
+
+
 def _parameters(name, function):
     """Each parameter, with its place if it may be passed by position, and its default."""
     for place, one in enumerate(inspect.signature(function).parameters.values()):
@@ -194,6 +222,7 @@ def write_release():
     objects = public_objects()
     objects["Program"]._home = "/"  # Or the pickle would hold a path of this machine.
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects, protocol=4))
+    (folder / "results.pickle").write_bytes(pickle.dumps(richer_objects(), protocol=4))
 
 
 if __name__ == "__main__":

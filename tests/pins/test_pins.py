@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ import pyopso
 
 RESULTS = json.loads((make.FOLDER / "results.json").read_text())
 RELEASES = sorted(path.parent for path in make.FOLDER.glob("*/surface.txt"))
+# The keywords behind **options are now spelt out, and the changelog lists the new defaults.
+CHANGED = re.compile(r"\(options\)|\((keep_evaluations|log_points|parallel_constraints) = False\)")
 releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
@@ -32,7 +35,8 @@ def test_a_version_1_checkpoint_resumes_to_the_same_bits(path):
 
 @releases
 def test_no_public_name_has_gone_or_changed(release):
-    assert set((release / "surface.txt").read_text().splitlines()) - make.surface() == set()
+    gone = set((release / "surface.txt").read_text().splitlines()) - make.surface()
+    assert {line for line in gone if not CHANGED.search(line)} == set()
 
 
 @pytest.fixture
@@ -80,3 +84,29 @@ def test_old_optimizers_carry_on(old):
     after = old["adaptive Optimizer"].run(bowl)
     assert (before.nit, after.nfev, after.fun < 1e-10) == (2, 900, True)
     assert after.history[:2].tolist() == before.history[:2].tolist()
+
+
+@pytest.fixture(scope="module")
+def results():
+    return pickle.loads((make.FOLDER / "0.2.0/results.pickle").read_bytes())
+
+
+def test_an_old_table_has_every_column(results):
+    old, new = results["table"].evaluations, make.richer_objects()["table"].evaluations
+    timed = ["seconds", "started"]
+    assert old.to_frame().drop(columns=timed).equals(new.to_frame().drop(columns=timed))
+    assert old["x"].tolist() == new["x"].tolist()
+    assert (old["status"] == "failed").any()
+    assert len(results["picked rows"]) == 5
+    again = results["kept Optimizer"].run(make.named_bowl)
+    assert again.evaluations["number"].tolist() == list(range(again.nfev))
+
+
+def test_old_fits_fronts_trials_and_comparisons_work(results):
+    fit, front = results["fit"], results["front"]
+    assert type(fit) is pyopso.FitResult
+    assert fit.x == pytest.approx([3, 1], abs=0.05)
+    assert (fit.cov.shape, len(pyopso.plot.fit(fit))) == ((2, 2), 2)
+    assert front.compromise().fun.shape == (2,)
+    assert (results["Trial"].id, results["jit"]([-2.0])) == (0, 2)
+    assert "pso" in repr(results["Comparison"])

@@ -5,41 +5,43 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 
-from pyopso._api.minimize import minimize, solve
-from pyopso._api.signatures import keywords_of, refuse_unknown
+from pyopso._api.keywords import CurveOptions, ResidualOptions
+from pyopso._api.minimize import solve
+from pyopso._api.signatures import takes
 from pyopso._base.numbers import shown
+from pyopso._base.optional import is_instance
 from pyopso._base.options import flag
 from pyopso._base.raising import warn
-from pyopso._jit.function import Jit
-from pyopso._mpi.ranks import before_run
 from pyopso._problem import bounds as _bounds
 from pyopso._problem.space import has_kinds
 from pyopso.errors import InvalidTypeError, InvalidValueError, StateError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
-    from pyopso._base.types import BoundsLike, Path, Points
-    from pyopso._results.result import Result
+    from pyopso._base.types import BoundsLike, Floats, Loss, Path, Points
+    from pyopso._results.fit import FitResult
 
 
+@takes(ResidualOptions)
 def least_squares(
     fun: Any,
     bounds: BoundsLike,
     *,
     jac: Any = None,
-    loss: Literal["linear", "soft_l1", "huber", "cauchy", "arctan"] = "linear",
+    loss: Loss = "linear",
     f_scale: float = 1.0,
     data: ArrayLike | Path | None = None,
     column: str | int | None = None,
     sigma: ArrayLike | str | None = None,
     absolute_sigma: bool = False,
-    **options: Any,
-) -> Result:
+    **options: Unpack[ResidualOptions],
+) -> FitResult:
     """Finds the least sum of squares of the residuals that `fun` returns, with no first guess.
 
     `jac(x, *args)` gives their Jacobian, a row for each. Without it, a `pyopso.jit` function is
@@ -59,19 +61,17 @@ def least_squares(
     >>> result.x.round(6).tolist()
     [3.0, 1.0]
     """
-    with before_run(options.get("comm")):
-        refuse_unknown(options, keywords_of(minimize) | keywords_of(least_squares))
-        if not isinstance(loss, str):
-            raise InvalidTypeError(f"loss must be a name; got {shown(loss)}", option="loss")
-        absolute = flag("absolute_sigma", absolute_sigma)
-        if isinstance(data, str | os.PathLike):
-            from pyopso._text.data_file import read_data
+    if not isinstance(loss, str):
+        raise InvalidTypeError(f"loss must be a name; got {shown(loss)}", option="loss")
+    absolute = flag("absolute_sigma", absolute_sigma)
+    if isinstance(data, str | os.PathLike):
+        from pyopso._text.data_file import read_data
 
-            data, sigma = read_data(data, column, sigma, options.get("objective"))
-        elif column is not None:
-            raise InvalidValueError("column applies only if data is a file", option="column")
+        data, sigma = read_data(data, column, sigma, options.get("objective"))
+    elif column is not None:
+        raise InvalidValueError("column applies only if data is a file", option="column")
     own = {"jac": jac, "loss": loss, "f_scale": f_scale, "data": data, "sigma": sigma}
-    return solve(fun, bounds, **own, absolute_sigma=absolute, **options)
+    return cast("FitResult", solve(fun, bounds, **own, absolute_sigma=absolute, **options))
 
 
 class _AtData:
@@ -98,13 +98,10 @@ def _parameter_count(model: Callable[..., Any]) -> int | None:
     return sum(one.kind <= one.POSITIONAL_OR_KEYWORD for one in parameters) - 1
 
 
-def _curve_options(model: Any, bounds: Any, p0: Any, options: dict[str, Any]) -> dict[str, Any]:
+def _check_curve(model: Any, bounds: Any, p0: Any, options: CurveOptions) -> None:
+    """Also gives `options` the number of parameters, if only the model knows it."""
     if not callable(model):
         raise InvalidTypeError(f"model must be callable; got {shown(model)}", option="model")
-    for name, instead in (("args", "xdata"), ("x0", "p0"), ("data", "ydata"), ("vectorized", None)):
-        if name in options:
-            advice = f"use {instead}" if instead else "the model is given one set of parameters"
-            raise InvalidTypeError(f"{name} does not apply to curve_fit; {advice}", option=name)
     by_kind = isinstance(bounds, Mapping) or has_kinds(bounds)
     flat = isinstance(bounds, list | tuple | np.ndarray) and all(map(np.isscalar, bounds))
     if flat and p0 is None and not (isinstance(bounds, tuple) and len(bounds) == 2):
@@ -116,9 +113,43 @@ def _curve_options(model: Any, bounds: Any, p0: Any, options: dict[str, Any]) ->
     one_pair = not by_kind and _bounds.limits(bounds, "bounds")[0].ndim == 0
     if one_pair and p0 is None and options.get("dim") is None:
         options["dim"] = _parameter_count(model)
-    return options
 
 
+@overload
+def curve_fit(
+    model: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    bounds: BoundsLike,
+    *,
+    p0: Points | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    jac: Callable[..., Any] | None = None,
+    full_output: Literal[False] = False,
+    **options: Unpack[CurveOptions],
+) -> tuple[Any, Floats]: ...
+@overload
+def curve_fit(
+    model: Callable[..., Any],
+    xdata: Any,
+    ydata: ArrayLike,
+    bounds: BoundsLike,
+    *,
+    p0: Points | None = None,
+    sigma: ArrayLike | None = None,
+    absolute_sigma: bool = False,
+    jac: Callable[..., Any] | None = None,
+    full_output: Literal[True],
+    **options: Unpack[CurveOptions],
+) -> tuple[Any, Floats, FitResult]: ...
+@takes(
+    CurveOptions,
+    args="use xdata",
+    x0="use p0",
+    data="use ydata",
+    vectorized="the model is given one set of parameters",
+)
 def curve_fit(
     model: Callable[..., Any],
     xdata: Any,
@@ -130,7 +161,7 @@ def curve_fit(
     absolute_sigma: bool = False,
     jac: Callable[..., Any] | None = None,
     full_output: bool = False,
-    **options: Any,
+    **options: Unpack[CurveOptions],
 ) -> tuple[Any, ...]:
     """Fits `model(xdata, *parameters)` to `ydata`, and returns the parameters and their covariance.
 
@@ -143,20 +174,21 @@ def curve_fit(
     >>> popt.round(6).tolist()
     [3.0, 1.0]
     """
-    with before_run(options.get("comm")):
-        options = _curve_options(model, bounds, p0, options)
-        if ydata is None:
-            raise InvalidValueError("ydata must be given", option="ydata")
-        if isinstance(xdata, list | tuple) or hasattr(xdata, "to_numpy"):
-            xdata = xdata if hasattr(xdata, "columns") else np.asarray(xdata, dtype=float)
-        if isinstance(xdata, np.ndarray) and xdata.dtype.kind in "iuf":
-            xdata = xdata.astype(float)
-            if not np.isfinite(xdata).all():
-                text = "xdata must be finite; leave out the points where it is not"
-                raise InvalidValueError(text, option="xdata")
+    _check_curve(model, bounds, p0, options)
+    if ydata is None:
+        raise InvalidValueError("ydata must be given", option="ydata")
+    if isinstance(xdata, list | tuple) or hasattr(xdata, "to_numpy"):
+        xdata = xdata if hasattr(xdata, "columns") else np.asarray(xdata, dtype=float)
+    if isinstance(xdata, np.ndarray) and xdata.dtype.kind in "iuf":
+        xdata = xdata.astype(float)
+        if not np.isfinite(xdata).all():
+            text = "xdata must be finite; leave out the points where it is not"
+            raise InvalidValueError(text, option="xdata")
     fun: Any = _AtData(model, xdata)
+    if is_instance(model, "pyopso._jit.function", "Jit"):
+        fun = cast("Any", type(model))(fun)
     result = least_squares(
-        Jit(fun) if isinstance(model, Jit) else fun,
+        fun,
         bounds,
         jac=_AtData(jac, xdata) if callable(jac) else jac,
         data=ydata,
@@ -165,12 +197,12 @@ def curve_fit(
         x0=p0,
         **options,
     )
-    if not result.success:
+    if not result.success or result._cut_short:
         error = StateError(f"curve_fit found no fit. {result.message}")
         error.partial_result = result  # type: ignore[attr-defined]
         raise error
     if np.shape(xdata) == np.shape(ydata):
-        vars(result)["_xdata"] = xdata
-    if doubts := vars(result).get("_doubts"):
-        warn(doubts)
+        result._xdata = xdata
+    if result._doubts:
+        warn(result._doubts)
     return (result.x, result.cov, result) if full_output else (result.x, result.cov)

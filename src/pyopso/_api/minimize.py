@@ -2,39 +2,38 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from pyopso._api.signatures import suggesting
+from pyopso._api.keywords import Options
+from pyopso._api.signatures import takes
 from pyopso._evaluate.kinds import objective_of
-from pyopso._evaluate.objective import Objective
-from pyopso._mpi.ranks import before_run
 from pyopso._problem.space import dim_of
 from pyopso._run.advice import review_maxiter
-from pyopso._run.placement import open_run
-from pyopso.errors import InvalidTypeError
+from pyopso._run.run import Run
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
-    from pyopso._base.types import (
-        Boundary,
-        BoundsLike,
-        Coefficient,
-        Constraints,
-        Lists,
-        Method,
-        Path,
-        Points,
-        Seed,
-        Topology,
-    )
-    from pyopso._results.result import Callback, Result
-    from pyopso._results.table import Evaluations
+    from pyopso._base.types import BoundsLike, Path
+    from pyopso._evaluate.objective import Objective
+    from pyopso._mpi.dispatched_run import DispatchedRun
+    from pyopso._results.result import Result
 
-P = ParamSpec("P")
+
+def open_run(
+    bounds: Any,
+    options: Mapping[str, Any],
+    objective: Objective | None = None,
+    saved: Path | None = None,
+) -> Run | DispatchedRun:
+    """A run that is new, or `saved` at a path. An `objective` is checked at once."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if "comm" not in options:
+        return Run(bounds, options, objective=objective, saved=saved)
+    from pyopso._mpi.placement import open_on_ranks
+
+    return open_on_ranks(bounds, options, objective, saved)
 
 
 def bounds_of(objective: Objective, bounds: Any, options: dict[str, Any]) -> Any:
@@ -47,85 +46,19 @@ def bounds_of(objective: Objective, bounds: Any, options: dict[str, Any]) -> Any
 
 
 def solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
-    with before_run(options.get("comm")):
-        objective = objective_of(fun)
-        bounds = bounds_of(objective, bounds, options)
-    options = {name: value for name, value in options.items() if value is not None}
-    run = open_run(bounds, options, objective=objective)
-    with closing(run.ranks):
+    """The run behind every function that is called once."""
+    objective = objective_of(fun)
+    run = open_run(bounds_of(objective, bounds, options), options, objective)
+    try:
         result = run.finish()
+    finally:
+        run.place.close()
     review_maxiter(result, options)
     return result
 
 
-@suggesting
-def minimize(
-    fun: Any,
-    bounds: BoundsLike | None = None,
-    *,
-    dim: int | None = None,
-    args: Sequence[Any] = (),
-    vectorized: bool = False,
-    jac: Callable[..., Any] | bool | None = None,
-    objective: str | None = None,
-    output_bounds: Mapping[str, Any] | None = None,
-    x0: Points | None = None,
-    known: Path | Evaluations | Result | Sequence[Any] | None = None,
-    integrality: ArrayLike | None = None,
-    constraints: Constraints | None = None,
-    constraint_tol: float | None = None,
-    init: Literal["lhs", "uniform"] | None = None,
-    init_bounds: BoundsLike | None = None,
-    init_velocity: BoundsLike | None = None,
-    on_error: Literal["raise", "skip"] | None = None,
-    method: Method | None = None,
-    particles: int | None = None,
-    topology: Topology | Lists | None = None,
-    neighbors: int | None = None,
-    social_memory: bool | None = None,
-    inertia: Coefficient | None = None,
-    cognitive: Coefficient | None = None,
-    social: Coefficient | None = None,
-    draws: Literal["coordinate", "particle"] | None = None,
-    max_velocity: float | None = None,
-    boundary: Boundary | None = None,
-    islands: int | None = None,
-    sync_every: int | Sequence[int] | None = None,
-    speeds: Sequence[float] | None = None,
-    groups: int | Lists | Literal["auto"] | None = None,
-    safeguard: bool | None = None,
-    polish: bool | None = None,
-    noise: bool = False,
-    minima: int | None = None,
-    concurrency: int | Literal["auto"] | None = None,
-    asynchronous: bool = False,
-    seed: Seed | None = None,
-    rng: Seed | None = None,
-    maxiter: int | None = None,
-    maxfev: int | None = None,
-    maxtime: float | None = None,
-    target: float | None = None,
-    patience: int | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
-    threads: int | None = None,
-    workers: Any = None,
-    parallel_constraints: bool = False,
-    timeout: float | None = None,
-    schedule: Literal["auto", "static", "dynamic"] | None = None,
-    comm: Any = None,
-    rank_speeds: Sequence[float] | None = None,
-    device: Literal["cpu", "cuda"] | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    log: Path | None = None,
-    log_points: bool = False,
-    keep_evaluations: bool = False,
-    checkpoint: Path | None = None,
-    checkpoint_every: float | None = None,
-    resume: bool = False,
-    replay: Path | None = None,
-) -> Result:
+@takes(Options)
+def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Options]) -> Result:
     """Finds the least value of `fun` within `bounds`.
 
     It returns a `Result`, with the best point in `x` and its value in `fun`. An exception or
@@ -308,24 +241,13 @@ def minimize(
     replay
         The log of an asynchronous run, whose order this one follows. Default: None.
     """
-    return solve(**locals())
+    return solve(fun, bounds, **options)
 
 
-def _maximizing(model: Callable[P, Result]) -> Callable[P, Result]:
-    @functools.wraps(model.__wrapped__, assigned=("__module__", "__annotations__"))  # type: ignore[attr-defined]
-    def maximize(*args: P.args, **kwargs: P.kwargs) -> Result:
-        """Finds the greatest value of `fun`, with the same arguments as `minimize`.
+@takes(Options)
+def maximize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Options]) -> Result:
+    """Finds the greatest value of `fun`, with the same arguments as `minimize`.
 
-        `target`, the result's `fun` and its history are all values of `fun` itself.
-        """
-        if len(args) > 2 or not (args or "fun" in kwargs):
-            raise InvalidTypeError(
-                "maximize takes fun and bounds, and all other options by keyword"
-            )
-        return solve(*args, **kwargs, maximize=True)
-
-    maximize.__qualname__ = "maximize"
-    return suggesting(maximize)
-
-
-maximize = _maximizing(minimize)
+    `target`, the result's `fun` and its history are all values of `fun` itself.
+    """
+    return solve(fun, bounds, maximize=True, **options)

@@ -2,32 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from pyopso._api.signatures import keywords_of, refuse_unknown, suggesting
-from pyopso._mpi.ranks import before_run
-from pyopso._results.trial import Trial
-from pyopso._run.placement import open_run
+from pyopso._api.keywords import Options
+from pyopso._api.minimize import open_run
+from pyopso._api.signatures import takes
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
 
-    from pyopso._base.types import (
-        Boundary,
-        BoundsLike,
-        Coefficient,
-        Constraints,
-        Floats,
-        Lists,
-        Method,
-        Path,
-        Points,
-        Seed,
-        Topology,
-    )
-    from pyopso._results.result import Callback, Result
-    from pyopso._results.table import Evaluations
+    from pyopso._base.types import BoundsLike, Floats, Objectives, Path
+    from pyopso._results.result import Result
+    from pyopso._results.trial import Trial
 
 
 class Optimizer:
@@ -41,93 +28,32 @@ class Optimizer:
     2000
     """
 
-    @suggesting
+    @takes(Options)
     def __init__(
         self,
         bounds: BoundsLike,
         *,
         maximize: bool = False,
-        dim: int | None = None,
-        args: Sequence[Any] = (),
-        vectorized: bool = False,
-        jac: Callable[..., Any] | bool | None = None,
-        objective: str | None = None,
-        objectives: int | Sequence[str] | Mapping[str, Literal["min", "max"]] | None = None,
+        objectives: Objectives | None = None,
         points: int | None = None,
-        output_bounds: Mapping[str, Any] | None = None,
-        x0: Points | None = None,
-        known: Path | Evaluations | Result | Sequence[Any] | None = None,
-        integrality: ArrayLike | None = None,
-        constraints: Constraints | None = None,
-        constraint_tol: float | None = None,
-        init: Literal["lhs", "uniform"] | None = None,
-        init_bounds: BoundsLike | None = None,
-        init_velocity: BoundsLike | None = None,
-        on_error: Literal["raise", "skip"] | None = None,
-        method: Method | None = None,
-        particles: int | None = None,
-        topology: Topology | Lists | None = None,
-        neighbors: int | None = None,
-        social_memory: bool | None = None,
-        inertia: Coefficient | None = None,
-        cognitive: Coefficient | None = None,
-        social: Coefficient | None = None,
-        draws: Literal["coordinate", "particle"] | None = None,
-        max_velocity: float | None = None,
-        boundary: Boundary | None = None,
-        islands: int | None = None,
-        sync_every: int | Sequence[int] | None = None,
-        speeds: Sequence[float] | None = None,
-        groups: int | Lists | Literal["auto"] | None = None,
-        safeguard: bool | None = None,
-        polish: bool | None = None,
-        noise: bool = False,
-        minima: int | None = None,
-        concurrency: int | Literal["auto"] | None = None,
-        asynchronous: bool = False,
-        seed: Seed | None = None,
-        rng: Seed | None = None,
-        maxiter: int | None = None,
-        maxfev: int | None = None,
-        maxtime: float | None = None,
-        target: float | None = None,
-        patience: int | None = None,
-        rtol: float | None = None,
-        atol: float | None = None,
-        threads: int | None = None,
-        workers: Any = None,
-        parallel_constraints: bool = False,
-        timeout: float | None = None,
-        schedule: Literal["auto", "static", "dynamic"] | None = None,
-        comm: Any = None,
-        rank_speeds: Sequence[float] | None = None,
-        device: Literal["cpu", "cuda"] | None = None,
-        callback: Callback | None = None,
-        progress: bool = False,
-        log: Path | None = None,
-        log_points: bool = False,
-        keep_evaluations: bool = False,
-        checkpoint: Path | None = None,
-        checkpoint_every: float | None = None,
-        resume: bool = False,
-        replay: Path | None = None,
+        **options: Unpack[Options],
     ) -> None:
-        options = dict(locals())
-        del options["self"], options["bounds"]
-        self._run = open_run(bounds, options)
+        own = {"maximize": maximize, "objectives": objectives, "points": points}
+        self._run = open_run(bounds, {**own, **options})
 
     @classmethod
-    def load(cls, path: Path, **options: Any) -> Optimizer:
+    @takes(Options, also=["maximize", "objectives", "points"])
+    def load(
+        cls, path: Path, *, bounds: BoundsLike | None = None, **options: Unpack[Options]
+    ) -> Optimizer:
         """Carries on a saved run.
 
         Takes placement options and new limits; `maxiter` or `maxfev` replaces both saved ones.
         Constraints, `output_bounds` and named `bounds` must be given again, and so must `args` and
         `vectorized` for `run`.
         """
-        with before_run(options.get("comm")):
-            refuse_unknown(options, keywords_of(cls.__init__))
         optimizer = cls.__new__(cls)
-        optimizer._run = open_run(options.pop("bounds", None), options, saved=path)
+        optimizer._run = open_run(bounds, options, saved=path)
         return optimizer
 
     def save(self, path: Path) -> None:
@@ -170,7 +96,7 @@ class Optimizer:
         `value` is a number, a vector of `objectives`, a dict of outputs, or None for an evaluation
         that failed. An id that is unknown or has been observed is refused, and nothing changes.
         """
-        self._run.observe(trial.id if isinstance(trial, Trial) else trial, value, violations)
+        self._run.observe(trial, value, violations)
 
     def recall(self) -> None:
         """Lets `suggest` hand out again the trials that are outstanding, if their work was lost."""

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, cast
 
-from pyopso._api.minimize import minimize, solve
-from pyopso._api.signatures import keywords_of, refuse_unknown
-from pyopso._mpi.ranks import before_run
+from pyopso._api.keywords import Options
+from pyopso._api.minimize import solve
+from pyopso._api.signatures import takes
 
 if TYPE_CHECKING:
-    from pyopso._base.types import BoundsLike
+    from typing_extensions import Unpack
+
+    from pyopso._base.types import BoundsLike, Objectives
     from pyopso._results.front import ParetoResult
 
 
+@takes(Options, also=["maximize"])  # The set-up says why that does not apply.
 def pareto(
     fun: Any,
     bounds: BoundsLike,
     *,
-    objectives: int | Sequence[str] | Mapping[str, Literal["min", "max"]] | None = None,
+    objectives: Objectives | None = None,
     points: int = 100,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> ParetoResult:
     """Finds the best trade-offs between 2 to 10 objectives: those that no other point dominates.
 
@@ -36,7 +38,5 @@ def pareto(
     >>> result.x.round(1).ravel().tolist()
     [0.0, 1.0, 2.0]
     """
-    with before_run(options.get("comm")):
-        refuse_unknown(options.keys() - {"maximize"}, keywords_of(minimize) | keywords_of(pareto))
-    objectives = "auto" if objectives is None else objectives
-    return cast("ParetoResult", solve(fun, bounds, objectives=objectives, points=points, **options))
+    given = "auto" if objectives is None else objectives
+    return cast("ParetoResult", solve(fun, bounds, objectives=given, points=points, **options))

@@ -30,7 +30,11 @@ if TYPE_CHECKING:
     Lists: TypeAlias = Sequence[Sequence[int]] | NDArray[np.integer[Any]]
     Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence
     Path: TypeAlias = str | os.PathLike[str]
-    Method: TypeAlias = str
+    Method: TypeAlias = Literal[
+        "auto", "adaptive", "local", "pso", "cooperative", "fips", "clpso", "spso2011", "binary"
+    ]
+    Loss: TypeAlias = Literal["linear", "soft_l1", "huber", "cauchy", "arctan"]
+    Objectives: TypeAlias = int | Sequence[str] | Mapping[str, Literal["min", "max"]]
     Boundary: TypeAlias = Literal["clamp", "reflect", "wrap", "random"]
     Topology: TypeAlias = Literal[
         "global",

@@ -22,7 +22,7 @@ PROBLEM = {"maximize": "bool", "shift": "ArrayLike", "wells": "Mapping"}
 FIT = {
     name: str(parameter.annotation)
     for name, parameter in inspect.signature(least_squares).parameters.items()
-    if name not in ("fun", "bounds", "jac", "options")
+    if name not in inspect.signature(minimize).parameters
 }
 # Either of these makes it a search for a front.
 FRONT = {"objectives": "str", "points": "int"}

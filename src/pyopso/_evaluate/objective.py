@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from pyopso._base.raising import reason
 from pyopso._core import Engine
 from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.evaluations import PENDING, Evaluations, Evaluator
 from pyopso._evaluate.telling import columns_of
-from pyopso._mpi.ranks import abandon
 from pyopso._problem.space import Space
 from pyopso.errors import Error, InvalidTypeError, InvalidValueError
 
@@ -87,6 +87,15 @@ class Objective(abc.ABC):
         raise InvalidTypeError(
             "bounds must be given, unless fun is one of pyopso.functions", option="bounds"
         )
+
+
+def abandon(engine: Engine, error: BaseException) -> None:
+    """Ends the run because of an exception, and saves its checkpoint."""
+    try:
+        engine.abandon(reason(error), isinstance(error, KeyboardInterrupt))
+    except (OSError, RuntimeError) as trouble:
+        if hasattr(error, "add_note"):
+            error.add_note(str(getattr(trouble, "strerror", trouble)))
 
 
 def _keep(engine: Engine, evaluations: Evaluations, rows: slice) -> None:

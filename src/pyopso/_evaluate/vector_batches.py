@@ -10,8 +10,8 @@ import numpy as np
 from pyopso._core import Columns, Engine
 from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._evaluate.evaluations import Evaluations
+from pyopso._evaluate.objective import abandon
 from pyopso._evaluate.telling import columns_of, evaluations_of
-from pyopso._mpi.ranks import abandon
 from pyopso._problem import details
 from pyopso._problem.objectives import NamedObjectives, ObjectiveVector
 from pyopso._problem.outputs import Outputs

@@ -199,7 +199,7 @@ def logged_runs(path: Any, ids: Sequence[int] | None = None, name: str = "path")
 
 def run_of(result: Mapping[str, Any]) -> LoggedRun | None:
     """The run in the log that a result was written to, if it had one."""
-    path, token = vars(result).get("_logged", (None, None))
+    path, token = getattr(result, "_logged", None) or (None, None)
     if path is None:
         return None
     for run in all_runs(path):

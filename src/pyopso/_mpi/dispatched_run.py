@@ -28,7 +28,6 @@ from pyopso._pools.termination import HeldSignals, unwinding_on_sigterm
 from pyopso._pools.workers import worker_count
 from pyopso._problem.configure import configure, new_engine
 from pyopso._problem.constraints import listed
-from pyopso._results.front import ParetoResult
 from pyopso._results.result import Result
 from pyopso._run.keeper import ELSEWHERE
 from pyopso._run.run import Run
@@ -72,7 +71,7 @@ class DispatchedRun:
         saved: Path | None,
     ) -> None:
         assert ranks.link is not None
-        self.ranks = ranks
+        self.place = ranks
         self._objective = None if objective is None else DispatchedObjective(objective)
         self._link: Link = ranks.link
         self._saves = options.get("checkpoint") is not None
@@ -120,20 +119,20 @@ class DispatchedRun:
                     "point to whichever rank is free",
                     option="rank_speeds",
                 )
-            calling = Calling(workers=options.get("workers"), host_share=self.ranks.host_share)
+            calling = Calling(workers=options.get("workers"), host_share=self.place.host_share)
             claims = options.get("callback") is not None
             return _Greeting(worker_count(calling), claims, options.get("maxtime"))
 
         def load() -> bytes | None:
             if rank != 0:
                 return None
-            self._run = Run(bounds, options, saved=saved, ranks=self.ranks)
+            self._run = Run(bounds, options, saved=saved, place=self.place)
             return self._run.engine.serialize()
 
         def begin() -> tuple[dict[str, Any], bool]:
             if rank != 0 or state is None:
                 own = {name: options[name] for name in options if not (rank and _is_rank_0s(name))}
-                self._run = Run(bounds, own, objective=objective, saved=state, ranks=self.ranks)
+                self._run = Run(bounds, own, objective=objective, saved=state, place=self.place)
             return _terms(self._run, options), self._run.done
 
         with HeldSignals() as signals:
@@ -144,7 +143,7 @@ class DispatchedRun:
                     option="callback",
                 )
             counts = [one.workers or 0 for one in greetings]
-            self.ranks.workers = sum(counts) if all(counts) else None
+            self.place.workers = sum(counts) if all(counts) else None
             limits = [one.maxtime for one in greetings if isinstance(one.maxtime, int | float)]
             if limits and isinstance(options.get("maxtime"), int | float | None):
                 options["maxtime"] = min(limits)
@@ -161,16 +160,12 @@ class DispatchedRun:
         engine = self._run.engine
         row = (engine.front() if self._run.objectives else engine.result(sys.maxsize))["x"]
         kept = {"evaluations": ELSEWHERE} if "evaluations" in result else {}
-        return {**result, "x": row, **kept}, vars(result), self._run.done
+        return type(result), {**result, "x": row, **kept}, vars(result), self._run.done
 
     def _unpacked(self, packed: Any) -> Result:
-        fields, attributes, self.done = packed
+        kind, fields, attributes, self.done = packed
         space, x = self._run.space, fields["x"]
-        result = (
-            ParetoResult(fields, x=space.points(x))
-            if self._run.objectives
-            else Result(fields, x=space.point(x))
-        )
+        result: Result = kind(fields, x=space.points(x) if self._run.objectives else space.point(x))
         vars(result).update(attributes)
         result.history.flags.writeable = False
         return result

@@ -9,6 +9,7 @@ import functools
 import gc
 import os
 import sys
+import threading
 import time
 import weakref
 from collections.abc import Iterator
@@ -18,9 +19,10 @@ import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import shown
-from pyopso._base.raising import reason
+from pyopso._evaluate.objective import abandon
 from pyopso._mpi.link import Fault, Link
 from pyopso._pools.cores import Affinity, affinity, host_share
+from pyopso._run.place import Place
 from pyopso.errors import InvalidTypeError, InvalidValueError, PeerError
 
 # Where launchers say how many processes they started: MPICH and Intel MPI, Open MPI, and srun.
@@ -31,6 +33,7 @@ _GRACE_SECONDS = 3.0
 _OPEN_PER_COLLECTION = 64
 
 _Leavable: TypeAlias = "_core.Channel | Link"
+_greeted = threading.local()
 _open: set[_Leavable] = set()
 # Channels that this rank has left, each with the request that completes once the others know.
 _leaving: dict[_Leavable, Any] = {}
@@ -138,13 +141,9 @@ def _watch_for_exit() -> None:
     MPI.COMM_SELF.Set_attr(key, True)
 
 
-def abandon(engine: _core.Engine, error: BaseException) -> None:
-    """Tells the other ranks why this one is leaving, and saves the checkpoint."""
-    try:
-        engine.abandon(reason(error), isinstance(error, KeyboardInterrupt))
-    except (OSError, RuntimeError) as trouble:
-        if hasattr(error, "add_note"):
-            error.add_note(str(getattr(trouble, "strerror", trouble)))
+def _greetings() -> int:
+    """How many runs this thread has begun with other ranks."""
+    return getattr(_greeted, "count", 0)
 
 
 class Sharing(enum.IntEnum):
@@ -173,8 +172,8 @@ def _are_dispatched(greetings: list[_Greeting]) -> bool:
     return callback_is_rank_0s and all(one.sharing or one.fault for one in greetings)
 
 
-class Ranks:
-    """This process's place in one run. Without a communicator it is rank 0 of 1.
+class Ranks(Place):
+    """This process's place in a run on a communicator.
 
     `claims` says that this rank was given a callback, and `may_leave` that the caller holds the run
     between calls, and so may drop it on some ranks only. `error` is why this rank cannot start.
@@ -192,27 +191,19 @@ class Ranks:
         sharing: Sharing = Sharing.FIXED,
         error: BaseException | None = None,
     ) -> None:
-        self.rank, self.size = 0, 1
-        #: The part of this process's cores that falls to it, when other ranks may use them too.
-        self.host_share = 1.0
         self.link: Link | None = None
-        #: This rank and the number of them, with a link too.
-        self.place = 0, 1
-        #: With a link, how many workers all the ranks have, once that is known.
-        self.workers: int | None = None
         self._channel: _core.Channel | None = None
         self._engine: _core.Engine | None = None
         self._held: _Leavable | None = None
-        if comm is None:
-            return
         _check(comm)
-        self.place = comm.Get_rank(), comm.Get_size()
+        _greeted.count = _greetings() + 1
+        self.evaluating = comm.Get_rank(), comm.Get_size()
         fault = None if error is None else Fault.of(comm.Get_rank(), error)
         own = _Greeting(affinity(), sharing, claims, fault)
         greetings = comm.allgather(own) if comm.Get_size() > 1 else [own]
         self.host_share = host_share(own.affinity, (one.affinity for one in greetings))
         if not _are_dispatched(greetings):
-            self.rank, self.size = self.place
+            self.rank, self.size = self.evaluating
             self._held = self._channel = _core.Channel(comm, claims, may_leave)
         elif fault is not None:
             return
@@ -220,17 +211,13 @@ class Ranks:
             raise faults[0].error()
         else:
             self._held = self.link = Link(comm)
+            self.dispatched = True
         _watch_for_exit()
         _sweep()
         _open.add(self._held)
         if len(_open) % _OPEN_PER_COLLECTION == 0:
             gc.collect()
         weakref.finalize(self, _release, self._held, os.getpid()).atexit = False
-
-    @property
-    def given(self) -> bool:
-        """Whether there is a communicator."""
-        return self._channel is not None
 
     @property
     def owns_callback(self) -> bool:
@@ -259,15 +246,6 @@ class Ranks:
         if self._engine is not None:
             abandon(self._engine, error)
 
-    @contextlib.contextmanager
-    def failing_together(self) -> Iterator[None]:
-        """For a step that may raise on some ranks only."""
-        try:
-            yield
-        except BaseException as error:
-            self.fail(error)
-            raise
-
     def close(self) -> None:
         if self._held is not None:
             _release(self._held, os.getpid())
@@ -275,13 +253,15 @@ class Ranks:
 
 @contextlib.contextmanager
 def before_run(comm: Any) -> Iterator[None]:
-    """For a step on the way to a run. If it raises here, the other ranks' runs refuse to start."""
+    """If it raises before this rank has joined a run, the other ranks' runs refuse to start."""
+    before = _greetings()
     try:
         yield
     except BaseException as error:
-        with (
-            contextlib.suppress(TypeError, ValueError, RuntimeError),  # Of a bad communicator.
-            contextlib.closing(Ranks(comm, error=error)) as ranks,
-        ):
-            ranks.fail(error)
+        if comm is not None and _greetings() == before:
+            with (
+                contextlib.suppress(TypeError, ValueError, RuntimeError),  # Of a bad communicator.
+                contextlib.closing(Ranks(comm, error=error)) as ranks,
+            ):
+                ranks.fail(error)
         raise

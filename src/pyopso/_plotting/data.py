@@ -46,7 +46,7 @@ class Series:
             start = source.feasible_from()
         else:  # A result of an earlier release tells only of its end.
             met = source.success or not source.constr_violation > 0
-            start = vars(source).get("feasible_from", 0 if met else None)
+            start = source.feasible_from or (0 if met else None)
         return math.inf if start is None else start
 
     def history(self, against: str) -> Curve:

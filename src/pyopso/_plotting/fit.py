@@ -34,9 +34,9 @@ def draw_fit(result: Any, x: Any, data: Any, axes: Sequence[Axes] | None) -> lis
         raise InvalidTypeError(f"fit needs a result of least_squares; got {shown(result)}")
     if result.residuals is None:
         raise InvalidValueError("this run ended before it had the residuals at its best point")
-    residuals, fit = result.residuals, vars(result).get("_fit")
+    residuals, fit = result.residuals, getattr(result, "_fit", None)
     count, sigma = len(residuals), cast(Any, getattr(fit, "sigma", None))
-    x = vars(result).get("_xdata") if x is None else x
+    x = getattr(result, "_xdata", None) if x is None else x
     abscissa = np.arange(float(count)) if x is None else _column("x", x, count)
     data = getattr(fit, "data", None) if data is None else data
     panels = 1 if data is None else 2

@@ -18,7 +18,6 @@ from pyopso.errors import InvalidTypeError, InvalidValueError
 if TYPE_CHECKING:
     from pyopso._evaluate.calling import Calling
     from pyopso._evaluate.evaluations import Evaluator
-    from pyopso._mpi.ranks import Ranks
     from pyopso._pools.pool import Pool
 
 MAX_WORKERS = 1024
@@ -76,12 +75,12 @@ def worker_count(calling: Calling) -> int | None:
     return workers if isinstance(workers, int) else width_of(workers)
 
 
-def workers_to_plan_for(calling: Calling, ranks: Ranks, options: Mapping[str, Any]) -> int | None:
+def workers_to_plan_for(calling: Calling, place: Any, options: Mapping[str, Any]) -> int | None:
     """The number from which the core works out a concurrency that `options` leave to it."""
     checked_workers(calling)
     if not calling.concurrent:
         return None
-    count = ranks.workers if ranks.link else worker_count(calling)
+    count = place.workers if place.dispatched else worker_count(calling)
     given = options.get("concurrency")
     if count is None and (str(given) == "auto" or (given is None and options.get("asynchronous"))):
         raise InvalidValueError(

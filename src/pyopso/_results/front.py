@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import threading
+import weakref
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +12,9 @@ import numpy as np
 from pyopso import _core
 from pyopso._base.numbers import reals, shown
 from pyopso._base.raising import about
-from pyopso._problem.details import decode
 from pyopso._results.output_columns import data_frame, flattened, objects, output_columns
-from pyopso._results.result import Result, ResultReader
+from pyopso._results.reader import R, Reader
+from pyopso._results.result import Result
 from pyopso.errors import InvalidValueError, StateError
 
 if TYPE_CHECKING:
@@ -58,11 +60,10 @@ def per_objective(name: str, given: Any, objectives: Mapping[str, str]) -> Float
 class ParetoResult(Result):
     """The front of a run and how it went. `x`, `fun` and each of `outputs` have a row per point."""
 
-    if TYPE_CHECKING:
-        fun: Floats  # type: ignore[assignment]
-        objectives: dict[str, str]
-        hypervolume: float
-        reference: Floats
+    fun: Floats  # type: ignore[assignment]
+    objectives: dict[str, str]
+    hypervolume: float
+    reference: Floats
 
     def hypervolume_at(self, reference: ArrayLike | Mapping[str, float]) -> float:
         """The volume that the front dominates up to a point, by which runs can be compared."""
@@ -120,9 +121,6 @@ class ParetoResult(Result):
         """A pandas DataFrame of `columns()`, with a row for each point."""
         return data_frame(self.columns())
 
-    def __dir__(self) -> list[str]:
-        return [*self, "columns", "compromise", "hypervolume_at", "to_frame"]
-
 
 def _column(values: list[Any]) -> Any:
     """The arrays of a variable are split into columns, but a tuple among choices stays whole."""
@@ -130,14 +128,52 @@ def _column(values: list[Any]) -> Any:
     return output_columns([{"": one} for one in values])[""] if numeric else objects(values)
 
 
-class FrontReader(ResultReader):
+class _Unselected(ParetoResult):
+    """What a callback is given. Selecting the front takes far longer than an iteration does.
+
+    So that is put off until the result is asked for more than its counts. It then becomes a plain
+    `ParetoResult`. Any thread may ask.
+    """
+
+    _front: Callable[[], dict[str, Any]]
+    _turn: threading.Lock
+
+    def __missing__(self, key: str) -> Any:
+        return _selected(self)[key]
+
+
+def _selected(result: _Unselected) -> ParetoResult:
+    with vars(result).get("_turn") or threading.Lock():
+        if type(result) is _Unselected:
+            fields = {"x": None, "fun": None, **dict(dict.items(result)), **result._front()}
+            dict.clear(result)
+            dict.update(result, fields)
+            result.__class__ = ParetoResult  # type: ignore[assignment]
+            del result._front, result._turn
+    return result
+
+
+def _selecting(name: str) -> Callable[..., Any]:
+    return lambda self, *args, **more: getattr(_selected(self), name)(*args, **more)
+
+
+for _name in (
+    *("__contains__", "__eq__", "__iter__", "__len__", "__ne__", "__or__", "__reduce_ex__"),
+    *("__delitem__", "__ior__", "__reversed__", "__ror__", "clear", "copy", "get", "items", "keys"),
+    *("pop", "popitem", "setdefault", "update", "values"),
+):
+    setattr(_Unselected, _name, _selecting(_name))
+
+
+class FrontReader(Reader):
     def __init__(self, engine: Engine, space: Space, objectives: Outputs) -> None:
         super().__init__(engine, space)
         self._senses = getattr(objectives, "senses", None)
+        self._select = engine.front_reader()
 
     def front(self) -> dict[str, Any]:
         """The fields that describe the front itself."""
-        found = self._engine.front()
+        found = self._select()
         fun = found["fun"]
         fields = {
             "x": self._space.points(found["x"].copy()),
@@ -149,16 +185,29 @@ class FrontReader(ResultReader):
         if len(fun):
             fields["constr_violation"] = float(found["violations"].max())
         if self._senses:
-            pairs = zip(found["x"], found["details"], strict=True)
-            fields["outputs"] = output_columns(
-                [self.outputs_at(x) or decode(it) for x, it in pairs]
-            )
+            outputs = list(map(self._outputs, found["x"], found["details"]))
+            fields["outputs"] = output_columns(outputs)
         return fields
 
-    def read(self) -> Result:
-        single = super().read()
-        result = ParetoResult(single, **self.front())
-        vars(result).update(vars(single))
-        for name in ("active_bounds", *(() if self._senses else ("outputs",))):
-            result.pop(name, None)
+    def _counts(self, kind: type[R]) -> R:
+        result = self._progress(kind)
+        if self.fields["concurrency"]:
+            result["concurrency"] = self.fields["concurrency"]
         return result
+
+    def read(self) -> Result:
+        result = self._counts(ParetoResult)
+        result.update(self.front())
+        return result
+
+    def lend(self, callback: Callable[[Result], object]) -> object:
+        result = self._counts(_Unselected)
+        single = {name: dict.pop(result, name) for name in ("x", "fun", "constr_violation")}
+        result._front, result._turn = lambda: single | self.front(), threading.Lock()
+        lent, loan = [result], weakref.ref(result)
+        del result
+        try:
+            return callback(lent.pop())
+        finally:
+            if (kept := loan()) is not None:
+                _selected(kept)

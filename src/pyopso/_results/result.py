@@ -3,41 +3,19 @@
 from __future__ import annotations
 
 import enum
-import itertools
-import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+import sys
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-
-from pyopso._problem.details import decode
-from pyopso._results.fields import fields_of
-from pyopso._results.render import as_html, as_text
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from pyopso._core import Engine
-    from pyopso._problem.space import Space
     from pyopso._results.table import Evaluations
 
 HISTORY = np.dtype([("nit", np.int64), ("nfev", np.int64), ("fun", np.float64)])
-# A result has these keys only where they apply. As attributes they are None otherwise.
-_OPTIONAL = ("njev", "minima", "outputs", "concurrency", "feasible_from", "fun_stderr", "groups")
-_FIELDS = (
-    "x",
-    "fun",
-    "nfev",
-    "nit",
-    "success",
-    "status",
-    "message",
-    "seed",
-    "method",
-    "nfail",
-    "constr_violation",
-    "history",
-)
+# A result has these only where they apply. As attributes they are None otherwise.
+_OPTIONAL = ("njev", "minima", "outputs", "concurrency", "fun_stderr", "groups")
 # The variables, or rows of another table, that a printed result shows. A notebook folds them away.
 _MOST_IN_TEXT, _MOST_IN_HTML = 30, 1000
 _WIDTH = 100
@@ -61,36 +39,37 @@ class Status(enum.IntEnum):
 class Result(dict[str, Any]):
     """The best point of a run and how it went, by attribute or by key."""
 
-    if TYPE_CHECKING:
-        x: Any
-        fun: float
-        nfev: int
-        nit: int
-        success: bool
-        status: Status
-        message: str
-        seed: int
-        method: str
-        nfail: int
-        constr_violation: float
-        history: NDArray[np.void]
-        evaluations: Evaluations
-        active_bounds: Any
-        njev: int | None
-        minima: list[Result] | None
-        residuals: NDArray[np.float64] | None
-        jac: NDArray[np.float64] | None
-        cov: NDArray[np.float64]
-        stderr: Any
-        undetermined: Any
-        outputs: dict[str, Any] | None
-        concurrency: int | None
-        feasible_from: int | None
-        fun_stderr: float | None
-        groups: list[list[int]] | None
-    else:
+    x: Any
+    fun: float
+    nfev: int
+    nit: int
+    success: bool
+    status: Status
+    message: str
+    seed: int
+    method: str
+    nfail: int
+    constr_violation: float
+    history: NDArray[np.void]
+    active_bounds: Any
+    njev: int | None
+    outputs: dict[str, Any] | None
+    concurrency: int | None
+    fun_stderr: float | None
+    groups: list[list[int]] | None
+    #: These two are keys only if they were asked for by their keywords.
+    minima: list[Result] | None
+    evaluations: Evaluations
+    feasible_from: int | None = None
+    #: The path of the run's log and its token there, by which a plot finds it.
+    _logged: tuple[str, int] | None = None
 
-        def __getattr__(self, name: str) -> Any:
+    # Setting one of these, or a private attribute, makes no key.
+    _BESIDE: ClassVar[tuple[str, ...]] = ("minima", "evaluations", "feasible_from")
+
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any name.
+
+        def __getattr__(self, name):
             try:
                 return self[name]
             except KeyError:
@@ -98,74 +77,29 @@ class Result(dict[str, Any]):
                     return None
                 raise AttributeError(name) from None
 
-        __setattr__ = dict.__setitem__
+        def __setattr__(self, name, value):
+            if name.startswith("_") or (name in self._BESIDE and name not in dict.keys(self)):
+                super().__setattr__(name, value)
+            else:
+                self[name] = value
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_fit" in state:  # Release 0.2 had no class for a fit's result.
+            object.__setattr__(self, "__class__", sys.modules["pyopso"].FitResult)
 
     def __dir__(self) -> list[str]:
-        return list(self)
+        own = {*vars(self), *dir(type(self))} - {*dir({})}
+        return [*self, *(name for name in own if not name.startswith("_"))]
 
     def __repr__(self) -> str:
+        from pyopso._results.fields import fields_of
+        from pyopso._results.render import as_text
+
         return as_text(fields_of(self, _MOST_IN_TEXT), _WIDTH)
 
     def _repr_html_(self) -> str:
+        from pyopso._results.fields import fields_of
+        from pyopso._results.render import as_html
+
         return as_html(fields_of(self, _MOST_IN_HTML))
-
-
-Callback: TypeAlias = Callable[[Result], object]
-
-
-class ResultReader:
-    """Makes results from an engine, at a cost that does not grow with the history.
-
-    Each result's history is a read-only view of one array, whose shown part never changes.
-    """
-
-    def __init__(self, engine: Engine, space: Space) -> None:
-        self._engine = engine
-        self._space = space
-        self._rows = np.empty(0, HISTORY)
-        self._size = 0
-        #: Whether the objective returns a dict.
-        self.has_outputs = False
-        self.outputs_at: Callable[[Any], dict[str, Any] | None] = lambda _row: None
-
-    def add_minima(self, result: Result, asked: int | None) -> None:
-        """They are a key only if they were asked for."""
-        rows, values = self._engine.minima()
-        pairs = zip(self._space.points(rows), values.tolist(), strict=True)
-        found = [Result(x=x, fun=fun) for x, fun in pairs]
-        (vars(result) if asked is None else result)["minima"] = found
-        if asked is not None and len(found) < asked and result.status != Status.RUNNING:
-            result.message += f" It found {len(found)} of the {asked} minima asked for."
-
-    def read(self) -> Result:
-        known = max(self._size - 1, 0)  # Only the last row is ever revised.
-        fields = self._engine.result(known)
-        fresh = fields["history"]
-        size = known + len(fresh) // HISTORY.itemsize
-        if size > len(self._rows) or not fresh.startswith(self._rows[known : self._size].tobytes()):
-            rows = np.empty(size + known, HISTORY)
-            rows[:known] = self._rows[:known]
-            self._rows = rows
-        self._rows[known:size] = np.frombuffer(fresh, HISTORY)
-        self._size = size
-        history = self._rows[:size]
-        history.flags.writeable = False
-        result = Result({name: fields[name] for name in _FIELDS})
-        result.update(
-            x=self._space.point(fields["x"]), status=Status(fields["status"]), history=history
-        )
-        result["active_bounds"] = self._space.active_bounds(fields["x"])
-        if self.has_outputs:
-            result["outputs"] = self.outputs_at(fields["x"]) or decode(fields["details"])
-        if fields["concurrency"]:
-            result["concurrency"] = fields["concurrency"]
-        if not math.isnan(fields["fun_stderr"]):
-            result["fun_stderr"] = fields["fun_stderr"]
-        grouped = fields["method"] == "cooperative"
-        for numbers in self._engine.array("groups").astype(int) if grouped else ():
-            members = np.argsort(numbers, kind="stable").tolist()
-            ends = np.cumsum(np.bincount(numbers)).tolist()
-            result["groups"] = [members[a:b] for a, b in itertools.pairwise([0, *ends])]
-        if fields["feasible_from"] >= 0:
-            vars(result)["feasible_from"] = fields["feasible_from"]
-        return result

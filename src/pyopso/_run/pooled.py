@@ -8,9 +8,8 @@ from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
-from pyopso._evaluate.objective import drive
+from pyopso._evaluate.objective import abandon, drive
 from pyopso._evaluate.trials import observe, suggest
-from pyopso._mpi.ranks import abandon
 from pyopso._pools.scheduler import Scheduler
 from pyopso._pools.workers import evaluates_in_place, open_pool
 from pyopso._run.concurrency import Trials, TrialScheduler

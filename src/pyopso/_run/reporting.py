@@ -206,7 +206,7 @@ class Reporting:
     def sign(self, result: Result) -> Result:
         """Adds the table, and lets `pyopso.plot` find the log, which is no part of the answer."""
         if self._logged:
-            vars(result)["_logged"] = self._logged
+            result._logged = self._logged
         if self._keeps:
             result["evaluations"] = self.evaluations()
         return result

@@ -17,15 +17,15 @@ from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.kinds import objective_of
 from pyopso._evaluate.objective import Objective
 from pyopso._evaluate.telling import columns_of, evaluations_of, worst_of
-from pyopso._mpi.ranks import Ranks
 from pyopso._pools.termination import unwinding_on_sigterm
 from pyopso._problem import details
 from pyopso._problem.configure import new_engine
 from pyopso._problem.space import make_space
-from pyopso._results.front import FrontReader
-from pyopso._results.result import Result, ResultReader, Status
+from pyopso._results.reader import Reader
+from pyopso._results.result import Result, Status
 from pyopso._results.trial import Trial
-from pyopso._results.uncertainty import add_fit, warn_of_wrong_jac
+from pyopso._run.advice import JacWatch
+from pyopso._run.place import Place
 from pyopso._run.reporting import Reporting
 from pyopso._run.set_up import saved_space, set_problem
 from pyopso.errors import CheckpointError, InvalidTypeError, InvalidValueError
@@ -45,19 +45,19 @@ class Run:
         *,
         objective: Objective | None = None,
         saved: Path | bytearray | None = None,
-        ranks: Ranks | None = None,
+        place: Place | None = None,
         table: Evaluations | None = None,
     ) -> None:
         self._options, self._objective = options, objective
         self._compared = False
-        self.ranks = ranks or Ranks(None)
+        self.place = place or Place()
         try:
-            with self.ranks.failing_together():
-                self._set_up(bounds, saved)
-                self._reporting.start(self, table if isinstance(saved, bytearray) else saved)
-        except BaseException:
-            if self.ranks.link is None:  # The other ranks have yet to hear of this over a link.
-                self.ranks.close()
+            self._set_up(bounds, saved)
+            self._reporting.start(self, table if isinstance(saved, bytearray) else saved)
+        except BaseException as error:
+            self.place.fail(error)
+            if not self.place.dispatched:  # Otherwise the others have yet to hear of this.
+                self.place.close()
             raise
 
     def _set_up(self, bounds: Any, saved: Path | bytearray | None) -> None:
@@ -69,42 +69,50 @@ class Run:
         if saved is None:
             with about("bounds"):
                 self.space = make_space(bounds, options.get("dim"), options.get("x0"))
-            self.engine = self.ranks.attach(new_engine(self.space))
+            self.engine = self.place.attach(new_engine(self.space))
         else:
             if isinstance(saved, bytearray):
                 self.engine = Engine.deserialize(bytes(saved))
             else:
-                self.engine = self.ranks.load(b"" if self.ranks.rank else path_bytes("path", saved))
+                self.engine = self.place.load(b"" if self.place.rank else path_bytes("path", saved))
             self.space = saved_space(self.engine, bounds, options.get("dim"))
         self._bounds = None if self.space.plain else bounds
         held = {} if saved is None else options_of(self.engine)
-        problem = set_problem(self.engine, self.space, options, held, self.ranks, self._objective)
+        problem = set_problem(self.engine, self.space, options, held, self.place, self._objective)
         self._calling, self._prepared, self._constraints, self.objectives, self._minima = problem
         outputs = self._calling.outputs
         #: Those of the constraints and then of the bounded outputs, in the components' order.
         self.limits = [*self._constraints.limits, *(outputs.bounded if outputs else ())]
-        self._reader = (
-            FrontReader(self.engine, self.space, self.objectives)
-            if self.objectives
-            else ResultReader(self.engine, self.space)
-        )
+        self._reader = self._new_reader()
         self._reader.has_outputs = outputs is not None
         if self._objective:
             self._set_fingerprint(self._objective)
         if options.get("known") is not None:
             from pyopso._known.adding import add_known
 
-            place: Any = {"loaded": saved is not None, "rank": self.ranks.rank}
-            add_known(self.engine, self.space, self._calling, options, **place)
+            where: Any = {"loaded": saved is not None, "rank": self.place.rank}
+            add_known(self.engine, self.space, self._calling, options, **where)
         self._reporting = Reporting(
-            self.engine, self.space, options, self._calling, self.limits, self.ranks.workers
+            self.engine, self.space, options, self._calling, self.limits, self.place.workers
         )
-        if isinstance(self._reader, FrontReader):
-            self._reporting.read_front = self._reader.front
+        self._reporting.read_front = getattr(self._reader, "front", None)
         self._watch(options.get("callback"))
+        watched = self._calling.jac is not None and self.place.rank == 0
+        self._jac_watch = JacWatch(self.engine, self.space) if watched else None
         attached = any(options.get(name) is not None for name in ("callback", "checkpoint"))
-        self._tell_may_fail = attached or self._reporting.active or self.ranks.size > 1
+        self._tell_may_fail = attached or self._reporting.active or self.place.size > 1
         self.engine.start()
+
+    def _new_reader(self) -> Reader:
+        if self.objectives:
+            from pyopso._results.front import FrontReader
+
+            return FrontReader(self.engine, self.space, self.objectives)
+        if self._calling.fit:
+            from pyopso._results.fit import FitReader
+
+            return FitReader(self.engine, self.space, self._calling.fit)
+        return Reader(self.engine, self.space)
 
     @property
     def calling(self) -> Calling:
@@ -132,7 +140,7 @@ class Run:
         changed = [
             name for name in {**before, **now} if before and before.get(name) != now.get(name)
         ]
-        if changed and self.ranks.rank == 0:
+        if changed and self.place.rank == 0:
             warn(
                 f"the {' and the '.join(changed)} changed since the checkpoint was saved, so the "
                 "run goes on from values that may no longer hold; to start afresh, choose another "
@@ -146,13 +154,13 @@ class Run:
             raise InvalidTypeError(
                 f"callback must be callable; got {shown(callback)}", option="callback"
             )
-        reader, ranks, reporting = self._reader, self.ranks, self._reporting
+        reader, place, reporting = self._reader, self.place, self._reporting
 
         def observe() -> bool:
-            if not ranks.owns_callback:
+            if not place.owns_callback:
                 return False
             try:
-                answer = callback(reporting.sign(reader.read()))
+                answer = reader.lend(lambda result: callback(reporting.sign(result)))
             except StopIteration:
                 return True
             # Other numbers are what calls such as `file.write` happen to return.
@@ -161,7 +169,7 @@ class Run:
         self.engine.add_observer(observe, False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.ranks.given:
+        if "comm" in self._options:
             raise InvalidTypeError(
                 "an optimizer with comm cannot be pickled or copied, since its state lies on all "
                 "ranks; use save(path) and Optimizer.load(path, comm=comm)"
@@ -181,7 +189,7 @@ class Run:
         try:
             yield
         except BaseException as error:
-            self.ranks.fail(error)
+            self.place.fail(error)
             if isinstance(error, CheckpointError) and error.option == "fun":
                 raise  # The best so far is not this objective's.
             with contextlib.suppress(AttributeError, RuntimeError):
@@ -194,7 +202,7 @@ class Run:
 
     def finish(self, fun: Any = None) -> Result:
         """Runs to the end on the run's own objective, or else on `fun`."""
-        with self.ranks.failing_together():
+        try:
             self.engine.start()  # An earlier failure must not pass for news of this one.
             objective = self._objective or objective_of(fun)
             run = self._prepared or objective.runner(self.space, self._calling)
@@ -202,8 +210,11 @@ class Run:
             self._compare_fingerprints(objective)
             self._set_fingerprint(objective)
             self.engine.recall()
+        except BaseException as error:
+            self.place.fail(error)
+            raise
         with (
-            unwinding_on_sigterm(self._options.get("checkpoint") is not None, self.ranks.rank),
+            unwinding_on_sigterm(self._options.get("checkpoint") is not None, self.place.rank),
             contextlib.closing(self._reporting),
             self._keeping_best(),
         ):
@@ -211,12 +222,12 @@ class Run:
             run(self.engine)
             self._reporting.end()
             result = self.result()
-            objective.confirm(self.engine.result(sys.maxsize)["x"])
-        if self._calling.jac is not None and self.ranks.rank == 0:
-            warn_of_wrong_jac(self.engine.result(sys.maxsize), self.space)
+            objective.confirm(self._reader.fields["x"])
+        if self._jac_watch:
+            self._jac_watch.review(self._reader.fields)
         if self._calling.on_error.skipping and result.nfail == result.nfev > 0:
             result.message += " With on_error set to raise, the first error shows why."
-        elif result.status == Status.FAILED and self.ranks.size == 1:
+        elif result.status == Status.FAILED and self.place.size == 1:
             result.message = f"{result.message} {self._constraints.last_error()}".rstrip()
         return result
 
@@ -239,7 +250,8 @@ class Run:
             ids, rows = self.engine.suggest(min(int(count), sys.maxsize))
         return [Trial(*pair) for pair in zip(ids.tolist(), self.space.points(rows), strict=True)]
 
-    def observe(self, number: Any, value: Any, violations: Any) -> None:
+    def observe(self, trial: Any, value: Any, violations: Any) -> None:
+        number = trial.id if isinstance(trial, Trial) else trial
         if isinstance(number, bool) or not isinstance(number, int | np.integer):
             raise InvalidTypeError(f"trial must be a Trial or its id; got {shown(number)}")
         if not 0 <= number < 2**63:
@@ -260,14 +272,14 @@ class Run:
 
     def ask(self) -> Any:
         self._require_only_values()
-        if not self._constraints.limits or self.ranks.size > 1:
+        if not self._constraints.limits or self.place.size > 1:
             return self.space.points(self.engine.ask())
         with self._keeping_best():  # A constraint may raise.
             return self.space.points(self.engine.ask())
 
     def save(self, path: Path) -> None:
         try:
-            name = path_bytes("path", path) if self.ranks.rank == 0 else b""
+            name = path_bytes("path", path) if self.place.rank == 0 else b""
         except (TypeError, ValueError):
             with contextlib.suppress(ValueError):
                 self.engine.save(b"")  # Fails on all ranks.
@@ -300,12 +312,8 @@ class Run:
         result = self._reader.read()
         if result.method == "adaptive":
             self._reader.add_minima(result, self._minima)
-        if self._calling.differentiable:
-            fields = self.engine.result(sys.maxsize)
-            if self._calling.jac is not None:
-                result["njev"] = fields["njev"]
-            if self._calling.fit is not None:
-                add_fit(result, self.engine, self.space, self._calling.fit, fields["x"])
+        if self._calling.jac is not None:
+            result["njev"] = self._reader.fields["njev"]
         return self._reporting.sign(result)
 
     def array(self, name: str) -> Floats:

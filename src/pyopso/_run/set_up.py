@@ -12,7 +12,6 @@ from pyopso._base.raising import about
 from pyopso._core import Engine
 from pyopso._evaluate.calling import Calling, OnError
 from pyopso._evaluate.objective import Objective, Runner
-from pyopso._mpi.ranks import Ranks
 from pyopso._problem.configure import configure
 from pyopso._problem.constraints import Added, add_constraints, listed
 from pyopso._problem.derivatives import OWN_JAC, Fit, jac_of
@@ -20,6 +19,7 @@ from pyopso._problem.objectives import objectives_of
 from pyopso._problem.outputs import Outputs
 from pyopso._problem.space import Space, make_space
 from pyopso._programs.program import check_constraint_programs
+from pyopso._run.place import Place
 from pyopso.errors import CheckpointError, InvalidValueError
 
 
@@ -57,7 +57,7 @@ def saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
 
 
 def _calling(
-    options: Mapping[str, Any], given: Mapping[str, Any], outputs: Any, ranks: Ranks
+    options: Mapping[str, Any], given: Mapping[str, Any], outputs: Any, place: Place
 ) -> Calling:
     """`given` also has the options of the checkpoint."""
     calling = Calling(
@@ -69,12 +69,12 @@ def _calling(
         threads=options.get("threads"),
         outputs=outputs,
         constraints=tuple(listed(options.get("constraints"))),
-        rank=ranks.place[0],
-        ranks=ranks.place[1],
+        rank=place.evaluating[0],
+        ranks=place.evaluating[1],
         recorded=any(options.get(name) for name in ("log", "keep_evaluations")),
         concurrent=flag("asynchronous", given.get("asynchronous")) or "concurrency" in given,
         timeout=seconds("timeout", options.get("timeout")),
-        host_share=ranks.host_share,
+        host_share=place.host_share,
     )
     # The journal, the table and the busy share use each evaluation's time, which costs some.
     timed = any(options.get(name) for name in ("checkpoint", "log_points", "keep_evaluations"))
@@ -101,14 +101,14 @@ def _with_derivatives(
     return calling
 
 
-def _shares_constraints(options: Mapping[str, Any], calling: Calling, ranks: Ranks) -> bool:
+def _shares_constraints(options: Mapping[str, Any], calling: Calling, place: Place) -> bool:
     """Whether the constraint functions run in the objective's tasks."""
     parallel = flag("parallel_constraints", options.get("parallel_constraints"))
     if parallel and not calling.constraints:
         text = "parallel_constraints has no effect without constraints"
         raise InvalidValueError(text, option="parallel_constraints")
     # Without workers, the process that evaluates a point computes its constraints anyway.
-    return parallel and (calling.has_workers or ranks.link is not None)
+    return parallel and (calling.has_workers or place.dispatched)
 
 
 def set_problem(
@@ -116,7 +116,7 @@ def set_problem(
     space: Space,
     options: Mapping[str, Any],
     saved: Mapping[str, Any],
-    ranks: Ranks,
+    place: Place,
     objective: Objective | None,
 ) -> Problem:
     """`saved` has the options of the engine's checkpoint, if any."""
@@ -126,18 +126,18 @@ def set_problem(
         given["asynchronous"] = True
     objectives = objectives_of(options, saved)
     outputs = objectives or Outputs.of(given.get("objective"), options.get("output_bounds"))
-    calling, width = _calling(options, given, outputs, ranks), None
-    if calling.has_workers or ranks.link:
+    calling, width = _calling(options, given, outputs, place), None
+    if calling.has_workers or place.dispatched:
         from pyopso._pools.workers import workers_to_plan_for
 
         planned = "concurrency" not in saved and not saved.get("asynchronous")
-        width = workers_to_plan_for(calling, ranks, options if planned else {})
+        width = workers_to_plan_for(calling, place, options if planned else {})
     configure(engine, space, {**options, "workers": width})
     calling = _with_derivatives(engine, space, given, calling, objective)
     if saved.get("jac") and calling.jac is None:
         raise CheckpointError("this run had jac, which must be given again", option="jac")
 
-    parallel = _shares_constraints(options, calling, ranks)
+    parallel = _shares_constraints(options, calling, place)
     bounded = bool(calling.constraints or options.get("output_bounds"))
     if objective and options.get("constraint_tol") is not None and not bounded:
         text = "constraint_tol has no effect without constraints"

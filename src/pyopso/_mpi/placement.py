@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyopso._base.options import flag, options_of, path_bytes
 from pyopso._core import Engine
-from pyopso._mpi.ranks import Ranks, Sharing, before_run, is_rank_0
+from pyopso._mpi.ranks import Ranks, Sharing, is_rank_0
 from pyopso._run.run import Run
 from pyopso.errors import Error
 
@@ -31,22 +31,13 @@ def _sharing(options: Mapping[str, Any], saved: Path | None) -> Sharing:
     return Sharing.DYNAMIC if dynamic and not fixed else Sharing.FIXED
 
 
-def open_run(
-    bounds: Any,
-    options: Mapping[str, Any],
-    *,
-    objective: Objective | None = None,
-    saved: Path | None = None,
+def open_on_ranks(
+    bounds: Any, options: Mapping[str, Any], objective: Objective | None, saved: Path | None
 ) -> Run | DispatchedRun:
-    """A run that is new, or `saved` at a path. An `objective` is checked at once."""
-    comm, sharing = options.get("comm"), Sharing.FIXED
-    if comm is not None:
-        with before_run(comm):
-            sharing = _sharing(options, saved)
-    claims = options.get("callback") is not None
-    ranks = Ranks(comm, claims=claims, may_leave=not objective, sharing=sharing)
-    if ranks.link is None:
-        return Run(bounds, options, objective=objective, saved=saved, ranks=ranks)
+    claims, sharing = "callback" in options, _sharing(options, saved)
+    ranks = Ranks(options["comm"], claims=claims, may_leave=not objective, sharing=sharing)
+    if not ranks.dispatched:
+        return Run(bounds, options, objective=objective, saved=saved, place=ranks)
     from pyopso._mpi.dispatched_run import DispatchedRun  # It needs the pools, which take a while.
 
     return DispatchedRun(bounds, options, ranks, objective, saved)

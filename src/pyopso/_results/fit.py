@@ -1,23 +1,41 @@
-"""What the core found of a run's derivatives, in the user's own names and units."""
+"""What a fit found, with its error bars in the user's own names and units."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyopso._base.raising import warn
+from pyopso._results.reader import Reader
+from pyopso._results.result import Result, Status
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._core import Engine
     from pyopso._problem.derivatives import Fit
     from pyopso._problem.space import Space
-    from pyopso._results.result import Result
 
 # Numbered as `pyopso_parameter_state` is.
 _ON_BOUND, _UNDETERMINED, _FIXED = 1, 2, 3
+_BUDGETS = (Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
+
+
+class FitResult(Result):
+    """The result of `least_squares`. `stderr` and `undetermined` have the form of `x`."""
+
+    residuals: Floats | None
+    jac: Floats | None
+    cov: Floats
+    stderr: Any
+    undetermined: Any
+
+    _fit: Fit
+    #: Where the data were measured, if `curve_fit` was given one number for each.
+    _xdata: Any = None
+    #: What the message says of the error bars.
+    _doubts = ""
+    #: Whether a budget ended the run before a local search had settled.
+    _cut_short = False
 
 
 def _listed(names: list[str], chosen: Any) -> str:
@@ -25,7 +43,7 @@ def _listed(names: list[str], chosen: Any) -> str:
     return ", ".join(found[:5]) + (f" and {len(found) - 5} more" if found[5:] else "")
 
 
-def add_fit(result: Result, engine: Engine, space: Space, fit: Fit, row: Floats) -> None:
+def _add_fit(result: FitResult, engine: Engine, space: Space, fit: Fit, row: Floats) -> None:
     """`row` is the best point in the core's coordinates."""
     found, dim = engine.fit(), space.dim
     states = np.array(found.get("states", [0] * dim))
@@ -44,9 +62,11 @@ def add_fit(result: Result, engine: Engine, space: Space, fit: Fit, row: Floats)
         stderr=space.by_variable(np.sqrt(np.diag(cov))),
         undetermined=space.by_variable(states == _UNDETERMINED),
     )
-    vars(result)["_fit"] = fit
+    result._fit = fit
     doubts = []
     if "jac" not in found:
+        descends = result.method in ("adaptive", "local") and not np.all(space.integral)
+        result._cut_short = descends and result.status in _BUDGETS
         doubts.append("The run ended before the fit had settled, so there are no error bars.")
     elif variance == np.inf:
         doubts.append("There are no more data than parameters, so there are no error bars.")
@@ -55,15 +75,16 @@ def add_fit(result: Result, engine: Engine, space: Space, fit: Fit, row: Floats)
     if names := _listed(space.labels(), states == _UNDETERMINED):
         doubts.append(f"Not determined by the data: {names}.")
     if np.isfinite(result.fun):
-        vars(result)["_doubts"] = " ".join(doubts)
+        result._doubts = " ".join(doubts)
         result.message = " ".join([result.message, *doubts])
 
 
-def warn_of_wrong_jac(fields: Mapping[str, Any], space: Space) -> None:
-    """`fields` are those of the engine's result."""
-    if not fields["jac_differs"]:
-        return
-    variable, component = fields["jac_variable"], fields["jac_component"]
-    whose = "jac" if component < 0 else f"the jac of component {component} of the constraints"
-    where = "" if variable < 0 else f" along {space.labels()[variable]}"
-    warn(f"{whose} does not agree with finite differences{where}, so the run used those instead")
+class FitReader(Reader):
+    def __init__(self, engine: Engine, space: Space, fit: Fit) -> None:
+        super().__init__(engine, space)
+        self._fit = fit
+
+    def read(self) -> Result:
+        result = self._with_best(FitResult)
+        _add_fit(result, self._engine, self._space, self._fit, self.fields["x"])
+        return result
