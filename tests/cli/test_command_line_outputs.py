@@ -226,7 +226,7 @@ def test_constraints_can_run_on_the_workers(cli):
 
 
 def test_constraint_programs_on_the_workers_cannot_share_a_value_file(cli):
-    constraint = "{program = {command = 'echo {b}', value_file = 'out'}, lb = 1}"
+    constraint = "{program = {command = 'echo {b}', value_file = 'out', cwd = '.'}, lb = 1}"
     line = f"run model.py:cost {FLAGS} --workers 2 --parallel-constraints --constraints"
     assert "{scratch}" in cli.refusal(line, constraint)
 

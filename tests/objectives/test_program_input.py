@@ -104,20 +104,30 @@ def test_a_variable_may_be_fixed_or_serve_the_constraints_alone():
         solve(program, constraints={"type": "ineq", "fun": lambda point: point["b"]})
 
 
-@pytest.mark.parametrize(("word", "doubt"), [("{ n }", "left as text"), ("${n}", r"gives a \$")])
-def test_what_may_be_a_slip_or_the_programs_own_syntax_gets_a_warning(word, doubt):
-    with pytest.warns(RuntimeWarning, match=doubt) as caught:
-        result = solve(Program(["sh", "-c", "echo {n}", word]), {"n": Integer(1, 9)})
-    assert (len(caught), result.nfail) == (1, 0)
+@pytest.mark.parametrize("word", ["{ n }", "{n }", "{ n:d }", "${n}", "${x}", "{ scratch }"])
+def test_what_may_be_a_slip_or_the_programs_own_syntax_is_refused(word):
+    for program in (
+        Program(["sh", "-c", "echo {n}", word]),
+        Program("echo {n}", template=saved("deck", word)),
+    ):
+        with pytest.raises(InvalidValueError, match=r"[Ww]rite \{\w+(:d)?\} for the value"):
+            solve(program, {"n": Integer(1, 9)})
+        with pytest.raises(InvalidValueError):
+            program({"n": 1})
+
+
+def test_doubled_braces_give_such_text():
+    assert seen("{n} {{ n }} ${{n}} ${n:d} {{ other }}", {"n": 2}) == "2 { n } ${n} $2 {{ other }}"
 
 
 @pytest.mark.parametrize(
     "options",
     [
-        {"value_file": "result.out"},
+        {"value_file": "result.out", "cwd": "."},
+        {"value_file": "../result.out"},
         {"value_file": "/tmp/result.out", "cwd": "{scratch}"},
         {"value_file": "{scratch}/../result.out"},
-        {"value_file": "result-{b}.out"},
+        {"value_file": "result-{b}.out", "cwd": "."},
     ],
 )
 def test_workers_cannot_share_a_value_file(options):
@@ -130,7 +140,7 @@ def test_workers_cannot_share_a_value_file(options):
     assert not Path("ran").exists()
 
 
-@pytest.mark.parametrize(("path", "width"), [("{scratch}/out", 2), ("{a}.out", 2), ("out", 1)])
+@pytest.mark.parametrize(("path", "width"), [("{scratch}/out", 2), ("{a}.out", 2), ("out", 2)])
 def test_workers_may_use_a_value_file_that_is_each_evaluations_own(path, width):
     with ThreadPoolExecutor(width) as pool:
         result = solve(Program([*WRITE, path], value_file=path), {"a": (0, 1)}, workers=pool)
@@ -139,7 +149,7 @@ def test_workers_may_use_a_value_file_that_is_each_evaluations_own(path, width):
 
 def test_ranks_cannot_share_a_value_file():
     code = """
-        program = pyopso.Program("touch ran {x}", value_file="out")
+        program = pyopso.Program("touch ran {x}", value_file="out", cwd=".")
         for fun, constraints in (program, None), (sphere, {"type": "eq", "fun": program}):
             try:
                 pyopso.minimize(fun, [(0, 1)], constraints=constraints, comm=comm, on_error="skip")
@@ -149,7 +159,7 @@ def test_ranks_cannot_share_a_value_file():
                 raise AssertionError
         from pyopso._cli import main
         for flag in "", "--schedule dynamic", "--asynchronous":
-            line = f"run --mpi {flag} --bounds a=0,1 --value-file out -- touch ran {{a}}"
+            line = f"run --mpi {flag} --bounds a=0,1 --value-file out --cwd . -- touch ran {{a}}"
             assert main(line.split()) == 2
     """
     job = launching.mpiexec(2, *launching.script(code))
@@ -157,18 +167,18 @@ def test_ranks_cannot_share_a_value_file():
     assert not Path("ran").exists()
 
 
-def test_ranks_that_take_points_as_they_come_get_outputs_and_warn_once():
-    command = ["--pattern=m=(?P<m>.*)", "--", "sh", "-c", "echo m={a}", "{ a }"]
+def test_ranks_that_take_points_as_they_come_get_outputs():
+    command = ["--pattern=m=(?P<m>.*)", "--", "sh", "-c", "echo m={a}"]
     line = "run --mpi --concurrency 3 --bounds a=0,1 --objective m --maxfev 8 --timeout 60"
     job = launching.mpiexec(2, *PYOPSO, *line.split(), *command)
-    assert (job.returncode, job.stderr.count("left as text")) == (0, 1), job.stderr
+    assert job.returncode == 0, job.stderr
     assert "outputs: m = 0." in job.stdout
 
 
 def test_evaluations_that_no_run_sees_take_turns_at_a_value_file(monkeypatch):
     monkeypatch.setattr(value_file, "_warned", set())
     script = "echo $0 > out; touch wrote; until test -e go; do sleep 0.01; done"
-    program = Program(["sh", "-c", script, "{0}"], value_file="out", timeout=60)
+    program = Program(["sh", "-c", script, "{0}"], value_file="out", cwd=".", timeout=60)
 
     def release():
         wait_until(lambda: value_file._warned)
@@ -179,7 +189,6 @@ def test_evaluations_that_no_run_sees_take_turns_at_a_value_file(monkeypatch):
         warnings.simplefilter("always")
         assert list(pool.map(program, [[1], [2], [3]])) == [1, 2, 3]
     assert "{scratch}" in str(caught[0].message)
-    assert os.listdir(os.environ["TMPDIR"]) == []
 
 
 @pytest.mark.parametrize(
@@ -224,7 +233,6 @@ def test_a_folder_of_input_files_is_copied_and_filled():
     mesh = bytes(range(256)) + b"{a}"
     saved("case/run.sh", '#!/bin/sh\ncp -R . "${COPY}"; echo {b} > results/out\n', 0o755)
     saved("case/system/control", "step {a}; solver { p }\r\n")
-    saved("case/wide.txt", "\u00e9 {a}".encode("utf-16"))
     saved("case/mesh.bin", mesh)
     Path("case/results").mkdir()
     Path("case/linked").symlink_to("../" + saved("shared.txt", "{b}"))
@@ -232,7 +240,6 @@ def test_a_folder_of_input_files_is_copied_and_filled():
     program = pickle.loads(pickle.dumps(Program("./run.sh", template="case", **options)))
     assert program({"a": 0.25, "b": 3}) == 3
     assert Path("copy/system/control").read_bytes() == b"step 0.25; solver { p }\r\n"
-    assert Path("copy/wide.txt").read_text("utf-16") == "\u00e9 0.25"
     assert (Path("copy/mesh.bin").read_bytes(), Path("copy/linked").read_text()) == (mesh, "3")
     assert os.listdir("case/results") == []
 
@@ -274,6 +281,8 @@ def test_a_bad_folder_is_refused(monkeypatch):
     saved("case/deep/input", "{a} {lenght}")
     with pytest.raises(InvalidValueError, match=r"did you mean 'length'.*template deep/input"):
         Program("true", template="case")({"a": 1, "length": 2})
+    with pytest.raises(InvalidValueError, match="save it as UTF-8"):
+        Program("true", template=saved("wide", "{a}".encode("utf-16")))
     os.mkfifo("case/pipe")
     with pytest.raises(InvalidValueError, match="neither a file nor a folder"):
         Program("true", template="case")

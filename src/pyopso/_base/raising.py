@@ -47,10 +47,12 @@ def from_core(
 
 def described(error: BaseException) -> str:
     """The type and the message. pyopso's own types go by the built-in ones that they extend."""
+    # A program's failure has a second message for files, which leaves out its command line.
+    text = vars(error).get("public_message") or str(error)
     kind = next(kind for kind in type(error).__mro__ if not issubclass(kind, Error))
     if isinstance(error, Error) and kind is Exception:
-        return str(error)
-    return f"{kind.__name__}: {error}".removesuffix(": ")
+        return text
+    return f"{kind.__name__}: {text}".removesuffix(": ")
 
 
 def reason(error: BaseException) -> bytes:

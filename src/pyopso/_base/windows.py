@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
+import math
 import os
 import sys
 import time
 import weakref
-from collections.abc import Callable, Iterator
 from ctypes.wintypes import BOOL, DWORD, HANDLE, LONG, LPCWSTR, LPVOID, UINT
 from typing import Any
 
@@ -46,13 +45,11 @@ _close = _function("CloseHandle", BOOL, HANDLE)
 _console_code_page = _function("GetConsoleCP", UINT, failure=None)
 _create_event = _function("CreateEventW", HANDLE, LPVOID, BOOL, BOOL, LPCWSTR)
 _create_job = _function("CreateJobObjectW", HANDLE, LPVOID, LPCWSTR)
-_create_mutex = _function("CreateMutexW", HANDLE, LPVOID, BOOL, LPCWSTR)
 _drive_type = _function("GetDriveTypeW", UINT, LPCWSTR, failure=None)
 _open_process = _function("OpenProcess", HANDLE, DWORD, BOOL, DWORD)
 _query_job = _function(
     "QueryInformationJobObject", BOOL, HANDLE, ctypes.c_int, LPVOID, DWORD, LPVOID
 )
-_release_mutex = _function("ReleaseMutex", BOOL, HANDLE)
 _set_event = _function("SetEvent", BOOL, HANDLE)
 _set_job = _function("SetInformationJobObject", BOOL, HANDLE, ctypes.c_int, LPVOID, DWORD)
 _terminate_job = _function("TerminateJobObject", BOOL, HANDLE, UINT)
@@ -71,11 +68,6 @@ class _Counts(ctypes.Structure):
     """JOBOBJECT_BASIC_ACCOUNTING_INFORMATION, likewise."""
 
     _fields_ = (("_first", ctypes.c_int64 * 5), ("active", DWORD), ("_ended", DWORD))
-
-
-def _await(handle: int) -> None:
-    while _wait(handle, _WAIT_SLICE) == _TIMED_OUT:
-        pass
 
 
 def _limit(job: int, flags: int) -> None:
@@ -107,9 +99,13 @@ class Job:
         if status := _resume_process(self._process):
             raise OSError(f"NtResumeProcess failed with status 0x{status & 0xFFFFFFFF:08X}")
 
-    def wait(self) -> None:
-        """Until the first process has ended."""
-        _await(self._process)
+    def wait(self, seconds: float | None) -> bool:
+        """Whether the first process has ended within that time."""
+        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        while _wait(self._process, _WAIT_SLICE) == _TIMED_OUT:
+            if time.monotonic() >= deadline:
+                return False
+        return True
 
     def kill(self) -> None:
         """Waits a while for the processes to go, since their files cannot be removed till then."""
@@ -134,21 +130,6 @@ class StopRequest:
 
     def wait(self) -> None:
         _wait(self._event, _FOREVER)
-
-
-@contextlib.contextmanager
-def mutex(name: str, on_wait: Callable[[], None]) -> Iterator[None]:
-    """Keeps out every other thread and process of this logon session that uses the name."""
-    handle = _create_mutex(None, False, name)
-    try:
-        if _wait(handle, 0) == _TIMED_OUT:
-            on_wait()
-            _await(handle)
-        yield
-    finally:
-        with contextlib.suppress(OSError):  # Ctrl-C may have come before it was held.
-            _release_mutex(handle)
-        _close(handle)
 
 
 def has_console() -> bool:

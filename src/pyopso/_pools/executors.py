@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import math
 import os
 import socket
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyopso._base.optional import is_instance
 from pyopso._evaluate.calling import Calling, OnError
+from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.pool import Pool
 from pyopso._pools.serialization import SLOW, Failure, Outcome, Task
 from pyopso.errors import InvalidTypeError, InvalidValueError
@@ -46,7 +48,9 @@ def _work(task: Task, rows: Floats, _nonce: str = "", slow: float = SLOW) -> _Re
     """
     checksum = _checksum(rows)
     worker = socket.gethostname(), os.getpid(), threading.get_ident()
-    return _Reply(next(task.outcomes(0, rows, slow), None), worker, checksum)
+    context = contextvars.copy_context()
+    context.run(OVERLAPPING.set, True)
+    return _Reply(context.run(next, task.outcomes(0, rows, slow), None), worker, checksum)
 
 
 def width_of(workers: Any) -> int | None:

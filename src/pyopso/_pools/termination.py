@@ -35,6 +35,19 @@ def fate(code: int) -> str:
     return f"exited with status {code if code < 2**31 else f'0x{code:08X}'}"
 
 
+def was_asked_to_end(code: int | None) -> bool:
+    """Whether a process, or the command of a shell, ended as one does when a scheduler stops it."""
+    return sys.platform != "win32" and code in (
+        *(-signal.SIGTERM, 128 + signal.SIGTERM),
+        *(-signal.SIGHUP, 128 + signal.SIGHUP),
+    )
+
+
+def await_own_signal() -> None:
+    """A scheduler signals a job's processes in turn, so this one's turn may be about to come."""
+    time.sleep(0.25)
+
+
 class Terminated(KeyboardInterrupt):
     """SIGTERM has come. A run treats it as it treats Ctrl-C."""
 

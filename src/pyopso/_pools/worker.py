@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.backup import Backup
 from pyopso._pools.launcher import rank_variables
+from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.serialization import Failure, Outcome, message, unpack
 from pyopso._pools.termination import Termination, unwinding_on_sigterm
 
@@ -47,6 +48,7 @@ def serve(connection: Connection, parent: int, terms: Terms) -> None:
         _end_with(parent)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
         os.set_inheritable(connection.fileno(), False)
+    OVERLAPPING.set(True)
     for name in rank_variables(os.environ):
         del os.environ[name]
     with unwinding_on_sigterm() as termination, contextlib.suppress(EOFError, ConnectionError):

@@ -80,15 +80,14 @@ def keep(
     program: str,
     report: str,
     streams: Mapping[str, IO[bytes]],
-    scratch: str,
+    files: dict[str, str],
     value_file: str | None,
 ) -> str:
-    """Saves a failure in `place`, or else in the program's default folder, and says where."""
-    files = {
-        os.path.join("scratch", os.path.relpath(path, scratch)): path
-        for folder, _, names in os.walk(scratch)
-        for path in (os.path.join(folder, name) for name in names)
-    }
+    """Saves a failure in `place`, or else in the program's default folder, and says where.
+
+    `files` has the path of each of the evaluation's own files, by its name within its folder.
+    """
+    files = {os.path.join("scratch", name): path for name, path in files.items()}
     if value_file is not None and os.path.normpath(value_file) not in files.values():
         files["value_file.txt"] = value_file
     try:

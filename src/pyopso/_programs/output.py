@@ -7,10 +7,11 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from pyopso._base.notation import number
 from pyopso._base.numbers import shown
 from pyopso._base.options import suggestion
 from pyopso._problem.outputs import Outputs
-from pyopso._programs.printed import cut_short, number, passed_over
+from pyopso._programs.printed import cut_short, passed_over
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 Pattern: TypeAlias = re.Pattern[str]

@@ -61,15 +61,16 @@ def escaped(text: str) -> str:
     return re.sub(rf"\{{{_WORD.pattern}\}}", r"{\g<0>}", text)
 
 
-def padded_names(text: str, names: Collection[str]) -> dict[str, str]:
+def _padded(content: str, names: Collection[str]) -> Field | None:
+    field = None if _parsed(content, names) else _parsed(content.strip(), names)
+    return field if field and field.name in names else None
+
+
+def padded_fields(text: str, names: Collection[str]) -> Iterator[tuple[Field, str]]:
     """The variables that stand in braces beside spaces, each with how it is written."""
-    found = {}
     for match in _BRACES.finditer(text):
-        if match[2] and not _parsed(match[2], names):
-            field = _parsed(match[2].strip(), names)
-            if field is not None and field.name in names:
-                found[field.name] = match[0]
-    return found
+        if match[2] and (field := _padded(match[2], names)):
+            yield field, match[0]
 
 
 def lookalike(name: str, text: str) -> str | None:
@@ -93,9 +94,13 @@ def formatted(value: Any, field: Field) -> str:
 
 
 def filled(text: str, values: Values) -> str:
+    if "{" not in text:
+        return text
+
     def fill(match: re.Match[str]) -> str:
         if match[1] is not None:
-            return f"{{{match[1]}}}" if _parsed(match[1], values) else match[0]
+            escapes = _parsed(match[1], values) or _padded(match[1], values)
+            return f"{{{match[1]}}}" if escapes else match[0]
         field = _field(match, values)
         if field is None:
             return match[0]

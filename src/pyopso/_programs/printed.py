@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-# Fortran writes 1.5D+03, and drops the letter from an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dDqQ](?=[+-]?\d+$)|(?<=\d)(?=[+-]\d{3}$)")
+from pyopso._base.notation import number
+
 # A number in any notation, of which `number` reads only some.
 _WHOLE = re.compile(
     r"""
@@ -25,13 +25,6 @@ _WHOLE = re.compile(
 _LATER = re.compile(r"[ \t]*([-+\u2212]?(?:\.?\d[\w.+-]*|nan\w*|inf\w*)|\*{3,})", re.IGNORECASE)
 # How far beyond a group the rest of its number is looked for.
 _REACH = 60
-
-
-def number(text: str) -> float | None:
-    try:
-        return float(_FORTRAN_EXPONENT.sub("e", text.strip().replace("\u2212", "-")))
-    except ValueError:
-        return None
 
 
 def _asks_for(match: re.Match[str], group: int | str, place: int) -> bool:

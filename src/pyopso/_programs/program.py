@@ -8,25 +8,25 @@ import functools
 import math
 import os
 import shlex
+import tempfile
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
-from pyopso._base.options import path_bytes
-from pyopso._base.raising import about, warn
+from pyopso._base.raising import warn
 from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.objective import Objective, Runner
 from pyopso._evaluate.python import PythonObjective
 from pyopso._problem.descriptions import element_names
 from pyopso._problem.space import Space
-from pyopso._programs import executable, output
+from pyopso._programs import executable, failures, given, output, process, secrets, value_file
 from pyopso._programs.digests import digest, file_digest
 from pyopso._programs.placeholders import Values, arguments, escaped, fields_in, filled
 from pyopso._programs.template import InputFile, Template, read_template
-from pyopso._programs.usage import Usage, arrays_among, variables_of
-from pyopso._programs.words import split
+from pyopso._programs.usage import Usage, variables_of
+from pyopso._programs.workplace import Temporary, Workplace, files_in, workplace
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ class Program:
 
     `template` is a file with placeholders. Its filled copy is the program's standard input and is
     at `{template}`. It may also be a folder of such files, in whose copy the program then runs.
-    `cwd` is the folder to run in, and `env` adds to the environment.
+    `cwd` is the folder to run in, and `env` adds to the environment. Without `cwd` it runs in the
+    current folder, of which evaluations that run at once each get a private copy.
 
     A call raises RuntimeError if the program fails or gives no value. After `timeout` seconds it
     ends the program's process group and raises TimeoutError. Either names a folder that holds the
@@ -66,7 +67,10 @@ class Program:
     _token = "program"
     _needed: tuple[str, ...] = ()
     _series = False
-    _checked: tuple[str, ...] | None = None
+    _shares_cwd = False
+    # These are not pickled.
+    _checked: tuple[tuple[str, ...], Usage] | None = None
+    _spare: list[Workplace] | None = None
 
     def __init__(
         self,
@@ -80,27 +84,46 @@ class Program:
         env: Mapping[str, str] | None = None,
         keep_failures: Path | bool = True,
     ) -> None:
-        self._command = _words(command)
-        self._timeout = None if timeout is None else _seconds(timeout)
+        self._command = given.words_of(command)
+        self._timeout = None if timeout is None else given.seconds_of(timeout)
         self._pattern = None if pattern is None else output.compiled(pattern)
-        self._template = None if template is None else read_template(_path("template", template))
-        self._value_file = None if value_file is None else _word("value_file", value_file)
+        self._template = (
+            None if template is None else read_template(given.path_of("template", template))
+        )
+        self._value_file = None if value_file is None else given.word_of("value_file", value_file)
         self._home = os.getcwd()
-        self._cwd = self._default_cwd() if cwd is None else _word("cwd", cwd)
+        self._cwd = self._default_cwd() if cwd is None else given.word_of("cwd", cwd)
+        self._shares_cwd = cwd is not None
         if not isinstance(env, Mapping | None):
             raise InvalidTypeError(f"env must map names to text; got {shown(env)}", option="env")
-        self._env = {_word("env", key): _word("env", text) for key, text in (env or {}).items()}
-        self._failures = _failures_folder(keep_failures)
+        self._env = {
+            given.word_of("env", key): given.word_of("env", text)
+            for key, text in (env or {}).items()
+        }
+        self._failures = given.failures_folder(keep_failures)
         self._token = os.urandom(4).hex()
         self._find_program()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_checked": None, "_spare": None if self._spare is None else []}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, _checked=None)
         if type(state["_template"]) is tuple:
             self._template = Template((InputFile(*state["_template"]),))
 
     def __repr__(self) -> str:
         return f"Program({[self._executable or self._command[0], *self._command[1:]]!r})"
+
+    @property
+    def _name(self) -> str:
+        """What files call it. Any other word of its command may be a secret."""
+        return os.path.basename(self._command[0])
+
+    @property
+    def _copies_home(self) -> bool:
+        """Whether evaluations that overlap run in copies of the folder that it was made in."""
+        return self._cwd == os.curdir and not self._shares_cwd
 
     def _default_cwd(self) -> str:
         if self._template is None or self._template.folders is None:
@@ -151,7 +174,7 @@ class Program:
         variables = variables_of(space)
         usage = self._usage(variables)
         self._refuse_unfilled_input()
-        if at_once and self._value_file is not None:
+        if at_once and self._value_file is not None and not self._has_private_value_file():
             # Points have a file each if its path holds the scratch folder or every variable.
             path = os.path.normpath(os.path.join(self._cwd, self._value_file))
             named = {field.name for field in fields_in(path, {*variables, "x", *_FOLDERS})}
@@ -163,6 +186,11 @@ class Program:
                     option="value_file",
                 )
         return usage
+
+    def _has_private_value_file(self) -> bool:
+        path = self._value_file or ""
+        leaves = os.path.isabs(path) or os.pardir in path or "{scratch}" in path
+        return self._copies_home and not leaves
 
     def _refuse_unfilled_input(self) -> None:
         words = [self._executable or "", *self._command[1:]]
@@ -197,75 +225,108 @@ class Program:
 
     def __call__(self, x: Any) -> Any:
         """The program's value or outputs at a point: an array, or a dict of named variables."""
-        import tempfile
-
         if not isinstance(x, Mapping):
             whole = isinstance(x, np.ndarray) and x.dtype.kind in "iu"
             numbers = (x if whole else reals(x, "a Program takes real numbers")).ravel().tolist()
             x = {str(index): number for index, number in enumerate(numbers)}
         x = _by_element(x)
-        if self._checked != (names := tuple(x)):
-            self._usage(x)
-            self._checked = names
-        with (
-            tempfile.TemporaryDirectory(prefix="pyopso-", ignore_cleanup_errors=True) as scratch,
-            tempfile.TemporaryFile() as out,
-            tempfile.TemporaryFile() as err,
+        checked = self._checked
+        if checked is None or checked[0] != tuple(x):
+            checked = self._checked = tuple(x), self._usage(x)
+        values: dict[str, list[Any]] = {"x": list(x.values())}
+        values |= {name: [x[one] for one in own] for name, own in checked[1].arrays.items()}
+        values |= {name: [value] for name, value in x.items()}
+        signalled, spare = False, [] if self._spare is None else self._spare
+        while True:
+            with contextlib.ExitStack() as stack:
+                place = self._enter_workplace(stack, spare)
+                scratch = stack.enter_context(Temporary()) if checked[1].scratch else None
+                try:
+                    outcome = self._evaluate(x, values, scratch, place, may_repeat=not signalled)
+                except process.Signalled:
+                    signalled = True
+                    continue
+                except (RuntimeError, TimeoutError):
+                    if place and place.was_shared():
+                        continue
+                    raise
+                if place and place.was_shared():
+                    continue
+                if place:
+                    place.hand_back()
+                return outcome
+
+    def _enter_workplace(
+        self, stack: contextlib.ExitStack, spare: list[Workplace]
+    ) -> Workplace | None:
+        """A private copy of the program's folder, unless this evaluation has that to itself."""
+        if not self._copies_home or (
+            not process.may_overlap() and stack.enter_context(process.system.claim(self._home))
         ):
-            values: dict[str, list[Any]] = {"x": list(x.values()), "scratch": [scratch]}
-            if self._template is not None:
-                values["template"] = [self._template.place(scratch)]
-            values |= {name: [x[one] for one in own] for name, own in arrays_among(x).items()}
-            values |= {name: [value] for name, value in x.items()}
-            return self._evaluate(values, scratch, (out, err), x)
+            return None
+        return stack.enter_context(workplace(self._home, self._command, spare))
 
     def _evaluate(
-        self, values: Values, scratch: str, streams: tuple[IO[bytes], IO[bytes]], point: Any
+        self,
+        point: dict[str, Any],
+        values: Values,
+        scratch: str | None,
+        place: Workplace | None,
+        *,
+        may_repeat: bool,
     ) -> Any:
-        from pyopso._programs import failures, process, value_file
-
-        stdin = os.devnull
-        if self._template is not None:
-            self._template.write(scratch, values)
-            stdin = self._template.place(scratch) if self._template.folders is None else stdin
+        stdin = None
+        if scratch is not None:
+            values = {"scratch": [scratch], **values}
+            if self._template is not None:
+                values = {"template": [self._template.place(scratch)], **values}
+                self._template.write(scratch, values)
+                stdin = self._template.place(scratch) if self._template.folders is None else None
         command = [self._executable] if self._executable else arguments(self._command[0], values)
         command += [argument for word in self._command[1:] for argument in arguments(word, values)]
-        cwd = os.path.join(self._home, filled(self._cwd, values))
+        if place and self._executable:  # A script may work beside its own file.
+            command[0] = place.copy_of(self._executable)
+        cwd = place.path if place else os.path.join(self._home, filled(self._cwd, values))
         env = {key: filled(text, values) for key, text in self._env.items()}
         path = self._value_file and os.path.join(cwd, filled(self._value_file, values))
-        shared = path and not os.path.normpath(path).startswith(scratch + os.sep)
-        with value_file.exclusive(path) if path and shared else contextlib.nullcontext():
-            earlier = path and value_file.version(path)
+        own = [os.path.normpath(one) for one in (scratch, self._copies_home and cwd) if one]
+        with (
+            value_file.awaited(path, own) if path else contextlib.nullcontext() as written,
+            tempfile.TemporaryFile(buffering=0) as out,
+            tempfile.TemporaryFile(buffering=0) as err,
+        ):
             try:
-                process.run_to_end(command, stdin, streams, cwd, env, self._timeout)
+                process.run_to_end(command, stdin, (out, err), cwd, env, self._timeout, may_repeat)
                 if not path:
-                    return self._read(process.tail(streams[0]), command, "its output")
-                if value_file.version(path) in (None, earlier):
-                    raise RuntimeError(f"{shlex.join(command)} did not write {path}")
-                with open(path, "rb") as written:
-                    return self._read(process.tail(written), command, path)
-            except (RuntimeError, TimeoutError) as error:
-                message = f"{error}{executable.likely_cause(command, cwd)}"
-                if self._failures is not False:
-                    message += "\n" + failures.keep(
-                        None if self._failures is True else self._failures,
-                        self._token,
-                        f"{message}\nThe point: {dict(point)}\nIt ran in {os.path.normpath(cwd)}",
-                        dict(zip(("stdout.txt", "stderr.txt"), streams, strict=True)),
-                        scratch,
-                        path if path and value_file.version(path) != earlier else None,
-                    )
-                raise type(error)(message) from None
+                    return self._read(process.tail(out), "its output")
+                if not (written and written()):
+                    raise process.Failed(f"did not write {path}")
+                with open(path, "rb") as file:
+                    return self._read(process.tail(file), path)
+            except process.Failed as failed:
+                kind = TimeoutError if isinstance(failed, process.Late) else RuntimeError
+                text = f"{failed}{executable.likely_cause(command, cwd)}"
+            if self._failures is not False:
+                text += "\n" + failures.keep(
+                    None if self._failures is True else self._failures,
+                    self._token,
+                    f"{shlex.join(command)} {text}\nThe point: {point}\n"
+                    f"It ran in {os.path.normpath(cwd)}",
+                    {"stdout.txt": out, "stderr.txt": err},
+                    (place.changes() if place else {}) | (files_in(scratch) if scratch else {}),
+                    path if written and written() else None,
+                )
+        error = kind(f"{shlex.join(command)} {text}")
+        hidden = secrets.hidden(text, self._command[1:], self._env)
+        vars(error)["public_message"] = f"{self._name} {hidden}"
+        raise error
 
-    def _read(self, text: str, command: list[str], source: str) -> Any:
+    def _read(self, text: str, source: str) -> Any:
+        reader = output.read_series if self._series else output.read
         try:
-            return (output.read_series if self._series else output.read)(
-                text, self._pattern, self._needed
-            )
+            return reader(text, self._pattern, self._needed)
         except ValueError as error:
-            raise RuntimeError(
-                f"{shlex.join(command)} gave no value in {source}: {error}"
-            ) from None
+            raise process.Failed(f"gave no value in {source}: {error}") from None
 
 
 class ProgramObjective(PythonObjective):
@@ -280,7 +341,7 @@ class ProgramObjective(PythonObjective):
 
     @property
     def name(self) -> str:
-        return repr(self.fun)
+        return f"Program({self.fun._name})"
 
     @functools.cached_property
     def fingerprint(self) -> dict[str, str]:
@@ -298,21 +359,24 @@ class ProgramObjective(PythonObjective):
         usage = self.fun._check(space, calling, calling.ranks > 1 or _overlap(calling))
         variables = variables_of(space)
         free = zip(variables, space.lower < space.upper, strict=False)
-        if unused := [name for name, varies in free if varies and name not in usage.used]:
-            usage.refuse_unused(unused, *_constrained(calling.constraints, list(variables)))
+        unused = [name for name, varies in free if varies and name not in usage.used]
+        doubt = unused and usage.refuse_unused(
+            unused, *_constrained(calling.constraints, list(variables))
+        )
         usage.check_forms(variables, not space.named)
-        if usage.doubts and calling.rank == 0 and not self._warned:
+        if doubt and calling.rank == 0 and not self._warned:
             self._warned = True
-            warn(usage.doubts[0])
+            warn(doubt)
 
     def in_python(self, space: Space, calling: Calling) -> tuple[Program, Calling]:
         """A copy of the program that knows what this run needs of it."""
         program = copy.copy(self.fun)
+        program._spare = []  # Its copies of the folder last for as long as the run holds it.
         program._needed = output.needed_names(program._pattern, calling.outputs)
         program._series = calling.fit is not None or not getattr(calling.outputs, "named", True)
         if calling.timeout is not None and not calling.parallel_constraints:
             # It needs no worker to be stopped, and its output can then be kept.
-            program._timeout = _seconds(min(calling.timeout, program._timeout or math.inf))
+            program._timeout = given.seconds_of(min(calling.timeout, program._timeout or math.inf))
             calling = calling._replace(timeout=None)
         return program, calling._replace(threads=None)
 
@@ -330,8 +394,6 @@ def check_constraint_programs(space: Space, calling: Calling, *, parallel: bool)
             at_once = calling.ranks > 1 or (parallel and _overlap(calling))
             usage = fun._check(space, calling, at_once)
             usage.check_forms(variables_of(space), not space.named)
-            if usage.doubts and calling.rank == 0:
-                warn(usage.doubts[0])
 
 
 def _by_element(point: Mapping[str, Any]) -> dict[str, Any]:
@@ -376,69 +438,8 @@ def _overlap(calling: Calling) -> bool:
     return width_of(calling.workers) != 1
 
 
-def _path(name: str, value: Any) -> str:
-    return os.fsdecode(path_bytes(name, value))
-
-
 def _relative(path: str, start: str) -> str:
     try:
         return os.path.relpath(path, start)
     except ValueError:  # They are on different drives.
         return path
-
-
-def _failures_folder(given: Any) -> str | bool:
-    if isinstance(given, bool):
-        return given
-    folder = nearest = os.path.normpath(_path("keep_failures", given))
-    while not os.path.exists(nearest) and os.path.dirname(nearest) != nearest:
-        nearest = os.path.dirname(nearest)
-    if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK)):
-        raise InvalidValueError(
-            f"keep_failures must be a folder that can be written, or False; got {folder!r}",
-            option="keep_failures",
-        )
-    return folder
-
-
-def _word(name: str, value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | os.PathLike | int | float):
-        raise InvalidTypeError(f"{name} must hold text; got {shown(value)}", option=name)
-    text = os.fsdecode(value) if isinstance(value, os.PathLike) else str(value)
-    if "\0" in text:
-        raise InvalidValueError(
-            f"{name} cannot hold a NUL character; got {shown(value)}", option=name
-        )
-    return text
-
-
-def _words(command: Any) -> list[str]:
-    if isinstance(command, str):
-        try:
-            command = split(command)
-        except ValueError as error:
-            raise InvalidValueError(
-                f"command cannot be split into words ({error}): {command!r}", option="command"
-            ) from None
-        if operators := {"|", "<", ">", ">>", "2>&1", "&&", "||", ";"}.intersection(command):
-            raise InvalidValueError(
-                f"command holds {min(operators)!r}, but no shell runs it. Put that in a script, or "
-                "give a list of words if it is meant as an argument",
-                option="command",
-            )
-    if not isinstance(command, Sequence) or isinstance(command, bytes):
-        raise InvalidTypeError(
-            f"command must be a list of words or one string; got {shown(command)}", option="command"
-        )
-    if not command:
-        raise InvalidValueError("command is empty; it must name a program", option="command")
-    return [_word("command", word) for word in command]
-
-
-def _seconds(timeout: Any) -> float | None:
-    expected = "timeout must be a number of seconds above 0 and up to 1e9"
-    with about("timeout"):
-        seconds = reals(timeout, expected)
-    if isinstance(timeout, bool) or seconds.ndim or not (0 < seconds <= 1e9 or seconds == math.inf):
-        raise InvalidValueError(f"{expected}; got {shown(timeout)}", option="timeout")
-    return None if seconds == math.inf else float(seconds)

@@ -15,7 +15,7 @@ from pyopso.errors import InvalidValueError
 MAX_FILES = 10_000
 MAX_TEXT = 256 * 2**20
 _CHUNK = 2**20
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 class InputFile(NamedTuple):
@@ -23,6 +23,7 @@ class InputFile(NamedTuple):
     name: str
     #: What to fill. A file without it is copied from `source`.
     text: str | None
+    #: Only pickles of earlier releases have another.
     encoding: str = "utf-8"
     mode: int = 0o666
     source: str = ""
@@ -71,24 +72,22 @@ def _refusal(path: str, fault: str) -> InvalidValueError:
     return InvalidValueError(f"template {path!r} {fault}", option="template")
 
 
-def _decoded(path: str) -> tuple[str, str]:
-    """The text and its encoding, such that bytes outside the placeholders stay as they are."""
-    with open(path, "rb") as file:
-        data = file.read(MAX_TEXT + 1) if os.path.getsize(path) > MAX_TEXT else file.read()
-    if len(data) > MAX_TEXT:
+def _text(path: str) -> str:
+    """Bytes outside the placeholders stay as they are, whether they are UTF-8 or not."""
+    if os.path.getsize(path) > MAX_TEXT:
         raise _refusal(path, f"is larger than the {MAX_TEXT >> 20} MiB of text that can be filled")
-    encoding = _MARKS.get(data[:2], "utf-8")
-    try:
-        return data.decode(encoding, "surrogateescape"), encoding
-    except UnicodeDecodeError:
-        return data.decode(errors="surrogateescape"), "utf-8"
+    with open(path, "rb") as file:
+        data = file.read()
+    if data.startswith(_WIDE):
+        raise _refusal(path, "is saved as UTF-16, which cannot be filled; save it as UTF-8")
+    return data.decode(errors="surrogateescape")
 
 
 def _is_text_with_braces(path: str) -> bool:
     """Reads in pieces, since a mesh beside the input files may be huge."""
     braces = False
     with open(path, "rb") as file:
-        wide = file.read(2) in _MARKS
+        wide = file.read(2) in _WIDE
         file.seek(0)
         while chunk := file.read(_CHUNK):
             if not wide and b"\0" in chunk:
@@ -124,10 +123,8 @@ def _read_folder(root: str) -> Template:
         if not stat.S_ISREG(mode):
             raise _refusal(root, f"holds {name!r}, which is neither a file nor a folder")
         file = InputFile(name, None, mode=mode & 0o777, source=os.path.join(root, name))
-        if _is_text_with_braces(file.source):
-            text, encoding = _decoded(file.source)
-            if may_have_fields(text):
-                file, held = file._replace(text=text, encoding=encoding), held + len(text)
+        if _is_text_with_braces(file.source) and may_have_fields(text := _text(file.source)):
+            file, held = file._replace(text=text), held + len(text)
         if held > MAX_TEXT:
             raise _refusal(root, f"holds more than {MAX_TEXT >> 20} MiB of text to fill")
         files.append(file)
@@ -140,8 +137,7 @@ def read_template(path: str) -> Template:
     try:
         if os.path.isdir(path):
             return _read_folder(path)
-        text, encoding = _decoded(path)
         mode = 0o777 if os.access(path, os.X_OK) else 0o666
-        return Template((InputFile(os.path.basename(path), text, encoding, mode, path),))
+        return Template((InputFile(os.path.basename(path), _text(path), mode=mode, source=path),))
     except OSError as error:
         raise _refusal(error.filename or path, f"cannot be read: {error.strerror}") from None

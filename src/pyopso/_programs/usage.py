@@ -10,7 +10,7 @@ from typing import Any
 from pyopso._base.options import suggestion
 from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Integer, Real
-from pyopso._programs.placeholders import Field, fields_in, formatted, lookalike, padded_names
+from pyopso._programs.placeholders import Field, fields_in, formatted, lookalike, padded_fields
 from pyopso.errors import InvalidValueError
 
 
@@ -41,18 +41,16 @@ def listing(names: Iterable[str]) -> str:
 class Usage:
     """The placeholders in a program's texts, each of which is under the name of its place.
 
-    Making one refuses a placeholder that stands for nothing.
+    Making one refuses a placeholder that stands for nothing, or that may be meant as text.
     """
 
     def __init__(
         self, texts: list[tuple[str, str]], names: Collection[str], others: Collection[str]
     ) -> None:
         self._texts, self._names = texts, names
-        #: What the checks found that may be a slip, and deserves a warning.
-        self.doubts: list[str] = []
-        self._arrays = arrays_among(names)
-        known = {*names, *self._arrays, "x", *others}
-        self._fields: dict[Field, str] = {}
+        self.arrays = arrays_among(names)
+        known = {*names, *self.arrays, "x", *others}
+        self._fields: dict[Field, None] = {}
         for place, text in texts:
             for field in fields_in(text, known):
                 if field.name not in known:
@@ -62,9 +60,29 @@ class Usage:
                         f"write {{{field}}}",
                         option="command",
                     )
-                self._fields.setdefault(field, place)
+                if field.after_dollar and not field.form:
+                    raise InvalidValueError(
+                        f"${field} in {place} gives a $ and then the value. Write {field} for the "
+                        f"value, ${{{field}}} for the shell's variable, or a format for a $ and "
+                        f"the value, as in ${{{field.name}:d}}",
+                        option="command",
+                        variable=field.name,
+                    )
+                self._fields[field] = None
+        #: Whether an evaluation needs a scratch folder.
+        self.scratch = "template" in others or any(one.name == "scratch" for one in self._fields)
         #: The variables that reach the program.
         self.used = {name for field in self._fields for name in self._shown_by(field)}
+        for place, text in texts:
+            for field, written in padded_fields(text, known):
+                lost = field.name in names and field.name not in self.used
+                raise InvalidValueError(
+                    (f"the variable {field.name!r} never reaches the program. In" if lost else "in")
+                    + f" {place}, {written!r} is no placeholder; write {field} for the value, or "
+                    f"{{{written}}} for the text itself",
+                    option="command",
+                    variable=field.name,
+                )
         if not self.used:
             raise InvalidValueError(
                 "command is given no variable; add {x} for all of them, or one such as "
@@ -75,7 +93,7 @@ class Usage:
     def _shown_by(self, field: Field) -> Collection[str]:
         if field.name in self._names:
             return [field.name]
-        return self._arrays.get(field.name) or (self._names if field.name == "x" else [])
+        return self.arrays.get(field.name) or (self._names if field.name == "x" else [])
 
     def _slip(self, names: Iterable[str]) -> str:
         for name in list(names)[:8]:
@@ -84,44 +102,28 @@ class Usage:
                     return f". In {place}, {found!r} is no placeholder; write {{{name}}}"
         return ""
 
-    def refuse_unused(self, unused: list[str], constrained: Collection[str], opaque: bool) -> None:
+    def refuse_unused(self, unused: list[str], constrained: Collection[str], opaque: bool) -> str:
         """A variable may be there for the constraints alone, unless it seems meant for this too.
 
-        `opaque` says that there are constraint functions, which may use any variable.
+        `opaque` says that there are constraint functions, which may use any variable. What is then
+        in doubt is returned.
         """
         slip = self._slip(unused)
         idle = unused if slip else [name for name in unused if name not in constrained]
         if not idle:
-            return
+            return ""
         subject = "variable {} never reaches" if len(idle) == 1 else "variables {} never reach"
         fault = f"the {subject.format(listing(map(repr, idle)))} the program"
         if opaque and not slip:
-            self.doubts.append(f"{fault}, only the constraints")
-            return
+            return f"{fault}, only the constraints"
         advice = f". Add {{{idle[0]}}} to the command or the template, or take it out of bounds"
         raise InvalidValueError(fault + (slip or advice), option="command", variable=idle[0])
 
     def check_forms(self, variables: Mapping[str, Any], numbered: bool) -> None:
-        """Refuses placeholders that would garble their values, and notes those that might."""
-        doubts = self.doubts
-        for field, place in self._fields.items():
-            shown = [variables[name] for name in self._shown_by(field)]
-            if field.after_dollar and not field.form:
-                doubts.append(
-                    f"${field} in {place} gives a $ and then the value. Write {field} for the "
-                    f"value, or ${{{field}}} for the shell's variable"
-                )
-                # A whole number after $ may be a column for awk.
-                if not shown or any(isinstance(variable, Real) for variable in shown):
-                    raise InvalidValueError(doubts[-1], option="command")
-            if field.form:
-                for name, variable in zip(self._shown_by(field), shown, strict=True):
-                    _check_format(field, name, variable, numbered)
-        for place, text in self._texts:
-            for name, written in padded_names(text, variables).items():
-                doubts.append(
-                    f"{written!r} in {place} is left as text; for a value, write {{{name}}}"
-                )
+        """Refuses formats that would garble their values."""
+        for field in self._fields:
+            for name in self._shown_by(field) if field.form else ():
+                _check_format(field, name, variables[name], numbered)
 
 
 def _check_format(field: Field, name: str, variable: Any, numbered: bool) -> None:

@@ -1,28 +1,30 @@
-"""Starting, ending and excluding programs on Windows. `posix` has the same names."""
+"""Starting and ending programs on Windows. `posix` has the same names."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
 import os
+import shutil
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 from pyopso._base import windows as _windows
 from pyopso._programs import windows_commands
+from pyopso._programs.locks import lock_for
 
 assert sys.platform == "win32"
 
 
 class Group:
-    """A program in a job object of its own."""
+    """A program in a job object of its own, which dies with this process while it is held."""
 
     def __init__(
-        self, command: list[str], *, cwd: str, env: dict[str, str], **options: Any
+        self, command: list[str], *, cwd: str, env: dict[str, str] | None, **options: Any
     ) -> None:
-        env = {name.upper(): text for name, text in env.items()}
+        env = {name.upper(): text for name, text in (env or os.environ).items()}
         # Windows itself would look in the caller's folder and on the caller's PATH.
         path = windows_commands.program_path(command[0], cwd, env.get("PATH"))
         if path is None:
@@ -41,18 +43,46 @@ class Group:
             self.process.wait()
             raise
 
-    def wait(self) -> None:
-        self._job.wait()
-        self.process.wait()
+    def wait(self, seconds: float | None) -> bool:
+        """Whether the program has ended."""
+        if self._job.wait(seconds):
+            self.process.wait()
+        return self.process.returncode is not None
 
-    def end(self) -> None:
-        self._job.kill()
-        self.process.wait()
-
-    def tied_to_caller(self) -> contextlib.AbstractContextManager[None]:
-        """The job ties it for as long as this object lives."""
-        return contextlib.nullcontext()
+    def release(self) -> None:
+        """Ends the job, unless the program has ended by itself."""
+        if self.process.returncode is None:
+            self._job.kill()
+            self.process.wait()
 
 
-def named_lock(name: str, on_wait: Callable[[], None]) -> contextlib.AbstractContextManager[None]:
-    return _windows.mutex(f"pyopso-{name}", on_wait)
+def tie(folder: str) -> None:
+    """Nothing outlives a process here that could remove its folders."""
+
+
+untie = tie
+
+
+@contextlib.contextmanager
+def claim(folder: str) -> Iterator[bool]:
+    """Whether no other thread or process holds the folder. It never waits."""
+    with contextlib.ExitStack() as stack:
+        free = True
+        try:
+            stack.enter_context(lock_for(folder).acquire(blocking=False))
+        except TimeoutError:
+            free = False
+        yield free
+
+
+def link(source: str, path: str) -> None:
+    """Symbolic links need a privilege here, and junctions do not."""
+    if os.path.isdir(source):
+        import _winapi
+
+        _winapi.CreateJunction(source, path)
+    else:
+        try:
+            os.symlink(source, path)
+        except OSError:
+            shutil.copy2(source, path)
