@@ -46,12 +46,15 @@ class _Watcher:
         # The list, and this process's end of the pipe.
         self._descriptors: tuple[int, ...] = ()
 
-    def _start(self) -> None:
-        theirs, ours = os.pipe()
-        with tempfile.TemporaryFile() as listing, open(theirs, "rb") as source:
-            self._descriptors = os.dup(listing.fileno()), ours
-            options: Any = {"stderr": subprocess.DEVNULL, "start_new_session": True, "cwd": "/"}
-            subprocess.run(["/bin/sh", "-c", _WATCHER], stdin=source, stdout=listing, **options)
+    def start(self) -> None:
+        with self._lock:
+            if self._descriptors:
+                return
+            theirs, ours = os.pipe()
+            with tempfile.TemporaryFile() as listing, open(theirs, "rb") as source:
+                self._descriptors = os.dup(listing.fileno()), ours
+                apart: Any = {"stderr": subprocess.DEVNULL, "start_new_session": True, "cwd": "/"}
+                subprocess.run(["/bin/sh", "-c", _WATCHER], stdin=source, stdout=listing, **apart)
 
     def _write(self) -> None:
         # Groups come first, so that no program writes to a folder that is being removed.
@@ -60,10 +63,9 @@ class _Watcher:
             os.pwrite(self._descriptors[0], os.fsencode(f"{lines}\n"), 0)
 
     def add(self, item: str) -> None:
-        with self._lock:
-            if not self._descriptors:
-                self._start()
-            if "\n" not in item:
+        self.start()
+        if "\n" not in item:
+            with self._lock:
                 self._items.add(item)
                 self._write()
 
@@ -99,8 +101,16 @@ class Group:
 
     def __init__(self, command: list[str], **options: Any) -> None:
         words = [_encoded(word) for word in command]
-        self.process = subprocess.Popen(words, start_new_session=True, **options)
-        tie(f"-{self.process.pid}")
+        _watcher.start()
+        # Ctrl-C may come within the constructor, when the program has already started.
+        self.process: subprocess.Popen[bytes] = subprocess.Popen.__new__(subprocess.Popen)
+        try:
+            subprocess.Popen.__init__(self.process, words, start_new_session=True, **options)
+            tie(f"-{self.process.pid}")
+        except BaseException:
+            if getattr(self.process, "pid", None):
+                self.release()
+            raise
 
     def wait(self, seconds: float | None) -> bool:
         """Whether the program has ended."""
