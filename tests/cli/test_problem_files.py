@@ -42,9 +42,7 @@ SAVINGS = {
     "plain": lambda text: text,
     "bom and crlf": lambda text: "\ufeff" + text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "cp1252": lambda text: text.encode("cp1252"),
+    "a comment in cp1252": lambda text: text.encode("cp1252"),
     "capitals": lambda text: text.upper(),
     "spaces": lambda text: text.replace(" = ", "\t=   ").replace("\n", " \n\n  "),
     "no-break spaces": lambda text: text.replace(" = ", "\u00a0=\u202f"),
@@ -158,10 +156,12 @@ def test_a_fault_in_a_toml_file_is_given_its_line(cli, line, complaint):
     ("data", "complaint"),
     [
         (b"", "names no objective"),
-        (b"PK\3\4\0\0", "not a text file"),
+        (b"PK\3\4\0\0", "not UTF-8 text"),
+        (TOML.encode("utf-16"), "save it as UTF-8"),
+        (TOML.encode() + b"bounds.wood = ['h\xeatre', 'pin']", "line 8: this text is not UTF-8"),
         (b"#" * 2**24 + b"#", "16 MiB"),
     ],
-    ids=["empty", "binary", "huge"],
+    ids=["empty", "binary", "utf-16", "cp1252", "huge"],
 )
 def test_a_file_that_is_no_problem_is_refused(cli, data, complaint):
     assert complaint in cli.refusal("run", saved("p.toml", data))

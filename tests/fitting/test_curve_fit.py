@@ -4,6 +4,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from commands import cli_fixture  # noqa: F401
 from fits import BOX, DATA, TRUTH, T, curve, jacobian, model
@@ -56,51 +57,14 @@ def test_a_doubtful_error_bar_gets_a_warning_and_no_fit_an_error():
         pyopso.curve_fit(curve, T[1:], DATA, BOX)
 
 
-@pytest.mark.parametrize(
-    ("text", "options"),
-    [
-        ("\n".join(map(str, MEASURED)), {}),
-        ("y\n" + "\n".join(map(str, MEASURED)), {}),
-        (
-            "\ufeffRun 7\r\nT;Y\r\n"
-            + "".join(f"{t};{y}\r\n".replace(".", ",") for t, y in enumerate(MEASURED)),
-            {"column": "y"},
-        ),
-        ("".join(f"{t} {y}\n" for t, y in enumerate(MEASURED)), {"column": -1}),
-        ("y,error\n" + "".join(f"{y},1\n" for y in MEASURED), {"column": "y", "sigma": "error"}),
-    ],
-)
-def test_data_come_from_a_file_as_people_save_it(tmp_path, text, options):
-    (path := tmp_path / "data.csv").write_text(text, encoding="utf-8")
-    result = pyopso.least_squares(
-        lambda x: x[0] * np.arange(5) + x[1], (-9, 9), dim=2, data=path, maxfev=60, **options
-    )
-    np.testing.assert_allclose(result.x, np.polyfit(range(5), MEASURED, 1), rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("text", "options", "message"),
-    [
-        ("t,y\n0,1\n1,2\n", {}, "column must name one"),
-        ("t,volts\n0,1\n1,2\n", {"column": "volt"}, "did you mean 'volts'"),
-        ("t,y\n0,1\n1,\n2,3\n", {"column": "y"}, "line 3"),
-    ],
-)
-def test_a_bad_data_file_is_explained(tmp_path, text, options, message):
-    (path := tmp_path / "data.csv").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        pyopso.least_squares(model, BOX, data=path, **options)
-
-
-def test_a_columns_unit_may_be_left_out_but_not_changed(tmp_path):
-    (path := tmp_path / "data.csv").write_text("t (s),Current (A)\n0,1\n1,3\n")
-
-    def fit(column):
-        return pyopso.least_squares(lambda p: p[[0, 0]], [(0, 9)], data=path, column=column, seed=1)
-
-    assert fit("current").x == pytest.approx([2])
-    with pytest.raises(ValueError, match="must pick one of the 2 columns"):
-        fit("Current (mA)")
+def test_data_and_sigma_come_from_a_file_or_a_data_frame(tmp_path):
+    frame = pd.DataFrame({"Y (mA)": MEASURED, "error": [1, 2, 1, 2, 1]})
+    frame.to_csv(tmp_path / "data.csv", sep=";", decimal=",")
+    line = np.polyfit(range(5), MEASURED, 1, w=1 / frame["error"])
+    for data in (tmp_path / "data.csv", frame):
+        options = {"data": data, "column": "y", "sigma": "error", "dim": 2, "maxfev": 60, "seed": 1}
+        result = pyopso.least_squares(lambda x: x[0] * np.arange(5) + x[1], (-9, 9), **options)
+        np.testing.assert_allclose(result.x, line, rtol=1e-6)
 
 
 def test_a_program_is_fitted_to_a_data_file_from_a_problem_file(tmp_path, cli):

@@ -190,7 +190,7 @@ def test_known_points_that_are_not_of_their_kind_are_left_out():
     points = [{"a": a, "p": p} for a, p in [(0.3, [0, 1, 2]), (0, [1, 1, 2]), (0.5, [2, 0, 1])]]
     with pytest.warns(RuntimeWarning, match="1 between two steps.*1 with an item twice"):
         assert minimize(lambda _: 9, bounds, known=(points, [1, 2, 3]), maxfev=2).fun == 3
-    with pytest.raises(ValueError, match="'c', which is the constant 2"):
+    with pytest.raises(ValueError, match="c is not the constant 2"):
         Optimizer(bounds, known=([points[2] | {"c": 5}], [1]))
 
 

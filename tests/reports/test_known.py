@@ -104,6 +104,23 @@ def test_outputs_are_judged_by_the_new_limits_and_objective(tmp_path, form):
         np.testing.assert_equal(result.outputs, simulate(result.x))
 
 
+@pytest.mark.parametrize("form", ["table", "log", "csv"])
+@pytest.mark.parametrize("limits", [None, {"peak": (None, 2)}])
+def test_a_fit_with_named_outputs_starts_from_its_own_evaluations(tmp_path, form, limits):
+    def simulate(x):
+        return {"current": x[0] * np.exp(-x[1] * np.arange(5)), "peak": x[0]}
+
+    options = {"data": 3 * np.exp(-np.arange(5)), "objective": "current", "output_bounds": limits}
+    options |= {"bounds": [(0, 9)] * 2, "seed": 1}
+    files = {"log": tmp_path / "log", "log_points": True}
+    first = pyopso.least_squares(simulate, maxfev=80, **options, **KEEP, **files)
+    first.evaluations.to_csv(tmp_path / "csv")
+    known = first if form == "table" else tmp_path / form
+    again = pyopso.least_squares(simulate, maxfev=2, known=known, **options)
+    assert again.fun <= first.fun
+    np.testing.assert_equal(again.outputs, simulate(again.x))
+
+
 @pytest.mark.parametrize("parallel", [{}, {"parallel_constraints": True, "workers": map}])
 def test_constraint_functions_are_computed_anew_at_known_points(parallel):
     floor = lambda least: {"type": "ineq", "fun": lambda x: x[0] - least}  # noqa: E731

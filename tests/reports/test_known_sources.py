@@ -45,8 +45,13 @@ SAVED = {
     "decimal commas": GERMAN,
     "mark": "\ufeff" + GERMAN.replace("\n", "\r\n"),
     "old line ends": PLAIN.replace("\n", "\r"),
-    "windows": GERMAN.encode("cp1252"),
-    "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "a title in cp1252": "Gr\xf6\xdfe\n".encode("cp1252") + GERMAN.encode(),
+    "optuna": "number,value,params_height,params_kind,params_wall width,state\n"
+    "0,3.125,2500.25,stéel,1.5,COMPLETE\n1,-1234.5,12,oak,0.25,COMPLETE\n",
+    "row numbers": "run,wall width,height,kind,drag\n1,1.5,2500.25,stéel,3.125\n"
+    "#2,1,1,oak,-9999\n3,0.25,12,oak,-1234.5\nMean,0.875,1256.125,,-615.6875\n",
+    "choices first": "kind;height;wall width;fun\n-;mm;mm;kg\nstéel;2500,25;1,5;3,125\n\n"
+    "oak;12;0,25;-1234,5\nEnd\n",
     "separator line": "sep=|\n" + PLAIN.replace(",", "|"),
     "title": "Trials, March; by height\nOperator;A. B.\n\n" + GERMAN,
     "blank rows": PLAIN.replace("\n", ",\n\n , ,,\n"),
@@ -95,6 +100,7 @@ def test_numbered_variables_go_by_their_numbers_or_by_place(read, text):
         ("x0,x1,f\n1,1.250,3", 1.25),
         ('x0,x1,f\n1.5,"1,250",3', 1250),
         ('x0,x1,f\n"1,5","1,250",3', 1.25),
+        ('x0,x1,f,sensors\n1,1.250,3,"1,2"', 1.25),
     ],
 )
 def test_three_decimals_are_told_from_thousands_by_the_rest_of_the_file(read, text, height):
@@ -120,8 +126,15 @@ def test_three_decimals_are_told_from_thousands_by_the_rest_of_the_file(read, te
         ("k,fun\nCO,3", {"k": Choice(["Co", "co"])}, "'CO' may mean 'Co' or 'co'"),
         ("x0,x1,f\n9,2,3", BOX, r"none of its points .* outside the bounds, .* x\[0\] is '9'"),
         ("x0,x1,f\n", BOX, "no rows of data"),
+        ("x0;x1;f;sensors\n1;1.250;3;1,2", BOX, "may mean"),
+        ("x0,x1,Run\n1,2,7\n3,4,9", BOX, "does not show which column holds the values"),
+        ("x0,x1,plate\n1,2,1\n3,4,2\n2,2,3", BOX, "does not show which column"),
+        ("x0,x1,f,status\n1,2,3,ok\n1,3,0,hm", BOX, "line 3 .* 'hm' does not say whether"),
+        (GERMAN.encode("cp1252"), NAMED, "line 2 .* none of the choices; the file is not UTF-8"),
+        (PLAIN.encode("utf-16"), NAMED, "save it as UTF-8"),
+        ("a (cm),fun\n1,2", {"a (mm)": (0, 5)}, "no column for the variable 'a .mm.'"),
         ("", BOX, "no rows of data"),
-        (b"PK\3\4\0\0", BOX, "save the sheet as CSV"),
+        (b"PK\3\4\0\0", BOX, "a workbook as CSV"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_gets_a_message(read, text, bounds, message):
@@ -141,6 +154,41 @@ def test_points_that_do_not_suit_are_left_out_and_named(read):
         "2 without a value",
     ):
         assert part in found.left_out
+
+
+@pytest.mark.parametrize("name", ["status", "State"])
+def test_only_the_values_of_finished_evaluations_are_taken(read, name):
+    words = ["COMPLETE", "PRUNED", "FAIL", "RUNNING", "error", ""]
+    text = f"x0,x1,value,{name}\n" + "".join(f"1,{k},{k},{word}\n" for k, word in enumerate(words))
+    found = read(text, BOX)
+    np.testing.assert_equal(
+        (found.rows[:, 1], found.values), ([0, 2, 4, 5], [0, np.nan, np.nan, 5])
+    )
+    assert "1 that were stopped early, as in line 3" in found.left_out
+
+
+def test_a_data_frame_is_read_as_it_is():
+    bounds = {"f": Choice([min, max, "1,5", None]), "n": (0, 2000)}
+    columns = {"f": [max, "1,5", None], "n": pd.array([1, 2, None]), "fun": [1.25, 0.1 + 0.2, 3]}
+    for frame in (pd.DataFrame(columns), pd.DataFrame(columns).set_index("n")):
+        found = known(frame, bounds)
+        assert (found.rows.tolist(), found.values.tolist()) == ([[1, 1], [2, 2]], [1.25, 0.1 + 0.2])
+    with pytest.raises(InvalidValueError, match=r"row 0 of the DataFrame, column 'n': '1.250' is"):
+        known(pd.DataFrame(columns | {"n": ["1.250"] * 3}), bounds)
+
+
+def test_a_variable_may_become_a_constant_and_a_variable_again(tmp_path):
+    free, frozen = {"a": (0, 1), "n": Integer(1, 2)}, {"a": (0, 1), "n": 2}
+    table = minimize(lambda p: p["a"], free, **KEPT).evaluations
+    table.to_csv(tmp_path / "run.csv")
+    for source in (table, tmp_path / "run.csv", table.to_frame(), (table["x"], table["fun"])):
+        found = known(source, frozen)
+        assert found.values.tolist() == table["fun"][table["n"] == 2].tolist()
+        assert "in which n is not the constant 2" in found.left_out
+    later = minimize(lambda p: p["a"], frozen, **KEPT)
+    assert set(known(later, free).rows[:, 1]) == {2}
+    with pytest.raises(InvalidValueError, match=r"none of its points .* not the constant 1"):
+        known(later, frozen | {"n": 1})
 
 
 def test_outputs_come_from_their_columns(read):

@@ -64,12 +64,13 @@ def least_squares(
     if not isinstance(loss, str):
         raise InvalidTypeError(f"loss must be a name; got {shown(loss)}", option="loss")
     absolute = flag("absolute_sigma", absolute_sigma)
-    if isinstance(data, str | os.PathLike):
+    is_frame = column is not None and is_instance(data, "pandas", "DataFrame")
+    if is_frame or isinstance(data, str | os.PathLike):
         from pyopso._text.data_file import read_data
 
         data, sigma = read_data(data, column, sigma, options.get("objective"))
     elif column is not None:
-        raise InvalidValueError("column applies only if data is a file", option="column")
+        raise InvalidValueError("column needs a file or a DataFrame as data", option="column")
     own = {"jac": jac, "loss": loss, "f_scale": f_scale, "data": data, "sigma": sigma}
     return cast("FitResult", solve(fun, bounds, **own, absolute_sigma=absolute, **options))
 

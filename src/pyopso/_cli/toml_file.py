@@ -21,6 +21,7 @@ from pyopso._cli.settings import (
     recognised,
     spelled,
 )
+from pyopso._text.decoding import UNREADABLE
 
 _TABLES: dict[str, Collection[str]] = {"options": PROBLEM | OPTIONS, "program": PROGRAM}
 _OTHER_WORDS = {"function": "fun", "variables": "bounds"}
@@ -90,6 +91,8 @@ def read_toml(path: Path, text: str) -> Settings:
         for key, value in table.items():
             line = document.line_of(key, start)
             setting = document.setting(value, line)
+            if UNREADABLE in f"{key}{value}":
+                raise setting.error("this text is not UTF-8; save the file as UTF-8")
             name = _name(key, known, setting)
             if name in settings:
                 raise setting.error(f"{name} is already set, in {settings[name].origin}")

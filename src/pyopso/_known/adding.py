@@ -51,6 +51,7 @@ def add_known(
         outputs and outputs.objective,
         bounded,
         bool(options.get("output_bounds") or calling.constraints),
+        fit=options.get("loss") is not None,
     )
     if outputs and not outputs.named:
         wanted = Wanted(space, constrained=bool(calling.constraints), vector=True)
@@ -64,7 +65,12 @@ def add_known(
         if known.outputs is not None:
             failed = np.isnan(known.values).tolist()
             results = [None if no else one for one, no in zip(known.outputs, failed, strict=True)]
-        evaluations = evaluations_of(results, outputs)
+        evaluations = evaluations_of(
+            known.values if wanted.fit else results, None if wanted.fit else outputs
+        )
+        if wanted.fit and outputs:
+            for row, one in enumerate(results):
+                evaluations.extras[row] = None if one is None else outputs.others(one)
         if calling.parallel_constraints:
             tables = [function(known.rows) for function in calling.parallel_constraints]
             for row, extra in enumerate(evaluations.extras):

@@ -7,9 +7,10 @@ import json
 from typing import Any
 
 from pyopso._known.source import refusal
+from pyopso._problem.descriptions import stable_repr
 from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice
-from pyopso._text.cells import AmbiguousError, Notation, folded, text_of
+from pyopso._text.cells import folded
 
 
 def _same(a: Any, b: Any) -> bool:
@@ -20,8 +21,8 @@ def _same(a: Any, b: Any) -> bool:
 class Levels:
     """A Choice, and its values as `Space.kinds` describes them, which is how files have them."""
 
-    def __init__(self, name: str, choice: Choice, described: list[Any]) -> None:
-        self._name, self._choice, self._described = name, choice, described
+    def __init__(self, name: str, choice: Choice) -> None:
+        self._name, self._choice, self._described = name, choice, stable_repr(choice.values)
 
     def _only(self, found: list[int], given: Any) -> int:
         values = self._choice.values
@@ -43,17 +44,11 @@ class Levels:
         found = [i for i, one in enumerate(self._described) if _same(one, description)]
         return self._only(found, description)
 
-    def of_cell(self, cell: str, notation: Notation) -> int:
-        """A number or a flag comes first, then exact text, then text in another case."""
-        text = text_of(cell)
-        exact = self.of_description(text)
-        try:
-            value = notation.value(cell)
-        except AmbiguousError:
-            if exact < 0:
-                raise
-            return exact
-        index = self.of_description(value)
+    def of_cell(self, value: Any, text: str) -> int:
+        """An object, a number or a flag comes first, then exact text, then text in another case."""
+        if not isinstance(value, str | int | float | None) and (own := self.of_value(value)) >= 0:
+            return own
+        exact, index = self.of_description(text), self.of_description(stable_repr(value))
         if exact >= 0 and (index < 0 or (value is None and text)):  # "NA" may be a choice.
             return exact
         if index >= 0:
@@ -64,16 +59,15 @@ class Levels:
                 zip(self._choice.values, self._described, strict=True)
             )
             if folded(text) in map(folded, (str(own), getattr(own, "__name__", json.dumps(one))))
-            or (isinstance(one, bool) and type(value) is int and value == one)
+            or (isinstance(one, bool) and type(value) in (int, float) and value == one)
         ]
         return self._only(found, text)
 
 
 def levels_of(space: Space) -> dict[int, Levels]:
     """Those of each Choice, by its place among the variables."""
-    kinds = space.kinds() or {}
     return {
-        j: Levels(name, variable, kinds[name])
-        for j, (name, variable) in enumerate(getattr(space, "variables", {}).items())
+        j: Levels(name, variable)
+        for j, (name, variable) in enumerate(space.variables.items())
         if isinstance(variable, Choice)
     }

@@ -13,7 +13,7 @@ from pyopso._base.optional import is_instance
 from pyopso._evaluate.telling import worst_of
 from pyopso._known.choices import Levels, levels_of
 from pyopso._known.source import Source, Wanted, refusal
-from pyopso._problem.descriptions import constants_of
+from pyopso._problem.descriptions import constants_of, stable_repr
 from pyopso._problem.space import Space
 from pyopso._results.layout import Layout
 from pyopso._results.table import Evaluations
@@ -27,7 +27,7 @@ def _check_names(given: Sequence[str], space: Space, what: str) -> None:
     kinds = space.kinds() or {}
     for name in kinds.keys() - set(given):
         raise refusal(f"{what} has no variable {name!r}; it has {reprlib.repr(given)}", name)
-    for name in set(given) - kinds.keys():
+    for name in set(given) - kinds.keys() - space.constants.keys():
         raise refusal(f"{what} has the variable {name!r}, which bounds lacks", name)
 
 
@@ -53,11 +53,14 @@ def _table_points(table: Evaluations, space: Space) -> Floats:
         )
     if not (kinds or layout.kinds):
         return x
+    fixed = constants_of(layout.description)
     if space.named:
-        space.without_constants(constants_of(layout.description), "known")
-        _check_names(list(layout.kinds), space, "its run")
+        _check_names([*layout.kinds, *(fixed.keys() & set(space.labels()))], space, "its run")
     choices, columns = levels_of(space), []
     for j, name in enumerate(space.labels()):
+        if name in fixed:
+            columns.append(_column([fixed[name]] * len(x), name, choices.get(j)))
+            continue
         column = x[:, table._places[name]]
         if kinds and j in choices and isinstance(layout.kinds.get(name), list):
             indices = _new_indices(layout, name, choices[j], kinds[name])
@@ -65,6 +68,17 @@ def _table_points(table: Evaluations, space: Space) -> Floats:
         else:
             columns.append(_column(layout.variable(name, column).tolist(), name, choices.get(j)))
     return np.column_stack(columns)
+
+
+def _differing(columns: Mapping[str, Any], space: Space) -> dict[str, Any]:
+    """The rows in which what is now a constant had another value."""
+    return {
+        f"in which {name} is not the constant {value!r}": np.array(
+            [stable_repr(one) != stable_repr(value) for one in columns[name]], np.bool_
+        )
+        for name, value in space.constants.items()
+        if name in columns
+    }
 
 
 def _column(values: Any, name: str, levels: Levels | None) -> Floats:
@@ -85,9 +99,9 @@ def _with_outputs(source: Source, wanted: Wanted, outputs: Sequence[Mapping[str,
     """Takes the values from the output that is now the objective."""
     if wanted.objective is None:
         return source
-    if not any(outputs) and not wanted.bounded:
+    if not any(outputs) and not wanted.bounded and not wanted.fit:
         return source._replace(outputs=[{wanted.objective: one} for one in source.values.tolist()])
-    needed = (wanted.objective, *wanted.bounded)
+    needed = wanted.bounded if wanted.fit else (wanted.objective, *wanted.bounded)
     for row, one in enumerate(outputs):
         failed = not one and np.isnan(source.values[row])
         for name in () if failed else needed:
@@ -95,7 +109,8 @@ def _with_outputs(source: Source, wanted: Wanted, outputs: Sequence[Mapping[str,
                 raise refusal(
                     f"{source.where(row)} has no output {name!r}; it has {reprlib.repr(list(one))}"
                 )
-    return source._replace(values=_objective(outputs, wanted.objective), outputs=outputs)
+    values = source.values if wanted.fit else _objective(outputs, wanted.objective)
+    return source._replace(values=values, outputs=outputs)
 
 
 def _values(table: Evaluations, wanted: Wanted) -> Floats:
@@ -116,13 +131,17 @@ def table_source(table: Evaluations, wanted: Wanted) -> Source:
     told = not (
         wanted.constrained if layout.components is None else layout.places(objectives=False)
     )
-    names = layout.names
+    names, places = layout.names, table._places
+    earlier = {name: [value] * len(x) for name, value in constants_of(layout.description).items()}
+    for name in places.keys() & wanted.space.constants:
+        earlier[name] = layout.variable(name, rows.x[:, places[name]]).tolist()
     source = Source(
         x,
         _values(table, wanted),
         rows.violation if told else None,
         None,
         lambda row: f"evaluation {rows.number[row]}",
+        unsuited=_differing(earlier, wanted.space),
         logarithms={names[j]: rows.logarithms[:, k] for k, j in enumerate(layout.logarithmic)},
     )
     if wanted.objective is None:
@@ -153,28 +172,31 @@ def _as_dicts(given: Any, what: str) -> list[Mapping[str, Any]] | None:
     return None
 
 
-def _pair_points(points: Any, space: Space, count: int) -> Floats:
-    names = list(space.kinds() or ())
+def _pair_points(points: Any, space: Space, count: int) -> tuple[Floats, dict[str, Any]]:
+    """The points, and those that differ in a constant."""
+    names, differing = list(space.kinds() or ()), {}
     dicts = _as_dicts(points, "X") if space.named else None
-    if dicts is not None and space.named:
-        dicts = [space.elements(point, "known") for point in dicts]
+    if dicts is not None:
+        fixed = space.constants
+        given = {name: [point.get(name, fixed[name]) for point in dicts] for name in fixed}
+        differing = _differing(given, space)
+        dicts = [space.elements({**point, **fixed}, "known") for point in dicts]
         for keys in {tuple(point) for point in dicts}:
             _check_names(keys, space, "a point of X")
         columns: Any = [[point[name] for point in dicts] for name in names]
     else:
         table = np.array(points, object) if names else reals(points, "known must have real X")
         flat = table.ndim < 2 and table.size == count * space.dim and 1 in (count, space.dim)
-        if flat or table.shape == (count, *getattr(space, "shape", (space.dim,))):
+        if flat or table.shape == (count, *space.shape):
             table = table.reshape(count, space.dim)
         if table.ndim != 2 or table.shape[1] != space.dim:
             raise refusal(f"X must have shape ({count}, {space.dim}); got {table.shape}")
         if not names:
-            return table
+            return table, {}
         columns = table.T.tolist()
     choices = levels_of(space)
-    return np.column_stack(
-        [_column(columns[j], name, choices.get(j)) for j, name in enumerate(names)]
-    )
+    columns = [_column(columns[j], name, choices.get(j)) for j, name in enumerate(names)]
+    return np.column_stack(columns), differing
 
 
 def pair_source(pair: Sequence[Any], wanted: Wanted) -> Source:
@@ -187,6 +209,8 @@ def pair_source(pair: Sequence[Any], wanted: Wanted) -> Source:
             else "objective must name the output"
         )
         raise refusal(f"its values are dicts, so {named} to optimise")
+    if outputs is not None and wanted.fit:
+        raise refusal("in a fit, its values must be the sums of squares; got dicts")
     if wanted.vector:
         values = reals(results, "known must have a vector of real values for each point")
         if values.ndim != 2:
@@ -201,9 +225,9 @@ def pair_source(pair: Sequence[Any], wanted: Wanted) -> Source:
         values = values.ravel()
     else:
         values = np.full(len(outputs), np.nan)
-    x = _pair_points(points, wanted.space, len(values))
+    x, differing = _pair_points(points, wanted.space, len(values))
     if len(x) != len(values):
         raise refusal(f"X has {len(x)} points, but there are {len(values)} values")
     worst = worst_of(violations[0] if violations else None, len(x))
-    source = Source(x, values, worst, None, lambda row: f"point {row}")
+    source = Source(x, values, worst, None, lambda row: f"point {row}", unsuited=differing)
     return _with_outputs(source, wanted, outputs or [{}] * len(x))

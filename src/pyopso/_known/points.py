@@ -12,7 +12,7 @@ import numpy as np
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
 from pyopso._base.options import path_bytes
-from pyopso._known.csv_source import csv_source, frame_source
+from pyopso._known.columns import columns_source, text_table
 from pyopso._known.memory_sources import pair_source, table_source
 from pyopso._known.source import Source, Wanted, refusal
 from pyopso._log.file import NotALogError
@@ -22,6 +22,7 @@ from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Real
 from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
+from pyopso._text.table import FrameTable
 from pyopso.errors import Error, InvalidTypeError
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def _file_source(path: str, wanted: Wanted) -> Source:
             return table_source(logged_runs(path)[-1].table(), wanted)
         except NotALogError:
             pass
-    return csv_source(path, wanted)
+    return columns_source(text_table(path, wanted), wanted)
 
 
 def _sources(known: Any, wanted: Wanted) -> list[Source]:
@@ -59,7 +60,7 @@ def _sources(known: Any, wanted: Wanted) -> list[Source]:
     if isinstance(known, Evaluations):
         return [table_source(known, wanted)]
     if is_instance(known, "pandas", "DataFrame"):
-        return [frame_source(known, wanted)]
+        return [columns_source(FrameTable(known, "known"), wanted)]
     if isinstance(known, str | bytes | os.PathLike):
         return [_file_source(os.fsdecode(path_bytes("known", known)), wanted)]
     if isinstance(known, list | tuple) and known:
@@ -75,7 +76,7 @@ def _sources(known: Any, wanted: Wanted) -> list[Source]:
 
 def _fitted(source: Source, space: Space) -> tuple[Known, list[str]]:
     """The points that suit the problem, and a description of each kind that does not."""
-    x, variables = source.x, list(getattr(space, "variables", {}).items())
+    x, variables = source.x, list(space.variables.items())
     lower, upper = space.table(np.array([space.lower, space.upper]))
     keep = np.ones(len(x), np.bool_)
     reasons = []
@@ -92,6 +93,13 @@ def _fitted(source: Source, space: Space) -> tuple[Known, list[str]]:
         reasons.append(f"{len(rows)} {why}, as in {source.where(row)}, where {name} is {value}")
         keep[rows] = False
 
+    def leave_rows_out(faults: Any, why: str) -> None:
+        if (rows := np.flatnonzero(faults & keep)).size:
+            reasons.append(f"{len(rows)} {why}, as in {source.where(int(rows[0]))}")
+            keep[rows] = False
+
+    for why, faults in (source.unsuited or {}).items():
+        leave_rows_out(faults, why)
     leave_out(~np.isfinite(x), "without a finite value for every variable")
     leave_out((x < lower) | (x > upper), "outside the bounds")
     misfits = space.misfits(np.where(keep[:, np.newaxis], x, 0.0))
@@ -99,9 +107,8 @@ def _fitted(source: Source, space: Space) -> tuple[Known, list[str]]:
     leave_out(misfits & stepped, "between two steps")
     leave_out(misfits & (x != np.rint(x)), "with a fraction for an integer")
     leave_out(misfits, "with an item twice, or a subset out of order")
-    if source.unmeasured is not None and (rows := np.flatnonzero(source.unmeasured & keep)).size:
-        reasons.append(f"{len(rows)} without a value, as in {source.where(int(rows[0]))}")
-        keep[rows] = False
+    if source.pending is not None:
+        leave_rows_out(source.pending, "without a value")
     values, x = x[keep], space.coordinates(x[keep])
     for j, (name, variable) in enumerate(variables):
         if isinstance(variable, Real) and variable.log:
@@ -129,7 +136,9 @@ def read_known(known: Any, wanted: Wanted) -> Known:
     given, kept = sum(len(source.x) for source in sources), sum(len(one.rows) for one in pieces)
     if not kept:
         raise refusal(
-            f"none of its points suits this problem: {reasons}" if given else "it is empty"
+            f"none of its points suits this problem: {reasons}"
+            if given
+            else "it is empty, with no rows of data"
         )
     if len({piece.values.shape[1:] for piece in pieces}) > 1:
         raise refusal("its sources have different numbers of objectives")

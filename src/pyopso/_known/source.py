@@ -26,6 +26,8 @@ class Wanted(NamedTuple):
     constrained: bool = False
     #: Whether the values are a vector of objectives for each point.
     vector: bool = False
+    #: Whether the value is a sum of squares, and the objective the output that it comes from.
+    fit: bool = False
 
 
 class Source(NamedTuple):
@@ -38,14 +40,14 @@ class Source(NamedTuple):
     #: Names a row for a message, as in "line 7 of 'runs.csv'".
     where: Callable[[int], str]
     #: The rows that have no value, although their evaluation is not known to have failed.
-    unmeasured: NDArray[Any] | None = None
+    pending: NDArray[Any] | None = None
+    #: The rows that say nothing of this problem, by the reason.
+    unsuited: Mapping[str, NDArray[Any]] | None = None
     #: The text that stood for `x[row, j]`, if it came from a file.
     cell: Callable[[int, int], str] | None = None
     #: The earlier search's own coordinates of variables on a logarithmic scale, by name.
     logarithms: Mapping[str, Floats] | None = None
 
 
-def refusal(
-    text: str, variable: str | int | None = None, option: str = "known"
-) -> InvalidValueError:
-    return InvalidValueError(f"{option}: {text}", option=option, variable=variable)
+def refusal(text: str, variable: str | int | None = None) -> InvalidValueError:
+    return InvalidValueError(f"known: {text}", option="known", variable=variable)

@@ -1,4 +1,4 @@
-"""Measured data from a CSV file, however it was saved."""
+"""A fit's measurements, from a text file or a DataFrame."""
 
 from __future__ import annotations
 
@@ -8,60 +8,60 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._base.options import path_bytes, suggestion
-from pyopso._text.cells import AmbiguousError, NoNumberError, folded, loose, text_of
-from pyopso._text.sheet import Sheet, read_sheet
+from pyopso._base.optional import is_instance
+from pyopso._base.options import path_bytes
+from pyopso._text.block import Expected
+from pyopso._text.cells import loose
+from pyopso._text.table import FrameTable, Table, TextTable, listed
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
 
 
-def _place(sheet: Sheet, path: str, column: Any, option: str) -> int:
-    names, count = [text_of(cell) for cell in sheet.header or ()], len(sheet.columns)
-    if isinstance(column, int) and not isinstance(column, bool) and -count <= column < count:
-        return column
-    if column is None and count == 1:
-        return 0
+def _place(table: Table, column: Any, option: str) -> int:
     if isinstance(column, str):
-        # The header's unit may be left out, but another unit is not taken for it.
-        for spelling, wanted in ((str, column), (folded, folded(column)), (loose, folded(column))):
-            found = [j for j, name in enumerate(names) if spelling(name) == wanted]
-            if len(found) == 1:
-                return found[0]
-    has = f"its header is {', '.join(map(repr, names[:12]))}" if names else "it has no header"
-    if column is None:
-        text = f"{path!r} has {count} columns, so column must name one or give its index; {has}"
-    else:
-        hint = suggestion(str(column), names)
-        text = f"{option} must pick one of the {count} columns of {path!r}; got {shown(column)}"
-        text += f"{hint}; {has}"
-    raise InvalidValueError(text, option=option)
-
-
-def _numbers(sheet: Sheet, path: str, place: int) -> Floats:
-    numbers = []
-    for line, cell in zip(sheet.lines, sheet.columns[place], strict=True):
-        try:
-            numbers.append(sheet.notation.number(cell))
-            trouble = "" if np.isfinite(numbers[-1]) else f"{cell!r} is not a finite number"
-        except (NoNumberError, AmbiguousError) as error:
-            trouble = str(error)
-        if trouble:
-            raise InvalidValueError(f"data: line {line} of {path!r}: {trouble}", option="data")
-    return np.array(numbers)
-
-
-def read_data(file: Any, column: Any, sigma: Any, objective: Any) -> tuple[Floats, Any]:
-    """The data, and `sigma`, which may name another column. `objective` is the likely name."""
-    path = os.fsdecode(path_bytes("data", file))
-    wanted = {folded(name) for name in (column, sigma, objective) if isinstance(name, str)}
-    sheet = read_sheet(
-        path, lambda cells: len(wanted & {folded(text_of(c)) for c in cells}), "data"
+        if (place := table.find(column)) is None:
+            raise table.lacks(option, column)
+        return place
+    is_index = isinstance(column, int | np.integer) and not isinstance(column, bool)
+    if is_index and -table.width <= column < table.width:
+        return int(column % table.width)
+    filled = [j for j in range(table.width) if any(map(str.strip, table.texts(j)))]
+    if column is None and len(filled) == 1:
+        return filled[0]
+    raise InvalidValueError(
+        f"{table.title} has {table.width} columns, so {option} must name one or give its index; "
+        f"got {shown(column)}" + (f". Its header is {listed(table.names)}" if table.names else ""),
+        option=option,
     )
-    if column is None and len(sheet.columns) > 1 and isinstance(objective, str):
+
+
+def read_data(
+    source: Any, column: Any, sigma: Any, objective: Any, *, omit: bool = False
+) -> tuple[Floats, Any]:
+    """The data, and `sigma`, which may name another column. `objective` is the likely name.
+
+    With `omit`, a cell without a value is NaN.
+    """
+    names = (objective if column is None else column, sigma)
+    wanted = {loose(name) for name in names if isinstance(name, str)}
+    table: Table
+    if is_instance(source, "pandas", "DataFrame"):
+        table = FrameTable(source, "data")
+    else:
+        least = max(column + 1, -column) if isinstance(column, int) else 1
+        expected = Expected(lambda name: loose(name) in wanted, least_columns=least)
+        table = TextTable(os.fsdecode(path_bytes("data", source)), expected, "data")
+    if column is None and table.width > 1 and isinstance(objective, str):
         column = objective
-    data = _numbers(sheet, path, _place(sheet, path, column, "column"))
-    if isinstance(sigma, str):
-        sigma = _numbers(sheet, path, _place(sheet, path, sigma, "sigma"))
-    return data, sigma
+    places = [_place(table, column, "column")]
+    places += [_place(table, sigma, "sigma")] if isinstance(sigma, str) else []
+    columns = [table.numbers(j, places) for j in places]
+    if not len(columns[0]):
+        raise table.refusal(f"{table.title} has no rows of data")
+    for j, numbers in zip(places, columns, strict=True):
+        excused = np.isnan(columns[0]) & omit
+        for row in np.flatnonzero(~np.isfinite(numbers) & ~excused).tolist():
+            raise table.fault_in(row, j, f"{table.texts(j)[row]!r} is not a finite number")
+    return columns[0], columns[1] if isinstance(sigma, str) else sigma

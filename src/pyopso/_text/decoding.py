@@ -1,27 +1,27 @@
-"""Decodes a text file however its editor saved it."""
+"""Reads a text file."""
 
 from __future__ import annotations
 
-import codecs
+from pyopso._base.raising import file_error
+from pyopso.errors import InvalidValueError
 
-# The mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+#: Stands for bytes that are not UTF-8. They matter only in text that is used.
+UNREADABLE = "\ufffd"
 
 
-def decoded(data: bytes) -> str | None:
-    """The text, with its line ends as they are, or None if the bytes are no text."""
-    marked = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]
-    unmarked = ["utf-16-be" if data[0] == 0 else "utf-16-le"] if 0 in data[:2] else []
-    for encoding in marked[:1] or unmarked or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.lstrip("\ufeff").removesuffix("\x1a")
-    return None
+def read_text(path: str, most_mib: int, option: str) -> str:
+    """The text, with its line ends as they are."""
+    try:
+        with open(path, "rb") as file:
+            data = b"".join(file.read(1 << 20) for _ in range(most_mib))
+            is_whole = not file.read(1)
+    except OSError as error:
+        raise file_error(
+            error.errno or 0, f"cannot read {path}: {error.strerror}", option
+        ) from None
+    if not is_whole:
+        raise InvalidValueError(f"{path} is larger than the limit of {most_mib} MiB", option=option)
+    if 0 in data[:16]:
+        fault = f"{path} is not UTF-8 text; save it as UTF-8, and a workbook as CSV"
+        raise InvalidValueError(fault, option=option)
+    return data.decode("utf-8-sig", "replace")

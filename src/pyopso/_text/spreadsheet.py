@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import csv
+import functools
 import json
 import re
 from collections.abc import Mapping
@@ -11,59 +13,53 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 
 from pyopso._base.json import plain
+from pyopso._text.cells import MISSING, is_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _CELLS_AT_ONCE = 1 << 18
-#: What stands for no value, in lower case. Spreadsheets' own errors begin with "#".
-MISSING = frozenset({"", "nan", "na", "n/a", "null", "none", "-", "--", "?"})
 _WORDS = MISSING | {"true", "false", "inf", "infinity"}
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-# What a spreadsheet, or the reader of `known`, would take for a formula, a number, a date or JSON.
+# What a spreadsheet, or the reader of `known`, would take for a formula, a number, a date, a
+# comment or JSON.
 _NOT_TEXT = re.compile(
-    r"""[-=+@#'\[{\s＝＋－＠]|.*\s\Z"""  # noqa: RUF001
+    r"""[-=+@#%'\[{\s＝＋－＠\u2212]|//|.*\s\Z"""  # noqa: RUF001
     rf"|[($€£.,]*\d[-+\d\s.,:/%)$€£_'ed]*([ap]m)?\Z|(\d+[-/. ]*)?{_MONTH}[-/., \d]*\d\Z"
     rf"|\d+[-/. ]*{_MONTH}\Z",
     re.IGNORECASE | re.DOTALL,
 )
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+# The csv module quotes a cell that has any character of the line's end. Some spreadsheets split
+# at semicolons and tabs too, after which the rest of a text could be a formula.
+_LINE_END = ";\t\r\n"
 
 
-def _quoted(text: str) -> str:
-    text = text.replace("\0", "\ufffd")
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+class _Lines(list[str]):
+    """Takes the lines of a csv writer."""
+
+    def write(self, line: str) -> None:
+        self.append(line.removesuffix(_LINE_END))
 
 
-def _text(text: str) -> str:
-    """An apostrophe is how spreadsheets mark text."""
-    marked = text.casefold() in _WORDS or _NOT_TEXT.match(text)
-    return _quoted("'" + text if marked else text)
-
-
-def _cell(value: Any) -> str:
+def _cell(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if value is None:
-        return ""
-    if isinstance(value, bool | int | float):
-        return repr(value)
     if isinstance(value, list | tuple | dict):
-        return _quoted(json.dumps(plain(value), ensure_ascii=False, default=str))
-    return _text(str(value))
+        return json.dumps(plain(value), ensure_ascii=False, default=str)
+    return value if isinstance(value, int | float | None) else _text(str(value))
 
 
-def _cells(column: NDArray[Any]) -> list[str]:
+@functools.lru_cache(maxsize=1024)
+def _text(text: str) -> str:
+    """An apostrophe is how spreadsheets mark text."""
+    marked = text.casefold() in _WORDS or _NOT_TEXT.match(text) or is_number(text)
+    return "'" * bool(marked) + text.replace("\0", "\ufffd")
+
+
+def _cells(column: NDArray[Any]) -> Any:
     if column.dtype.kind in "biuf":
-        present = column == column
-        if present.all():
-            return list(map(repr, column.tolist()))
-        cells = np.full(len(column), "", object)
-        cells[present] = list(map(repr, column[present].tolist()))
-        return cells.tolist()  # type: ignore[no-any-return]
-    values = column.tolist()
-    texts = {text: _text(text) for text in {value for value in values if type(value) is str}}
-    return [texts[value] if type(value) is str else _cell(value) for value in values]
+        return np.where(column == column, column.astype(object), None).tolist()  # type: ignore[call-overload]
+    return map(_cell, column.tolist())
 
 
 def _is_ascii(columns: Mapping[str, NDArray[Any]]) -> bool:
@@ -75,10 +71,12 @@ def write_csv(file: BinaryIO, columns: Mapping[str, NDArray[Any]], *, mark: bool
     """With `mark`, text beyond ASCII gets the byte-order mark that Excel needs to read it."""
     if mark and not _is_ascii(columns):
         file.write(codecs.BOM_UTF8)
-    file.write((",".join(map(_text, columns)) + "\n").encode(errors="backslashreplace"))
-    count = len(next(iter(columns.values())))
+    lines = _Lines()
+    writer = csv.writer(lines, lineterminator=_LINE_END)
+    writer.writerow(map(_text, columns))
     step = max(_CELLS_AT_ONCE // len(columns), 1)
-    for first in range(0, count, step):
-        cells = [_cells(column[first : first + step]) for column in columns.values()]
-        lines = "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
-        file.write(lines.encode(errors="backslashreplace"))
+    for first in range(0, len(next(iter(columns.values()))) or 1, step):
+        parts = (_cells(column[first : first + step]) for column in columns.values())
+        writer.writerows(zip(*parts, strict=True))
+        file.write("\n".join([*lines, ""]).encode(errors="backslashreplace"))
+        lines.clear()
