@@ -146,6 +146,7 @@ cdef extern from "pyopso.h" nogil:
     pyopso_error pyopso_set_poll(pyopso_optimizer* optimizer, pyopso_poll poll, void* user)
     pyopso_error pyopso_set_comm(pyopso_optimizer* optimizer, const pyopso_comm* comm)
     pyopso_error pyopso_start(pyopso_optimizer* optimizer)
+    pyopso_error pyopso_verify(pyopso_optimizer* optimizer)
 
     # Running
     pyopso_error pyopso_run(pyopso_optimizer* optimizer, pyopso_objective objective, void* user)

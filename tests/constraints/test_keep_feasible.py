@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from breaking import press_ctrl_c
 from commands import cli_fixture  # noqa: F401
 from scipy import optimize, sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -271,3 +272,27 @@ def test_a_problem_file_has_it(cli, tmp_path):
         '[[constraints]]\ntype = "ineq"\nfun = "model.py:margin"\nkeep_feasible = true\n'
     )
     assert cli.result("", tmp_path / "rig.toml")["x"] == pytest.approx([0.75, 0.25])
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "pso"}, {"concurrency": 4}], ids=str)
+@pytest.mark.parametrize("kind", [pyopso.Permutation(5), pyopso.Subset(12, 5)], ids=str)
+def test_a_repair_leaves_permutations_and_subsets_whole(kind, options, tmp_path):
+    rows = [[1, 1, 0, 0, 0, 0], [0, 0, 1, -1, 0, 1]]
+    rule = LinearConstraint(rows, ub=[3, 0], keep_feasible=True)
+    spy = Spy(lambda x: x @ np.arange(6.0, 0, -1) * np.cos(x[4]))
+    options = options | {"constraints": rule, "checkpoint": tmp_path / "run", "resume": True}
+    for maxfev in (100, 200):
+        result = pyopso.minimize(spy, [kind, (0, 1)], maxfev=maxfev, seed=1, **options)
+    assert (result.success, result.nfev) == (True, 200)
+    assert all(len(set(x[:5])) == 5 and (rule.A @ x <= rule.ub).all() for x in spy.points)
+
+
+@pytest.mark.parametrize("options", [{}, {"concurrency": 4}], ids=str)
+def test_maxtime_and_ctrl_c_end_a_run_whose_every_point_is_rejected(options):
+    odd = LinearConstraint(np.full(300, 2.0), 7, 7, keep_feasible=True)
+    options = options | {"bounds": (0, 1), "dim": 300, "integrality": True, "constraints": odd}
+    result = pyopso.minimize(np.sum, maxtime=0.05, **options)
+    assert (result.status, result.success, result.nfev) == (pyopso.Status.MAXTIME, False, 0)
+    with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        press_ctrl_c(0.05)
+        pyopso.minimize(np.sum, **options)

@@ -1,7 +1,9 @@
 """A kill loses no slow evaluation that had finished, and no journal can corrupt a run."""
 
+import errno
 import os
 import random
+import resource
 import signal
 import time
 
@@ -37,7 +39,7 @@ def files(tmp_path):
 @pytest.mark.parametrize("options", RUNS, ids=str)
 def test_forty_kills_at_random_moments_repeat_no_finished_evaluation(options, files, tmp_path):
     tally, rng = tmp_path / "calls", random.Random(1)
-    every = {"checkpoint_every": 0.02}
+    files |= {"checkpoint_every": 0.02, "resume": "unchecked"}  # So that every call is counted.
 
     def fun(x):
         with tally.open("ab", buffering=0) as file:
@@ -47,7 +49,7 @@ def test_forty_kills_at_random_moments_repeat_no_finished_evaluation(options, fi
     tally.touch()
     for _ in range(40):
         before = tally.stat().st_size
-        child = forked(lambda: minimize(fun, BOX, **options, **files, **every) and time.sleep(60))
+        child = forked(lambda: minimize(fun, BOX, **options, **files) and time.sleep(60))
         deadline = time.monotonic() + 5
         while tally.stat().st_size == before < 150 and time.monotonic() < deadline:
             time.sleep(0.0005)
@@ -75,7 +77,7 @@ def test_outputs_survive_a_kill(options, files):
     killed(minimize, fun, 57, BOX, **names, **options, **files)
     spy = Spy(fun)
     result = minimize(spy, BOX, **names, **options, **files)
-    assert len(spy.points) == 3
+    assert len(spy.points) == 3 + 1  # One tests the function.
     np.testing.assert_equal(result.outputs, fun(result.x))
 
 
@@ -90,11 +92,11 @@ def test_a_torn_or_foreign_journal_costs_only_its_evaluations(files, tmp_path):
     foreign = (tmp_path / "other.ckpt.journal").read_bytes()
     noise = random.Random(1).randbytes(999)
     for data, calls in [
-        (whole[:-9], 6),
-        (flipped, 6),
+        (whole[:-9], 6 + 1),
+        (flipped, 6 + 1),
         (foreign, 30),
         (noise, 30),
-        (noise + whole[:50] + whole, 5),
+        (noise + whole[:50] + whole, 5 + 1),
     ]:
         files["checkpoint"].write_bytes(saved)
         journal.write_bytes(data)
@@ -102,10 +104,35 @@ def test_a_torn_or_foreign_journal_costs_only_its_evaluations(files, tmp_path):
         assert (bits(minimize(spy, BOX, **files)), len(spy.points)) == (expected, calls)
 
 
+@pytest.mark.parametrize("placement", [{}, {"concurrency": 4, "workers": map}])
+def test_a_journal_that_cannot_be_written_ends_the_run_and_loses_nothing(files, placement):
+    def limited():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
+        with pytest.raises(OSError, match="cannot write journal") as caught:
+            minimize(spy, BOX, **options, **files)
+        assert caught.value.errno == errno.EFBIG
+        assert pyopso.Optimizer.load(files["checkpoint"]).result().nfev == len(spy.points) > 50
+
+    spy, options = Spy(slow), {"method": "pso", "particles": 8, **placement}
+    assert exit_code(forked(limited)) == 0
+
+
+def test_a_journal_that_cannot_be_opened_is_named(files, tmp_path):
+    def fun(x):
+        (tmp_path / "run.ckpt.journal").mkdir(exist_ok=True)
+        return slow(x)
+
+    with pytest.raises(IsADirectoryError, match=r"run\.ckpt\.journal"):
+        minimize(fun, BOX, **files)
+
+
 def test_a_second_job_on_a_checkpoint_is_refused_until_the_first_has_ended(files):
     def second():
         with pytest.raises(pyopso.errors.CheckpointError, match="in use by another job"):
             minimize(bumpy, BOX, **files)
+        with pytest.raises(pyopso.errors.CheckpointError, match="in use by another job"):
+            pyopso.Optimizer(BOX).save(files["checkpoint"])
 
     first = pyopso.Optimizer(BOX, **files)
     assert exit_code(forked(second)) == 0

@@ -42,7 +42,7 @@ def test_a_checkpoint_holds_its_run_and_goes_on(path):
 
     spy = Spy(bowl)
     result = optimizer.run(spy)
-    assert result.nfev == held["nfev"] + len(spy.values) > held["nfev"]
+    assert result.nfev == held["nfev"] + len(spy.values) - (held["nfev"] > 0) > held["nfev"]
     assert (result.method, result.fun) == (held["method"], bowl(result.x))
     assert np.abs(spy.points).max() <= 5
     settled = held["history"][:-1]

@@ -41,6 +41,35 @@ def check_only_rank_zero_needs_the_file(comm):
         assert bits(loaded.run(rastrigin)) == bits(pyopso.minimize(rastrigin, BOX, **options))
 
 
+def check_a_changed_function_or_constraint_is_refused_on_all_ranks(comm):
+    def floor(least):
+        return {"type": "ineq", "fun": lambda x: x[0] - least}
+
+    for number, placement in enumerate(({}, {"concurrency": 4}, {"rank_speeds": [1, 1, 9]})):
+        options = {"seed": 1, "comm": comm, "checkpoint": f"run{number}", "resume": True}
+        options |= {"bounds": BOX, "method": "pso", "constraints": floor(1), **placement}
+        pyopso.minimize(rastrigin, maxfev=300, **options)
+        with raises(Exception, "another problem"):
+            pyopso.minimize(lambda x: rastrigin(x) + 1, maxfev=400, **options)
+        with raises(Exception, "another problem"):
+            pyopso.minimize(rastrigin, maxfev=400, **options | {"constraints": floor(-9)})
+        with raises(Exception, "boom"):
+            pyopso.minimize(Failing(1, ValueError("boom")), maxfev=300, **options)
+        assert pyopso.minimize(rastrigin, maxfev=400, **options).nfev == 400
+
+
+def check_known_points_and_small_outputs_give_the_same_bits(comm):
+    def fun(x):
+        return {"f": rastrigin(x), "gap": 1e-9 * (x[0] - 3)}
+
+    options = {"objective": "f", "output_bounds": {"gap": (0, None)}, "seed": 1, "maxfev": 200}
+    first = pyopso.minimize(fun, BOX, keep_evaluations=True, **options)
+    for search in ("global", "islands", "adaptive"):
+        for known in (None, first):
+            result = same_as_alone(comm, fun, BOX, known=known, **options, **SEARCHES[search])
+            assert result.x[0] > 2.999
+
+
 def check_only_rank_zero_writes(comm):
     folder = Path(f"rank{comm.rank}")
     folder.mkdir()

@@ -71,7 +71,7 @@ def check_the_journals_of_three_ranks_serve_any_placement(comm):
         optimizer = pyopso.Optimizer(BOX, comm=comm, checkpoint=name, **options)
         for _ in range(2):
             optimizer.tell([slow(x) for x in optimizer.ask()])
-        finished = optimizer.result().nfev
+        left = 150 - optimizer.result().nfev + 1  # One tests the function.
         for copy in ("ranks", "alone") if comm.rank == 0 else ():
             os.makedirs(copy, exist_ok=True)
             for path in [Path(name), *Path().glob(f"{name}.journal*")]:
@@ -80,9 +80,9 @@ def check_the_journals_of_three_ranks_serve_any_placement(comm):
         expected = bits(optimizer.run(rastrigin))
         spy = Spy(rastrigin)
         resumed = pyopso.minimize(spy, BOX, comm=comm, checkpoint=f"ranks/{name}", **options)
-        assert (bits(resumed), comm.allreduce(len(spy.values))) == (expected, 150 - finished), name
+        assert (bits(resumed), comm.allreduce(len(spy.values))) == (expected, left), name
         if comm.rank == 0:
             spy = Spy(rastrigin)
             resumed = pyopso.minimize(spy, BOX, checkpoint=f"alone/{name}", **options)
-            assert (bits(resumed), len(spy.values)) == (expected, 150 - finished), name
+            assert (bits(resumed), len(spy.values)) == (expected, left), name
             assert not list(Path("alone").glob("*.journal*"))

@@ -52,5 +52,5 @@ def test_no_finished_evaluation_is_repeated(tmp_path, placement, concurrency):
     finished, spy = (tmp_path / "finished").read_text().split(), Spy(sphere)
     resumed = pyopso.minimize(spy, checkpoint=tmp_path / "run", resume=True, **options)
     assert len(finished) >= 12
-    assert len(spy.points) == 30 - len(finished)
+    assert len(spy.points) == 30 - len(finished) + 1  # One tests the function.
     assert bits(resumed) == bits(pyopso.minimize(sphere, **options))

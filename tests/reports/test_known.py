@@ -1,4 +1,4 @@
-"""Known points are used, are not evaluated again or counted, and may be the result."""
+"""Known points are used, are not counted, and may be the result. Only the best is evaluated."""
 
 import pickle
 
@@ -23,8 +23,8 @@ def simulate(x):
 
 
 def assert_new(spy, result, table):
-    assert len(spy.points) == result.nfev
-    assert not {repr(np.array(x).tolist()) for x in spy.points} & set(
+    assert (len(spy.points), spy.values[0]) == (result.nfev + 1, table["fun"].min())
+    assert not {repr(np.array(x).tolist()) for x in spy.points[1:]} & set(
         map(repr, table["x"].tolist())
     )
 
@@ -54,7 +54,8 @@ def test_concurrent_searches_use_them_too(method, way):
 @pytest.mark.parametrize(("solve", "value"), [(minimize, -1.0), (pyopso.maximize, 99.0)])
 def test_a_known_point_may_be_the_result(search, solve, value):
     known = ([[1, 2, 3], [0, 0, 0], [4, 4, 4]], [14, value, None])
-    result = solve(sphere, BOX, known=known, maxfev=60, seed=1, **search)
+    fun = lambda x: sphere(x) if x.any() else value  # noqa: E731
+    result = solve(fun, BOX, known=known, maxfev=60, seed=1, **search)
     assert (result.x.tolist(), result.fun, result.nfev, result.nfail) == ([0, 0, 0], value, 60, 0)
     assert set(result.history["fun"]) == {value}
 
@@ -77,15 +78,16 @@ def test_log_scaled_variables_are_known_again_from_a_table_or_a_log(tmp_path):
     for known in (table, log):
         spy = Spy(fun)
         minimize(spy, bounds, known=known, **options)
-        assert not [point for point in spy.points if point in table["x"].tolist()]
+        assert not [point for point in spy.points[1:] if point in table["x"].tolist()]
 
 
 def test_a_space_that_is_known_whole_ends_without_an_evaluation():
     bounds = {"n": Integer(0, 3), "kind": Choice("a b".split())}  # noqa: SIM905
     points = [{"n": n, "kind": kind} for n in range(4) for kind in "ab"]
-    known = (points, [abs(point["n"] - 2) + (point["kind"] == "a") for point in points])
+    fun = lambda point: abs(point["n"] - 2) + (point["kind"] == "a")  # noqa: E731
+    known = (points, list(map(fun, points)))
     for options in ({}, PSO, {"concurrency": 3}):
-        result = minimize(Faulty(None, 0, AssertionError()), bounds, known=known, **options)
+        result = minimize(Faulty(fun, 1, AssertionError()), bounds, known=known, **options)
         assert (result.x, result.fun, result.nfev) == ({"n": 2, "kind": "b"}, 0, 0)
         assert result.success
 
@@ -96,7 +98,10 @@ def test_outputs_are_judged_by_the_new_limits_and_objective(tmp_path, form):
     table = minimize(simulate, BOX, maxfev=150, **LIMITED, **KEEP, **PSO, **files).evaluations
     table.to_csv(tmp_path / "csv")
     known = table if form == "table" else tmp_path / form
-    useless = lambda x: simulate(x) | {"mass": 99.0, "drag": 99.0}  # noqa: E731
+
+    def useless(x):
+        return simulate(x) | ({} if x.tolist() in table["x"].tolist() else {"mass": 99, "drag": 99})
+
     for objective, least in (("mass", -1), ("drag", 2)):
         limits = {"objective": objective, "output_bounds": {"gaps": (least, None)}}
         result = minimize(useless, [(-9, 9)] * 3, known=known, maxfev=20, **limits, **PSO)
@@ -125,9 +130,10 @@ def test_a_fit_with_named_outputs_starts_from_its_own_evaluations(tmp_path, form
 def test_constraint_functions_are_computed_anew_at_known_points(parallel):
     floor = lambda least: {"type": "ineq", "fun": lambda x: x[0] - least}  # noqa: E731
     table = minimize(sphere, BOX, constraints=floor(1), maxfev=99, **KEEP, **PSO).evaluations
+    useless = lambda x: sphere(x) if x.tolist() in table["x"].tolist() else 99.0  # noqa: E731
     for least in (-1, 2):
         options = PSO | parallel | {"constraints": floor(least), "maxfev": 10}
-        result = minimize(lambda x: 99.0, BOX, known=table, **options)
+        result = minimize(useless, BOX, known=table, **options)
         assert result.fun == table["fun"][table["x"][:, 0] >= least].min()
 
 
@@ -163,8 +169,8 @@ def test_a_checkpoint_and_a_pickle_keep_them_without_their_file(tmp_path, search
 
 
 def test_the_command_line_takes_a_path(tmp_path, capsys):
-    (tmp_path / "a.csv").write_text("x1;x2;Value\n0,5;1;-7\n")
+    (tmp_path / "a.csv").write_text("x1;x2;Value\n0,5;1;1,25\n")
     assert (
-        main(["run", "sphere", "--dim", "2", "--maxfev", "9", "--known", f"{tmp_path}/a.csv"]) == 0
+        main(["run", "sphere", "--dim", "2", "--maxfev", "1", "--known", f"{tmp_path}/a.csv"]) == 0
     )
-    assert "fun: -7.0" in capsys.readouterr().out
+    assert "fun: 1.25" in capsys.readouterr().out

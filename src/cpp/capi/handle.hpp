@@ -8,12 +8,13 @@
 
 #include "capi/guard.hpp"
 #include "capi/pareto.hpp"
-#include "core/driver/optimizer.hpp"
+#include "core/driver/verification/verification.hpp"
 #include "core/methods/gradient/covariance.hpp"
 
 struct pyopso_optimizer {
   pyopso::Request request;
   std::unique_ptr<pyopso::Optimizer> started;
+  std::optional<pyopso::Verification> verification;  // Once the run is known to have its objective.
   bool refused = false;  // Whether it failed to start as it is now set up, which all ranks know.
 
   enum class Doing : std::uint8_t { kNothing, kWorking, kObserving };
@@ -21,6 +22,8 @@ struct pyopso_optimizer {
   // A failed allocation may leave a step half made, after which only the result can be trusted.
   bool spoilt = false;
   bool inherits_budget = false;  // Whether maxiter and maxfev are still a checkpoint's.
+
+  [[nodiscard]] bool verifying() const { return verification && verification->pending(); }
 
   // What the last getter pointed the caller to.
   pyopso_result result{};

@@ -4,12 +4,21 @@
 namespace pyopso {
 namespace {
 
+// As `use`, but `body` is given the verification in place of the optimizer while that is pending.
+template <class Body>
+pyopso_error step(pyopso_optimizer* handle, Use kind, Body body) {
+  return use(handle, kind, [&](Optimizer& optimizer) {
+    handle->verifying() ? body(*handle->verification) : body(optimizer);
+  });
+}
+
 template <class Describe>
 pyopso_error run(pyopso_optimizer* handle, Describe describe) {
   Objective objective;
-  const pyopso_error error = guard([&] { describe(objective); });
+  pyopso_error error = guard([&] { describe(objective); });
+  if (error == PYOPSO_OK) error = pyopso_verify(handle);
   if (error != PYOPSO_OK) return error;
-  return use(handle, Use::kChanges, [&](Optimizer& optimizer) { optimizer.run(objective); });
+  return step(handle, Use::kChanges, [&](auto& it) { it.run(objective); });
 }
 
 // What stands behind a pyopso_device_batch.
@@ -35,11 +44,20 @@ using pyopso::guard;
 using pyopso::Objective;
 using pyopso::Optimizer;
 using pyopso::run;
+using pyopso::step;
 using pyopso::Use;
 using pyopso::use;
 
 pyopso_error pyopso_start(pyopso_optimizer* optimizer) {
   return use(optimizer, Use::kChanges, [](Optimizer& it) { it.engage(); });
+}
+
+pyopso_error pyopso_verify(pyopso_optimizer* optimizer) {
+  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+    it.engage();
+    if (!optimizer->verification) optimizer->verification.emplace(it);
+    optimizer->verification->engage();
+  });
 }
 
 pyopso_error pyopso_run(pyopso_optimizer* optimizer, pyopso_objective objective, void* user) {
@@ -108,7 +126,7 @@ pyopso_error pyopso_run_residuals(pyopso_optimizer* optimizer, pyopso_differenti
 
 pyopso_error pyopso_get_needs(pyopso_optimizer* optimizer, const unsigned char** needs,
                               size_t* count) {
-  return use(optimizer, Use::kReads, [&](Optimizer& it) {
+  return step(optimizer, Use::kReads, [&](auto& it) {
     *given(needs, "needs") = reinterpret_cast<const unsigned char*>(it.needs().data());
     *given(count, "count") = it.needs().size();
   });
@@ -118,11 +136,12 @@ int pyopso_done(pyopso_optimizer* optimizer) {
   // A checkpoint may hold a finished run. If starting fails, the caller's next call says why.
   if (optimizer != nullptr && !optimizer->started) pyopso_start(optimizer);
   // Without a handle there is nothing left to do, which ends a caller's loop.
-  return optimizer == nullptr || (optimizer->started && optimizer->started->done()) ? 1 : 0;
+  if (optimizer == nullptr) return 1;
+  return optimizer->started && optimizer->started->done() && !optimizer->verifying() ? 1 : 0;
 }
 
 pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points, size_t* count) {
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     given(points, "points");
     *given(count, "count") = it.ask_size();
     *points = it.ask(nullptr);
@@ -130,12 +149,11 @@ pyopso_error pyopso_ask(pyopso_optimizer* optimizer, const double** points, size
 }
 
 pyopso_error pyopso_ask_count(pyopso_optimizer* optimizer, size_t* count) {
-  return use(optimizer, Use::kChanges,
-             [&](Optimizer& it) { *given(count, "count") = it.ask_size(); });
+  return step(optimizer, Use::kChanges, [&](auto& it) { *given(count, "count") = it.ask_size(); });
 }
 
 pyopso_error pyopso_ask_into(pyopso_optimizer* optimizer, double* points, size_t capacity) {
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     const std::size_t count = it.ask_size();
     if (capacity < count) pyopso::refuse("there are ", count, " points, but room for ", capacity);
     it.ask(count == 0 ? nullptr : given(points, "points"));
@@ -144,25 +162,23 @@ pyopso_error pyopso_ask_into(pyopso_optimizer* optimizer, double* points, size_t
 
 pyopso_error pyopso_tell(pyopso_optimizer* optimizer, const double* values,
                          const double* violations, size_t count) {
-  return use(optimizer, Use::kChanges,
-             [&](Optimizer& it) { it.tell({count, values, violations}); });
+  return step(optimizer, Use::kChanges, [&](auto& it) { it.tell({count, values, violations}); });
 }
 
 pyopso_error pyopso_tell_evaluations(pyopso_optimizer* optimizer,
                                      const pyopso_evaluations* evaluations) {
-  return use(optimizer, Use::kChanges,
-             [&](Optimizer& it) { it.tell(pyopso::told_from(evaluations)); });
+  return step(optimizer, Use::kChanges, [&](auto& it) { it.tell(pyopso::told_from(evaluations)); });
 }
 
 pyopso_error pyopso_keep(pyopso_optimizer* optimizer, size_t first,
                          const pyopso_evaluations* evaluations) {
-  return use(optimizer, Use::kChanges,
-             [&](Optimizer& it) { it.keep(first, pyopso::told_from(evaluations)); });
+  return step(optimizer, Use::kChanges,
+              [&](auto& it) { it.keep(first, pyopso::told_from(evaluations)); });
 }
 
 pyopso_error pyopso_suggest(pyopso_optimizer* optimizer, size_t most, const int64_t** ids,
                             const double** points, size_t* count) {
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     given(ids, "ids");
     given(points, "points");
     given(count, "count");
@@ -175,14 +191,14 @@ pyopso_error pyopso_suggest(pyopso_optimizer* optimizer, size_t most, const int6
 
 pyopso_error pyopso_observe(pyopso_optimizer* optimizer, const int64_t* ids,
                             const pyopso_evaluations* evaluations) {
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     const pyopso::Told told = pyopso::told_from(evaluations);
     it.observe(told.count == 0 ? ids : given(ids, "ids"), told);
   });
 }
 
 pyopso_error pyopso_recall(pyopso_optimizer* optimizer) {
-  return use(optimizer, Use::kChanges, [](Optimizer& it) { it.recall(); });
+  return step(optimizer, Use::kChanges, [](auto& it) { it.recall(); });
 }
 
 pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int interrupted,
@@ -197,7 +213,7 @@ pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* reason, int
       if (!std::exchange(optimizer->refused, true)) optimizer->request.ranks.roll_call({}, &error);
     });
   }
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     std::vector<unsigned char> states;
     if (values != nullptr && done != nullptr) states = pyopso::copy_of(done, count, "done");
     for (unsigned char& state : states) state = state != 0 ? 1 : 0;
@@ -216,12 +232,13 @@ pyopso_error pyopso_run_device(pyopso_optimizer* optimizer, pyopso_device_functi
 }
 
 pyopso_error pyopso_ask_device(pyopso_optimizer* optimizer, pyopso_device_batch** out) {
-  return use(optimizer, Use::kChanges, [&](Optimizer& it) {
+  return step(optimizer, Use::kChanges, [&](auto& it) {
     *given(out, "out") = nullptr;
     const std::shared_ptr<pyopso::DeviceBatch> memory = it.ask_on_device();
-    *out = new pyopso::BatchHandle{{memory->points(), it.ask_size(), it.setup().settings.dim(),
-                                    memory->stream(), memory->device()},
-                                   memory};
+    *out =
+        new pyopso::BatchHandle{{memory->points(), it.ask_size(), optimizer->request.bounds.dim(),
+                                 memory->stream(), memory->device()},
+                                memory};
   });
 }
 

@@ -223,6 +223,11 @@ pyopso_error pyopso_add_observer(pyopso_optimizer* optimizer, pyopso_observer ob
 
 pyopso_error pyopso_set_recorder(pyopso_optimizer* optimizer, pyopso_recorder recorder,
                                  void* user) {
+  if (recorder == nullptr && optimizer != nullptr && optimizer->started &&
+      optimizer->request.ranks.alone()) {
+    optimizer->started->stop_recording();
+    return PYOPSO_OK;
+  }
   return set_up(optimizer, [&](Request& request) {
     given(recorder, "recorder");
     request.recorder = [=](const double* rows, size_t count, size_t width,

@@ -146,7 +146,8 @@ typedef int (*pyopso_observer)(pyopso_optimizer* optimizer, void* user);
  * and -1 where not measured), and each component of the constraints. It ends with its point. Later
  * versions may put more before the components. One in a batch that "maxfev" or a failure cut short
  * comes again if the run goes on. A call with none comes before each save and after a failure: time
- * to write out any that were held back. Returns 0, or anything else to fail the run. */
+ * to write out any that were held back. Returns 0, or anything else to fail the run. If that
+ * call returns PYOPSO_ERROR_FILE, the checkpoint is not replaced, and the journal stays. */
 typedef int (*pyopso_recorder)(const double* evaluations, size_t count, size_t width, void* user);
 
 /* Is called about 20 times a second on the thread that runs. Returns nonzero to interrupt. */
@@ -280,8 +281,9 @@ typedef struct pyopso_evaluations {
   const double* const* jacobians;
 } pyopso_evaluations;
 
-/* Points that were evaluated before this run. They are used and never evaluated, and one may be the
- * result. Those outside the bounds are left out. A resumed run keeps those that it began with. */
+/* Points that were evaluated before this run. One may be the result, and only such a one is
+ * evaluated, by `pyopso_verify`. Those outside the bounds are left out. A resumed run keeps those
+ * that it began with. */
 PYOPSO_API pyopso_error pyopso_add_known(pyopso_optimizer* optimizer, const double* points,
                                          const pyopso_evaluations* evaluations);
 /* Any text that describes the objective, at any time. A checkpoint keeps it, and the result of a
@@ -292,7 +294,8 @@ PYOPSO_API pyopso_error pyopso_set_fingerprint(pyopso_optimizer* optimizer, cons
  * called after iteration 0, the evaluation of the first swarm, and after each step of a polish. */
 PYOPSO_API pyopso_error pyopso_add_observer(pyopso_optimizer* optimizer, pyopso_observer observer,
                                             void* user, int from_start);
-/* Only rank 0 may have a recorder. */
+/* Only rank 0 may have a recorder. NULL ends the recording of a run that has started without
+ * ranks, and may be given from inside the recorder. */
 PYOPSO_API pyopso_error pyopso_set_recorder(pyopso_optimizer* optimizer, pyopso_recorder recorder,
                                             void* user);
 /* For a recorder: the details of one of the rows that it was given, or NULL past the last. */
@@ -305,6 +308,13 @@ PYOPSO_API pyopso_error pyopso_set_comm(pyopso_optimizer* optimizer, const pyops
 /* Ends the setting up: checks the options together, and resumes if asked to. Collective. Running
  * or asking does it by itself. After a failure, it takes the run up again. */
 PYOPSO_API pyopso_error pyopso_start(pyopso_optimizer* optimizer);
+
+/* Says that the caller has the objective, and will evaluate whatever it is asked. The run then
+ * first tests that its checkpoint and its known points came from that objective, by asking for a
+ * few of their points again. Those count nowhere, and are suggested with negative ids. If they
+ * differ, the run fails with PYOPSO_ERROR_CHECKPOINT, or with PYOPSO_ERROR_VALUE for known points.
+ * Option "resume" set to "unchecked" skips it. The `pyopso_run` functions call this. Collective. */
+PYOPSO_API pyopso_error pyopso_verify(pyopso_optimizer* optimizer);
 
 /* ---- Running ---- */
 

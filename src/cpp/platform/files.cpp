@@ -16,11 +16,12 @@ namespace {
 
 using Use = SystemFile::Use;
 
-[[noreturn]] void fail_on(const char* action, const std::string& path) {
+[[noreturn]] void fail_on(const char* action, const std::string& path,
+                          const char* what = "checkpoint") {
   const int code = errno;
   throw Error(
       Fault::kFile,
-      join("cannot ", action, " checkpoint '", path, "': ", std::generic_category().message(code)),
+      join("cannot ", action, " ", what, " '", path, "': ", std::generic_category().message(code)),
       about(Option::kCheckpoint), code);
 }
 
@@ -96,13 +97,16 @@ class ProcessLock {
 
 class AppendedFile final : public OpenFile {
  public:
-  explicit AppendedFile(const std::string& path) : file_(path, Use::kAppend) {}
+  explicit AppendedFile(const std::string& path) : path_(path), file_(path, Use::kAppend) {
+    if (!file_.is_open()) fail_on("write", path_, "journal");
+  }
 
   void append(const Bytes& bytes, bool sync) override {
-    if (file_.is_open() && write_all(file_, bytes) && sync) file_.sync();
+    if (!write_all(file_, bytes) || (sync && !file_.sync())) fail_on("write", path_, "journal");
   }
 
  private:
+  std::string path_;
   SystemFile file_;
 };
 
@@ -134,6 +138,7 @@ class Files final : public Store {
     if (kind == FileKind::kFolder) errno = EISDIR;
     if (kind == FileKind::kOther) errno = EINVAL;
     if (kind != FileKind::kAbsent && kind != FileKind::kRegular) fail_on("write", path);
+    const std::shared_ptr<void> unused = exists(target + ".lock") ? lock(path) : nullptr;
     const std::string draft = target + ".partial";
     const std::unique_ptr<SystemFile> file = claim(draft);
     if (!file) fail_on("write", path);
@@ -177,8 +182,10 @@ class Files final : public Store {
 
   [[nodiscard]] Bytes read_any(const std::string& path) const override {
     SystemFile file(path, Use::kRead);
+    if (!file.is_open() && errno == ENOENT) return {};
     Bytes bytes(file.is_open() ? file.size().value_or(0) : 0);
-    return read_all(file, bytes) ? bytes : Bytes{};
+    if (!file.is_open() || !read_all(file, bytes)) fail_on("read", path, "journal");
+    return bytes;
   }
 
   void remove(const std::string& path) const override { remove_file(path); }

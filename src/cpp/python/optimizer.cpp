@@ -47,7 +47,16 @@ int observe(pyopso_optimizer* /*optimizer*/, void* user) {
 
 int record(const double* evaluations, std::size_t count, std::size_t width, void* user) {
   const Hook& hook = *static_cast<Hook*>(user);
-  return hook.engine->calling_back([&] { hook.callable(copy_out(evaluations, count, width)); });
+  bool unwritten = false;
+  const int error = hook.engine->calling_back([&] {
+    try {
+      hook.callable(copy_out(evaluations, count, width));
+    } catch (const py::error_already_set& raised) {
+      unwritten = raised.matches(PyExc_OSError);
+      throw;
+    }
+  });
+  return unwritten ? PYOPSO_ERROR_FILE : error;
 }
 
 Array<double> ask(Engine& engine) {
@@ -210,6 +219,9 @@ void bind_setup(py::class_<Engine>& type) {
            [](Engine& engine, py::object recorder) {
              engine.call(pyopso_set_recorder, record, engine.hook(std::move(recorder)));
            })
+      .def("stop_recording",
+           [](Engine& engine) { engine.call(pyopso_set_recorder, nullptr, nullptr); })
+      .def("verify", [](Engine& engine) { engine.call_released(pyopso_verify); })
       .def("start", [](Engine& engine) { engine.call_released(pyopso_start); });
 }
 

@@ -236,8 +236,8 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         The seconds between saves. A save waits for the end of a batch or, with islands, for a
         sync. Default: 60.
     resume
-        Go on from the `checkpoint` if it exists, and otherwise start a new run. Default:
-        `False`.
+        Go on from the `checkpoint` if it exists, and otherwise start a new run. It is refused
+        if the problem has changed, unless this is `"unchecked"`. Default: `False`.
     replay
         The log of an asynchronous run, whose order this one follows. Default: None.
     """

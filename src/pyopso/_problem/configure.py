@@ -111,7 +111,7 @@ def _set(engine: Engine, space: Space, name: str, value: Any) -> None:
         engine.set_reals(name, rows_of(space, value))
     elif form == "pairs":
         engine.set_reals(name, pairs_of(space, value, name))
-    elif form == "flag":
+    elif form == "flag" and not (name == "resume" and isinstance(value, str)):
         engine.set_int(name, flag(name, value))
     elif isinstance(value, str):
         engine.set_text(name, value.encode(errors="replace").replace(b"\0", b"?"))

@@ -219,6 +219,7 @@ class Run:
             self._keeping_best(),
         ):
             self._reporting.begin(objective)
+            self.engine.verify()
             run(self.engine)
             self._reporting.end()
             result = self.result()

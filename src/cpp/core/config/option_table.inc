@@ -60,6 +60,6 @@ PYOPSO_OPTION(kRankSpeeds, "rank_speeds", kPlacement, kNone, real(1e-100, 1e100,
 PYOPSO_OPTION(kDevice, "device", kPlacement, kNone, word("cpu cuda").for_each_rank())
 PYOPSO_OPTION(kCheckpoint, "checkpoint", kFiles, kNone, path())
 PYOPSO_OPTION(kCheckpointEvery, "checkpoint_every", kFiles, kNone, real(0, kInfinity, "a number of seconds, 0 or more"))
-PYOPSO_OPTION(kResume, "resume", kFiles, kNone, flag())
+PYOPSO_OPTION(kResume, "resume", kFiles, kNone, flag().or_word("unchecked"))
 PYOPSO_OPTION(kReplay, "replay", kFiles, kConcurrency, whole(0, kHuge, "the numbers of evaluations").many())
 // clang-format on

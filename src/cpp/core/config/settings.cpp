@@ -159,8 +159,9 @@ Placement make_placement(const Options& options, int ranks) {
   placement.schedule = options.word<Schedule>(Option::kSchedule);
   placement.device = options.word<DeviceKind>(Option::kDevice);
   placement.checkpoint_every = options.real(Option::kCheckpointEvery, placement.checkpoint_every);
-  placement.resume = options.count(Option::kResume, 0) != 0;
-  if (placement.resume) require_with(options, Option::kResume, Option::kCheckpoint);
+  const Value* resume = options.find(Option::kResume);
+  placement.checks_resume = resume == nullptr || resume->form != Value::Form::kText;
+  placement.resume = !placement.checks_resume || options.count(Option::kResume, 0) != 0;
   if (const Value* path = options.find(Option::kCheckpoint)) placement.checkpoint = path->text;
   if (const Value* order = options.find(Option::kReplay)) {
     require_with(options, Option::kReplay, Option::kAsynchronous);

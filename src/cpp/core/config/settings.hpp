@@ -87,7 +87,7 @@ struct Placement {
   DeviceKind device = DeviceKind::kCpu;
   std::string checkpoint;
   double checkpoint_every = 60.0;
-  bool resume = false;
+  bool resume = false, checks_resume = true;
   std::vector<std::int64_t> replay;
 };
 

@@ -21,7 +21,10 @@ std::size_t Optimizer::ask_size() {
     });
     // A batch may have been answered whole. If the run ends so, this ask is for no points.
     queued_ = done() || !ranks_.alone() || state_.batch.window().count != 0;
-    if (!queued_) close(false);
+    if (queued_) break;
+    clock_.read();
+    close(false);
+    if (!done()) guarded([&] { poller_.check(clock_.now()); });
   }
   asked_at_ = journal_.enabled() ? seconds_now() : kNaN;
   return state_.batch.window().count;

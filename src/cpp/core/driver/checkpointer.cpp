@@ -41,14 +41,19 @@ void Checkpointer::claim() {
   if (!path.empty() && !setup_.lock) setup_.lock = store_.lock(path);
 }
 
+void Checkpointer::discard() {
+  const std::string& path = setup_.placement.checkpoint;
+  if (!path.empty() && ranks_.rank() == 0) store_.remove(path);
+}
+
 // A resumed run does not repeat what its checkpoint holds, so the recorder must have that first.
-// The checkpoint matters more, and is saved even if the recorder fails.
+// The checkpoint matters more, and is saved even if the recorder fails, unless that forbids it.
 template <class Save>
 void Checkpointer::after_delivery(Save save) {
   try {
     log_.deliver(true);
   } catch (const Error&) {
-    if (!ranks_.broken()) save();
+    if (!ranks_.broken() && !log_.holds_back_save()) save();
     throw;
   }
   save();
@@ -94,6 +99,7 @@ void Checkpointer::keep_saved(std::uint32_t votes) {
 std::string Checkpointer::save_after(const Error& failure, bool diverged) {
   const std::string& path = setup_.placement.checkpoint;
   if (path.empty() || ranks_.broken() || (diverged && !fallback_)) return {};
+  if (log_.holds_back_save()) return {};
   if (failure.fault() == Fault::kCheckpoint) return {};  // It is another problem's file.
   // A step that a failed allocation left half made must not replace a sound checkpoint.
   if (failure.fault() == Fault::kMemory && ranks_.alone()) return {};

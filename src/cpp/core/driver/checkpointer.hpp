@@ -34,6 +34,8 @@ class Checkpointer {
   void keep_saved(std::uint32_t votes);
   // Saves what a failure has left, if that is sound. Returns what went wrong, if anything.
   std::string save_after(const Error& failure, bool diverged);
+  // Removes the run's file, which holds nothing of worth.
+  void discard();
   // Other jobs are kept off the run's file from `claim` until `release`, when it ends or fails.
   void claim();
   void release() { setup_.lock.reset(); }

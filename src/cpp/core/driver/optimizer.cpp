@@ -52,6 +52,17 @@ std::string Optimizer::wind_down(const Error& failure) {
   return trouble;
 }
 
+std::string Optimizer::fail_before_running(const Error& failure) {
+  if (failure.subject().option != "known" || journal_.has_answers()) {
+    return done() ? "" : wind_down(failure);
+  }
+  // A checkpoint would bring the same known points back, whatever the next run was given.
+  state_.progress.incumbent = Progress(settings_, setup_.rules).incumbent;
+  if (state_.progress.front) state_.progress.front.emplace(settings_.problem);
+  checkpointer_.discard();
+  return wind_down({Fault::kCheckpoint, failure.what()});
+}
+
 void Optimizer::engage() {
   if (synchronizer_.diverged) {
     fail(Fault::kState, "an error stopped the ranks at different iterations, so this optimizer ",
@@ -152,6 +163,11 @@ void Optimizer::close_batch(bool fused) {
   const bool whole = share.total <= allowance_;
   const bool regular = whole && across.synchronizes();
   ScoredId leader;
+  if (scales_.learning(state_.completed)) {
+    synchronizer_.stale = true;
+    synchronize(true);  // A rank that has failed is waiting at a roll call.
+    scales_.learn_from_batch();
+  }
   guarded([&] {
     synchronizer_.harvest();
     if (whole && !fused) strategy.absorb(state_.batch);

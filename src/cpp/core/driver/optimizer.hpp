@@ -10,7 +10,9 @@
 #include "core/driver/checkpointer.hpp"
 #include "core/driver/device_loop.hpp"
 #include "core/driver/evaluating/intake.hpp"
+#include "core/driver/feasibility/output_scales.hpp"
 #include "core/driver/feasibility/screen.hpp"
+#include "core/driver/verification/witness.hpp"
 
 namespace pyopso {
 
@@ -48,6 +50,7 @@ class Optimizer {
   void recall() { state_.batch.recall(); }
 
   void learn_sizes(const std::vector<std::size_t>& sizes) { state_.learn_sizes(sizes); }
+  void stop_recording() { setup_.recorded = false; }
   void set_fingerprint(std::string text) { setup_.identity.fingerprint = std::move(text); }
 
   // Brings the progress up to date where ranks or islands have gone on since they last
@@ -74,10 +77,19 @@ class Optimizer {
   [[nodiscard]] std::vector<double> population(Field field) const;
   [[nodiscard]] std::vector<double> found_groups() const { return state_.main->found_groups(); }
 
+  // These are for a `Verification`.
+  RunState& state() { return state_; }
+  [[nodiscard]] const Evaluator& evaluator() const { return *evaluator_; }
+  std::vector<Witness> witnesses() {
+    return find_witnesses(state_, progress(true), journal_, known_);
+  }
+  void check_objective(const Objective& objective);
+  // Follows a failure that every rank knows of, and returns what `abandon` does.
+  std::string fail_before_running(const Error& failure);
+
  private:
   void build(const Platform& platform);
   void resume();
-  void check_objective(const Objective& objective);
   void require_work_for_device() const;
 
   void open_batch();
@@ -106,6 +118,7 @@ class Optimizer {
   // The rows that wait to be evaluated, by id.
   [[nodiscard]] std::vector<std::uint32_t> waiting_rows() const;
   void count_trial(Progress& progress, std::size_t slot);
+  void fill_window();
   bool use_next_trial();
   void use_trials();
   void require_alone(const char* call) const;
@@ -130,11 +143,12 @@ class Optimizer {
   Components components_{request_.constraints, setup_.settings.problem};
   KnownIndex known_;
   RunState state_{context_, setup_.rules, components_};
+  OutputScales scales_{request_, setup_, state_};
   RunClock clock_;
   StopTest stop_{setup_.rules, state_, clock_};
   Synchronizer synchronizer_{
       state_, setup_.identity.function_digest,
-      !components_.told().empty() || request_.options.has(Option::kObjective)};
+      !request_.constraints.empty() || request_.options.has(Option::kObjective)};
   EvaluationLog log_{request_.recorder, setup_.recorded, state_};
   DeviceLoopDriver device_loop_{state_, stop_, synchronizer_, clock_, setup_.observed};
   Journal journal_;

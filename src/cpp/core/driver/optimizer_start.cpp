@@ -16,6 +16,10 @@ Optimizer::Optimizer(Request& request, const Platform& platform, const Store& st
   poller_.set_poll(request.poll);
   if (request.saved) state_.main->across_ranks().rejoin();
   journal_.load();
+  if (request.saved && setup_.placement.checks_resume && components_.any_computed()) {
+    ranks_.together(
+        [&](Report&) { require_same_constraints(state_, setup_, witnesses(), *evaluator_); });
+  }
   // Saving a new run at once finds a bad path before anything has been spent.
   checkpointer_.keep_saved(request.saved ? kFallbackDue : kFallbackDue | kSaveDue);
   request.saved.reset();
@@ -39,11 +43,13 @@ void Optimizer::build(const Platform& platform) {
            "whose slopes only differences can give");
   }
   survey_constraints(request_, setup_, components_, *evaluator_);
-  if (settings_.problem.keeps_feasible) screen_.emplace(state_, synchronizer_, *evaluator_);
+  if (settings_.problem.keeps_feasible)
+    screen_.emplace(state_, synchronizer_, *evaluator_, poller_);
   if (!request_.output_sizes.empty()) components_.learn(request_.output_sizes);
   // A resumed run goes on with the known points that it began with.
   if (!request_.saved && !request_.known.values.empty()) {
-    setup_.identity.known = rank_known(request_.known, settings_, components_, *evaluator_);
+    setup_.identity.known =
+        rank_known(request_.known, settings_, components_, *evaluator_, scales_);
   }
   adopt_known(setup_.identity.known, setup_.settings);
   if (request_.saved) {
@@ -65,16 +71,7 @@ void Optimizer::build(const Platform& platform) {
   }
   if (request_.saved) checkpointer_.restore(request_.saved->state);
   known_ = KnownIndex(settings_.problem);
-  const KnownPoints& known = settings_.problem.known;
-  if (state_.progress.front && !request_.saved) state_.progress.front->add_known(known);
-  if (request_.saved) {
-    resume();
-  } else if (!known_.empty() && !std::isnan(known.values[0])) {
-    state_.progress.incumbent = {{{known.values[0], known.violations[0]}, kKnownId},
-                                 {known.points.data(), known.points.data() + settings_.dim()},
-                                 {known.outputs.data(), known.outputs.data() + context_.outputs()},
-                                 known.best_details};
-  }
+  request_.saved ? resume() : start_from_known(settings_.problem, state_.progress);
 }
 
 void Optimizer::resume() {
@@ -131,10 +128,11 @@ void Optimizer::check_objective(const Objective& objective) {
     refuse(Subject{"fun"}, "the function gives ", objective.builtin->outputs(),
            " numbers, but the value and the bounded outputs are ", 1 + components_.told().size());
   }
-  if (known != 0 && known != digest) {
+  if (known != 0 && known != digest && setup_.placement.checks_resume) {
     fail(Fault::kCheckpoint, Subject{"fun"},
          "this run belongs to another problem: it began with a different built-in function, "
-         "or with another compiled function or other data");
+         "or with another compiled function or other data. Choose another checkpoint to start ",
+         "afresh, or set resume to 'unchecked' to go on from the old values");
   }
   known = digest;
 }

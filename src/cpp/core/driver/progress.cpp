@@ -78,8 +78,8 @@ void Progress::amend() {
   history_.back().nfev = static_cast<std::int64_t>(nfev);
   history_.back().fun = sign_ * result().best.score.value;
   if (feasible_from_ < 0) feasible_row_ = history_.size() - 1;
-  if (feasible_row_ + 1 == history_.size() && usable() && feasible()) {
-    feasible_from_ = history_.back().nfev;
+  if (feasible_row_ + 1 == history_.size()) {
+    feasible_from_ = usable() && feasible() ? history_.back().nfev : -1;
   }
 }
 

@@ -174,6 +174,7 @@ void identify(Identity& identity, Request& request) {
               0,
               {},
               {}};
+  identity.best_has_outputs = true;
 }
 
 // The run's settings. A saved run keeps its shape where this version's defaults give another.
@@ -202,6 +203,11 @@ Setup set_up_run(Request& request, const Platform& platform, const Store& store)
       refuse(Subject{"bounds", j}, "variable ", j, " has no name, though others have");
     }
     const std::string& path = setup.placement.checkpoint;
+    // A run that was loaded has a use for "unchecked" without one.
+    if (setup.placement.resume && path.empty() &&
+        (setup.placement.checks_resume || !request.saved)) {
+      refuse(about(Option::kResume), "resume has no effect without checkpoint");
+    }
     if (ranks.rank() == 0 && !path.empty()) setup.lock = store.lock(path);
     if (ranks.rank() == 0) found = find_checkpoint(request, setup.placement, store);
     if (request.recorder && ranks.rank() != 0) refuse("only rank 0 may have a recorder");
@@ -217,6 +223,7 @@ Setup set_up_run(Request& request, const Platform& platform, const Store& store)
     ranks.together(
         [&](Report&) { request.saved = Checkpoint::parse(found, setup.placement.checkpoint); });
   }
+  setup.resumed = request.saved.has_value();
   identify(setup.identity, request);
   setup.saved_fingerprint = setup.identity.fingerprint;
   if (!request.fingerprint.empty()) setup.identity.fingerprint = request.fingerprint;

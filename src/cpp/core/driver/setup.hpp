@@ -50,6 +50,7 @@ struct Setup {
   Placement placement;
   std::shared_ptr<void> lock;  // On the checkpoint, for rank 0.
   std::string saved_fingerprint;
+  bool resumed = false;   // Whether it began from a saved state.
   bool observed = false;  // Whether any rank has an observer.
   bool recorded = false;  // Whether rank 0 has a recorder.
   bool on_gpus = false;   // Whether any rank has a GPU.

@@ -110,6 +110,18 @@ void Optimizer::count_trial(Progress& progress, std::size_t slot) {
   add_to_front(state_, slot, progress);
 }
 
+// Points that are rejected or known free their slot at once, so this may take long.
+void Optimizer::fill_window() {
+  constexpr std::uint64_t kBetweenPolls = 8;
+  for (;;) {
+    const std::uint64_t reused = state_.window->fill(std::min(stop_.reuse_left(), kBetweenPolls));
+    state_.progress.reused += reused;
+    if (reused < kBetweenPolls) return;
+    poller_.check(clock_.read());
+    if ((stop_.votes() & kTimeUp) != 0) return;
+  }
+}
+
 // Returns whether there was a result to use.
 bool Optimizer::use_next_trial() {
   TrialWindow& window = *state_.window;
@@ -117,10 +129,11 @@ bool Optimizer::use_next_trial() {
   std::optional<std::size_t> slot;
   bool ended = false;
   guarded([&] {
-    progress.reused += window.fill(stop_.reuse_left());
+    fill_window();
     slot = window.ready();
     if (!slot && intake_.answer_trials()) slot = window.ready();
     if (!slot) return;
+    if (scales_.learning(window.used())) scales_.learn_from_trial(*slot);
     count_trial(progress, *slot);
     log_.append_trial(*slot, window.used());
     if (window.inserted(*slot)) {
@@ -135,7 +148,8 @@ bool Optimizer::use_next_trial() {
     progress.mark(iteration, ended);
   });
   // The first points are evaluated whatever the limits, as a first batch is.
-  if (slot || stop_.reuse_left() == 0 || window.exhausted())
+  const bool gave_up = window.outstanding().empty() && (stop_.votes() & kTimeUp) != 0;
+  if (slot || stop_.reuse_left() == 0 || window.exhausted() || gave_up)
     stopping_ = stop_.decide_on_trials(votes(), ended);
   if (ended && stopping_ == Status::kRunning && notify(true, false)) stopping_ = Status::kCallback;
   return slot.has_value();

@@ -27,6 +27,8 @@ void head(Serializer& serializer, Checkpoint& checkpoint) {
                               [&] { serializer(identity.fingerprint); });
   serializer.optional_section("weights", !identity.constraint_weights.empty(),
                               [&] { serializer(identity.constraint_weights); });
+  serializer.optional_section("best_outputs", identity.best_has_outputs,
+                              [&] { serializer(identity.best_has_outputs); });
   serializer.section("state", [&] { serializer(checkpoint.state.common); });
 }
 

@@ -33,6 +33,9 @@ struct Identity {
   std::string fingerprint;  // The caller's text for the objective. It may change.
   // For each pair of limits that was declared. Empty in a run from release 0.1.0.
   std::vector<double> constraint_weights = {};  // NOLINT(readability-redundant-member-init)
+  // Whether the best point's outputs are its own. Before release 0.3.0, ranks did not share those
+  // of constraint functions.
+  bool best_has_outputs = false;
 };
 
 struct Checkpoint {
@@ -52,7 +55,7 @@ struct Checkpoint {
 class OpenFile {
  public:
   virtual ~OpenFile() = default;
-  // The bytes then outlive the process. With `sync`, they outlive the machine's power too.
+  // Throws, or the bytes outlive the process. With `sync`, they outlive the machine's power too.
   virtual void append(const Bytes& bytes, bool sync) = 0;
 };
 
@@ -62,12 +65,13 @@ class Store {
   virtual ~Store() = default;
   [[nodiscard]] virtual bool exists(const std::string& path) const = 0;
   [[nodiscard]] virtual Bytes read(const std::string& path) const = 0;
-  // Either replaces the file whole and durably, or throws and leaves it as it was.
+  // Either replaces the file whole and durably, or throws and leaves it as it was, as it does if
+  // another process is running on it.
   virtual void write(const std::string& path, const Bytes& bytes) const = 0;
 
   // Keeps other processes from running on this checkpoint. Throws if one is.
   [[nodiscard]] virtual std::shared_ptr<void> lock(const std::string& path) const = 0;
-  // The rest is for journals, and fails quietly where it can: a journal only ever saves work.
+  // The rest is for journals. Reading one that is absent gives no bytes, and removing never fails.
   [[nodiscard]] virtual std::unique_ptr<OpenFile> open_to_append(const std::string& path) const = 0;
   // The files whose path is `stem`, or that with a dot and digits.
   [[nodiscard]] virtual std::vector<std::string> numbered(const std::string& stem) const = 0;

@@ -15,9 +15,12 @@ struct JournalRecord {
   std::vector<std::size_t> output_sizes;
   Annotation annotation;
   LocalData local;
+  // Most records leave it out.
+  std::vector<double> point;
 
   void serialize(Serializer& serializer) {
     serializer(run_id, id, point_checksum, score, outputs, output_sizes, annotation, local);
+    serializer.optional_section("point", !point.empty(), [&] { serializer(point); });
   }
   // Adds a multiple of 8 bytes.
   void append_to(Bytes& bytes);

@@ -48,6 +48,7 @@ class Batch {
   void widen(std::size_t width, std::size_t kept);
   // Raises a row's violation to this one. NaN counts as infinite.
   void violate(std::size_t row, double violation);
+  void set_violation(std::size_t row, double violation) { violations_[row] = violation; }
   // Different rows may be finished from different threads.
   void finish(std::size_t row, double value) {
     assert(row < share_.count && !done(row));

@@ -26,6 +26,13 @@ class Components {
   [[nodiscard]] std::size_t first_column(std::size_t constraint) const {
     return starts_[constraint];
   }
+  [[nodiscard]] std::size_t end_column(std::size_t constraint) const {
+    return constraint + 1 < starts_.size() ? starts_[constraint + 1] : limits_.size();
+  }
+  [[nodiscard]] const Constraint& owner_of(std::size_t column) const {
+    const auto next = std::upper_bound(starts_.begin(), starts_.end(), column);
+    return constraints_[static_cast<std::size_t>(next - starts_.begin()) - 1];
+  }
   // The columns of the components that are told, in order.
   [[nodiscard]] const std::vector<std::size_t>& told() const { return told_; }
   // Whether any constraint is computed from the point.

@@ -16,6 +16,11 @@ inline double weighted_violation(const SearchProblem& problem, const double* out
   return most;
 }
 
+// The part of a score's violation that its components do not account for, or 0.
+inline double own_violation(const SearchProblem& problem, double violation, const double* outputs) {
+  return violation > weighted_violation(problem, outputs) ? violation : 0.0;
+}
+
 // The furthest that any of them lies outside its limits, or else the violation that was told.
 inline double plain_violation(const SearchProblem& problem, double violation,
                               const double* outputs) {

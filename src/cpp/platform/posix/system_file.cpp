@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <cstdio>
 #include <filesystem>
@@ -12,6 +13,9 @@
 
 namespace pyopso {
 namespace {
+
+// macOS refuses to move 2 GiB or more in one call.
+constexpr std::size_t kMostAtOnce = std::size_t{1} << 30;
 
 int open_flags(SystemFile::Use use) {
   using Use = SystemFile::Use;
@@ -51,11 +55,11 @@ std::optional<std::size_t> SystemFile::size() const {
 }
 
 std::size_t SystemFile::read_some(unsigned char* data, std::size_t size) {
-  return bytes_moved([&] { return read(handle_, data, size); });
+  return bytes_moved([&] { return read(handle_, data, std::min(size, kMostAtOnce)); });
 }
 
 std::size_t SystemFile::write_some(const unsigned char* data, std::size_t size) {
-  return bytes_moved([&] { return write(handle_, data, size); });
+  return bytes_moved([&] { return write(handle_, data, std::min(size, kMostAtOnce)); });
 }
 
 bool SystemFile::truncate() { return ftruncate(handle_, 0) == 0; }

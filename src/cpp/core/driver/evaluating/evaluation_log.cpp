@@ -88,18 +88,25 @@ void EvaluationLog::offer(bool saving) {
   }
   const auto call = [&](std::size_t count) {
     const int outcome = recorder_ ? recorder_(rows.data(), count, width, details) : 0;
+    if (count == 0) holds_back_save_ = outcome == static_cast<int>(Fault::kFile);
     if (outcome != 0) fail_callback("the recorder", outcome);
   };
   if (!rows.empty()) call(details.size());
   held_.clear();
-  if (saving) call(0);
+  if (saving && enabled_) call(0);
 }
 
 void EvaluationLog::deliver(bool saving) {
   if (!enabled_) return;
   ranks_.collect(held_);
   if (ranks_.rank() != 0) held_.clear();
-  ranks_.together([&](Report&) { offer(saving); });
+  try {
+    ranks_.together([&](Report&) { offer(saving); });
+  } catch (const Error&) {
+    if (!ranks_.broken()) ranks_.share(0, holds_back_save_);
+    throw;
+  }
+  if (saving) holds_back_save_ = false;
 }
 
 void EvaluationLog::deliver_large_batch() {

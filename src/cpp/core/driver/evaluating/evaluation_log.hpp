@@ -10,7 +10,7 @@ namespace pyopso {
 // Does nothing unless it is `enabled`, which is the same on all ranks.
 class EvaluationLog {
  public:
-  EvaluationLog(const Recorder& recorder, bool enabled, const RunState& state)
+  EvaluationLog(const Recorder& recorder, const bool& enabled, const RunState& state)
       : recorder_(recorder), enabled_(enabled), state_(state), ranks_(state.run.ranks) {}
 
   // Keeps this rank's finished rows of the open batch, unless that is `large`.
@@ -26,6 +26,9 @@ class EvaluationLog {
   void deliver_large_batch();
   // Delivers what has finished of the open batch or of the trials, and comes again with the rest.
   void deliver_unfinished();
+  // Whether the recorder could not write out what it holds, and asked that the checkpoint stay
+  // behind too.
+  [[nodiscard]] bool holds_back_save() const { return holds_back_save_; }
   // For a run that has failed, and whose first failure is the one to report.
   void deliver_after_failure(bool diverged);
 
@@ -36,7 +39,8 @@ class EvaluationLog {
   void offer(bool saving);
 
   const Recorder& recorder_;
-  bool enabled_;
+  const bool& enabled_;
+  bool holds_back_save_ = false;
   const RunState& state_;
   Ranks& ranks_;
   // For each evaluation: a recorder's leading numbers, the point, its number of outputs, its

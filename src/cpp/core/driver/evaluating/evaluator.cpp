@@ -97,7 +97,7 @@ std::shared_ptr<DeviceBatch> Evaluator::serve(Strategy& strategy, Rows rows, Bat
   const bool unbroken = rows.at[rows.count - 1] - rows.at[0] == rows.count - 1;
   const DeviceSteps* steps = strategy.on_device();
   const Swarm* swarm = steps != nullptr ? steps->resident() : nullptr;
-  if (swarm != nullptr && unbroken && !components_.any_computed()) {
+  if (swarm != nullptr && unbroken && !components_.any_computed() && batch.repaired() == nullptr) {
     swarm->serve(rows.at[0], rows.count, served->points());
   } else {
     served->put(prepare(strategy, rows, batch), rows.count * dim_);

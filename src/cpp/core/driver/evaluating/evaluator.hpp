@@ -54,6 +54,7 @@ class Evaluator {
   void take_outputs(const double* outputs, std::size_t row, Batch& batch) const;
   // Refuses a fit's count of residuals if it is too large, or differs from the one before.
   void require_residual_count(std::size_t count);
+  void take_residual_count_of(const Evaluator& other) { residual_count_ = other.residual_count_; }
   // Notes as much of a row's residuals and derivatives as is wanted. Either may be null.
   void take_local(const double* residuals, const double* jacobian, std::size_t row,
                   Batch& batch) const;

@@ -11,7 +11,7 @@ class Intake {
  public:
   // `recorded` says that every evaluation's annotation is wanted.
   Intake(RunState& state, Journal& journal, Synchronizer& synchronizer, const KnownIndex& known,
-         bool recorded)
+         const bool& recorded)
       : state_(state),
         journal_(journal),
         synchronizer_(synchronizer),
@@ -42,7 +42,7 @@ class Intake {
   Journal& journal_;
   Synchronizer& synchronizer_;
   const KnownIndex& known_;
-  bool recorded_;
+  const bool& recorded_;
   Evaluator* evaluator_ = nullptr;
   std::vector<std::uint32_t> taken_;
   std::mutex lock_;

@@ -1,6 +1,9 @@
 #include "core/driver/evaluating/journal.hpp"
 
+#include <cerrno>
+
 #include "core/base/checksum.hpp"
+#include "core/problem/violation.hpp"
 
 namespace pyopso {
 namespace {
@@ -29,6 +32,7 @@ void Journal::load() {
   ranks_.broadcast(bytes, 0);
   for (JournalRecord& record : parse_journal(bytes, setup_.identity.run_id)) {
     if (state_.holds(record.id)) continue;
+    if (!witness_ && !record.point.empty()) witness_ = record;
     order_.push_back(record.id);
     answers_[record.id] = std::move(record);
   }
@@ -70,18 +74,33 @@ void Journal::append(Rows rows) {
   Bytes bytes;
   for (const std::uint32_t* row = rows.at; row != rows.at + rows.count; ++row) {
     const Evaluation evaluation = batch.evaluations()[*row];
+    const double violation =
+        own_violation(state_.run.settings.problem, evaluation.score.violation, evaluation.outputs);
+    // One point lets a resumed run test its objective, though its checkpoint holds none.
+    std::vector<double> point;
+    if (evaluation.status == EvaluationStatus::kSucceeded && !wrote_point_.exchange(true)) {
+      point.resize(state_.run.settings.dim());
+      state_.points(*row, 1, point.data());
+    }
     JournalRecord{setup_.identity.run_id,
                   state_.id_of(*row),
                   point_checksum(*row),
-                  evaluation.score,
+                  {evaluation.score.value, violation},
                   {evaluation.outputs, evaluation.outputs + state_.run.outputs()},
                   state_.components.sizes(),
                   batch.annotation(*row),
-                  batch.evaluations().local(*row)}
+                  batch.evaluations().local(*row),
+                  std::move(point)}
         .append_to(bytes);
   }
   const std::lock_guard<std::mutex> turn(lock_);
-  if (!file_) file_ = store_.open_to_append(own_path());
+  try {
+    if (!file_) file_ = store_.open_to_append(own_path());
+  } catch (const Error& error) {
+    // Only rank 0 need have the checkpoint's folder.
+    if (ranks_.rank() == 0 || error.system_code() != ENOENT) throw;
+    return;
+  }
   const bool sync = seconds_now() - synced_at_ >= kSyncSeconds;
   file_->append(bytes, sync);
   if (sync) synced_at_ = seconds_now();
@@ -94,6 +113,7 @@ void Journal::clear() {
   if (has_answers()) return;  // The checkpoint does not hold those yet.
   if (file_) loaded_paths_.push_back(own_path());
   file_.reset();
+  wrote_point_ = false;
   for (const std::string& path : std::exchange(loaded_paths_, {})) store_.remove(path);
 }
 

@@ -4,8 +4,10 @@
 // only if the run, the id and the point are all its own, so no journal can corrupt a run.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <mutex>
+#include <optional>
 #include <unordered_map>
 
 #include "core/driver/run_state.hpp"
@@ -29,7 +31,10 @@ class Journal {
   std::uint64_t oldest();
   void forget(std::uint64_t id) { answers_.erase(id); }
 
-  // Writes finished rows of the open batch. May be called from several threads.
+  // A record that was loaded and has its point, or null.
+  [[nodiscard]] const JournalRecord* witness() const { return witness_ ? &*witness_ : nullptr; }
+
+  // Writes finished rows of the open batch, or throws. May be called from several threads.
   void append(Rows rows);
   // Follows a save of the run's own checkpoint.
   void clear();
@@ -47,6 +52,8 @@ class Journal {
   Ranks& ranks_;
   std::unordered_map<std::uint64_t, JournalRecord> answers_;
   std::deque<std::uint64_t> order_;
+  std::optional<JournalRecord> witness_;
+  std::atomic<bool> wrote_point_ = false;
   std::vector<std::string> loaded_paths_;
   std::mutex lock_;
   std::unique_ptr<OpenFile> file_;

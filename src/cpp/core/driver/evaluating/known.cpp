@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/driver/feasibility/output_scales.hpp"
+#include "core/driver/feasibility/screen.hpp"
+
 namespace pyopso {
 namespace {
 
@@ -26,7 +29,7 @@ bool near_a_start(const double* point, const SearchProblem& problem) {
 }  // namespace
 
 KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
-                       const Components& components, Evaluator& evaluator) {
+                       const Components& components, Evaluator& evaluator, OutputScales& scales) {
   const std::size_t dim = settings.dim();
   const std::size_t told = components.told().size();
   const std::size_t width = components.limits().size();
@@ -50,11 +53,18 @@ KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
   batch.queue(kUnlimited, kUnlimited, true);
   evaluator.constrain(points.data(), batch.window(), batch, Evaluator::Which::kKept);
   evaluator.constrain(points.data(), batch.window(), batch);
-  std::vector<ScoredId> ranking;
   for (std::size_t row = 0; row < sources.size(); ++row) {
     evaluator.take_outputs(given.outputs.data() + sources[row] * told, row, batch);
     batch.violate(row, given.violations[sources[row]]);
     batch.finish(row, settings.sign * given.values[sources[row]]);
+  }
+  scales.learn_from_known(batch);
+  std::vector<ScoredId> ranking;
+  for (std::size_t row = 0; row < sources.size(); ++row) {
+    // The objective may not be given such a point, so it must not pass for feasible.
+    if (!keeps_feasible(settings.problem, &points[row * dim], batch.evaluations()[row].outputs)) {
+      batch.violate(row, std::nextafter(settings.problem.constraint_tol, kInfinity));
+    }
     ranking.push_back({batch.evaluations()[row].score, row});
   }
   std::sort(ranking.begin(), ranking.end(), [&](const ScoredId& a, const ScoredId& b) {
@@ -93,6 +103,23 @@ void adopt_known(const KnownPoints& known, Settings& settings) {
       problem.x0.insert(problem.x0.end(), point, point + dim);
   }
   problem.known = known;
+}
+
+void start_from_known(const SearchProblem& problem, Progress& progress) {
+  const KnownPoints& known = problem.known;
+  if (progress.front) {
+    pareto::Front all(problem);
+    all.add_known(known);
+    for (pareto::Solution& solution : all.select()) progress.front->add(std::move(solution));
+  }
+  if (known.values.empty() || std::isnan(known.values[0]) ||
+      !keeps_feasible(problem, known.points.data(), known.outputs.data())) {
+    return;
+  }
+  progress.incumbent = {{{known.values[0], known.violations[0]}, kKnownId},
+                        {known.points.data(), known.points.data() + problem.axes.size()},
+                        {known.outputs.data(), known.outputs.data() + problem.constraints.size()},
+                        known.best_details};
 }
 
 KnownIndex::KnownIndex(const SearchProblem& problem) : dim_(problem.axes.size()) {

@@ -9,12 +9,18 @@
 
 namespace pyopso {
 
+class OutputScales;
+class Progress;
+
 // Those of the given points that the search could have proposed, with their constraints worked out.
 KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
-                       const Components& components, Evaluator& evaluator);
+                       const Components& components, Evaluator& evaluator, OutputScales& scales);
 
 // Gives the problem its known points, and adds a few of the best to its starting points.
 void adopt_known(const KnownPoints& known, Settings& settings);
+
+// Gives a new run the best of them, and the front that they would make its result.
+void start_from_known(const SearchProblem& problem, Progress& progress);
 
 // Finds a point among them.
 class KnownIndex {

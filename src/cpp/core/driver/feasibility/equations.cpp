@@ -123,6 +123,7 @@ void Screen::solve_equations(double* points, std::size_t count) {
     to.insert(to.end(), from, from + numbers);
   };
   for (int round = 0; round < kNewtonRounds && !left.empty(); ++round) {
+    poller_.check(seconds_now());
     std::vector<double> asked;
     for (const std::size_t k : left) append(asked, &x[k * dim_], dim_);
     const std::vector<double> found = residuals(asked);

@@ -8,10 +8,12 @@
 
 namespace pyopso {
 
-Screen::Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator)
+Screen::Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator,
+               InterruptPoller& poller)
     : state_(state),
       synchronizer_(synchronizer),
       evaluator_(evaluator),
+      poller_(poller),
       problem_(state.run.settings.problem),
       dim_(problem_.axes.size()),
       repairs_(problem_.linear && !(state.run.settings.method->can(Ability::kOwnPolish) &&
@@ -33,6 +35,7 @@ Screen::Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator
 void Screen::repair(double* points, Rows rows) {
   for (std::size_t k = 0; repairs_ && k < rows.count; ++k) {
     problem_.linear->keep(points + k * dim_);
+    poller_.check(seconds_now());
   }
   // The points of all their Jacobians must fit in a window.
   const std::size_t most = std::max<std::size_t>(window_rows(dim_) / dim_, 1);
@@ -43,16 +46,15 @@ void Screen::repair(double* points, Rows rows) {
 }
 
 // An inequality has no tolerance here, beyond the rounding of a linear one's sum.
-bool Screen::admits(std::size_t row, const double* point) const {
-  const double* outputs = state_.batch.evaluations()[row].outputs;
-  for (std::size_t j = 0; j < problem_.traits.size(); ++j) {
-    const ComponentTraits& traits = problem_.traits[j];
-    const Limits& limits = problem_.constraints[j];
+bool keeps_feasible(const SearchProblem& problem, const double* point, const double* outputs) {
+  for (std::size_t j = 0; j < problem.traits.size(); ++j) {
+    const ComponentTraits& traits = problem.traits[j];
+    const Limits& limits = problem.constraints[j];
     const double outside = traits.kept ? excess(outputs[j], limits) : 0.0;
     if (outside == 0.0) continue;
-    if (!(traits.weight * outside <= problem_.constraint_tol)) return false;
+    if (!(traits.weight * outside <= problem.constraint_tol)) return false;
     if (limits.low == limits.high) continue;
-    if (!traits.linear() || outside > rounding_of(problem_.linear->rows[traits.row], point)) {
+    if (!traits.linear() || outside > rounding_of(problem.linear->rows[traits.row], point)) {
       return false;
     }
   }

@@ -5,14 +5,19 @@
 // rejected. The search is then told NaN and its violation, and no evaluation is counted.
 #pragma once
 
+#include "core/base/interrupt_poller.hpp"
 #include "core/driver/evaluating/evaluator.hpp"
 #include "core/driver/synchronizer.hpp"
 
 namespace pyopso {
 
+// Whether a point with these outputs meets every constraint that has keep_feasible.
+bool keeps_feasible(const SearchProblem& problem, const double* point, const double* outputs);
+
 class Screen {
  public:
-  Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator);
+  Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator,
+         InterruptPoller& poller);
 
   // Gives the open batch its repaired points, unless it has them, and their kept components.
   void repair_batch();
@@ -28,7 +33,9 @@ class Screen {
   };
 
   void repair(double* points, Rows rows);
-  [[nodiscard]] bool admits(std::size_t row, const double* point) const;
+  [[nodiscard]] bool admits(std::size_t row, const double* point) const {
+    return keeps_feasible(problem_, point, state_.batch.evaluations()[row].outputs);
+  }
   void solve_equations(double* points, std::size_t count);
   // For each point, how far each equation is from its limit.
   std::vector<double> residuals(const std::vector<double>& points);
@@ -39,6 +46,7 @@ class Screen {
   RunState& state_;
   Synchronizer& synchronizer_;
   Evaluator& evaluator_;
+  InterruptPoller& poller_;
   const SearchProblem& problem_;
   std::size_t dim_;
   // A search that never repeats a point repairs its own, since two may be repaired to one.

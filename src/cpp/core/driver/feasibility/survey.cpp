@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/checksum.hpp"
+#include "core/driver/feasibility/output_scales.hpp"
 #include "core/numerics/draws.hpp"
 #include "core/problem/linear/linear_constraints.hpp"
 
@@ -175,6 +176,7 @@ std::shared_ptr<LinearConstraints> gather_linear(std::vector<Constraint>& constr
   }
   if (limits.empty()) return nullptr;
   linear->involved.resize(dim);
+  linear->arrangements = problem.arrangements;
   for (std::size_t i = 0; i < limits.size(); ++i) {
     for (const auto& entry : linear->rows[i]) {
       linear->involved[entry.column] = true;
@@ -190,6 +192,27 @@ std::shared_ptr<LinearConstraints> gather_linear(std::vector<Constraint>& constr
 
 }  // namespace
 
+double weight_of_scale(double scale) {
+  return scale > 0.0 && scale < kSmallScale ? 1.0 / std::max(scale, 1e-290) : 1.0;
+}
+
+void apply_weights(std::vector<Constraint>& constraints, const std::vector<double>& weights,
+                   SearchProblem& problem) {
+  std::size_t at = 0;
+  problem.weighted = false;
+  for (Constraint& constraint : constraints) {
+    constraint.traits.resize(constraint.limits.size());
+    for (ComponentTraits& traits : constraint.traits) {
+      Serializer::require(at < weights.size() && weights[at] < kInfinity &&
+                              (weights[at] >= 1.0 || weights[at] == kUnseenWeight),
+                          "weight of a constraint");
+      traits.weight = std::max(weights[at++], 1.0);
+      problem.weighted = problem.weighted || traits.weight != 1.0;
+    }
+  }
+  Serializer::require(at == weights.size(), "weight of a constraint");
+}
+
 void survey_constraints(Request& request, Setup& setup, Components& components,
                         Evaluator& evaluator) {
   SearchProblem& problem = setup.settings.problem;
@@ -200,22 +223,19 @@ void survey_constraints(Request& request, Setup& setup, Components& components,
   if (!request.saved) {
     weights.clear();
     for (const Constraint& constraint : request.constraints) {
-      const bool absolute = request.options.has(Option::kConstraintTol);
-      for (const double scale :
-           absolute ? Vector(constraint.limits.size(), 1.0) : survey.scales(constraint)) {
-        weights.push_back(scale > 0.0 && scale < kSmallScale ? 1.0 / std::max(scale, 1e-290) : 1.0);
+      if (request.options.has(Option::kConstraintTol)) {
+        weights.insert(weights.end(), constraint.limits.size(), 1.0);
+        continue;
+      }
+      const Vector scales = survey.scales(constraint);
+      for (std::size_t i = 0; i < scales.size(); ++i) {
+        weights.push_back(OutputScales::applies(constraint, i) ? kUnseenWeight
+                                                               : weight_of_scale(scales[i]));
       }
     }
   }
-  std::size_t at = 0;
-  for (Constraint& constraint : request.constraints) {
-    constraint.traits.resize(constraint.limits.size());
-    for (ComponentTraits& traits : constraint.traits) {
-      Serializer::require(at < weights.size() && weights[at] >= 1.0 && weights[at] < kInfinity,
-                          "weight of a constraint");
-      traits.weight = weights[at++];
-      problem.weighted = problem.weighted || traits.weight != 1.0;
-    }
+  apply_weights(request.constraints, weights, problem);
+  for (const Constraint& constraint : request.constraints) {
     problem.keeps_feasible = problem.keeps_feasible || constraint.kept();
   }
   problem.linear = gather_linear(request.constraints, setup.settings, survey);

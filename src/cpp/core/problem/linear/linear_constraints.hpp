@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "core/problem/arrangement.hpp"
 #include "core/problem/linear/repair.hpp"
 
 namespace pyopso {
@@ -22,10 +23,17 @@ struct LinearConstraints {
   // For all the rows, if there is an equality besides those, which a population would seldom meet
   // by itself.
   std::optional<Repair> all;
+  // The problem's, which a repair must leave whole.
+  std::vector<Arrangement> arrangements;
 
-  // Makes a point fit to be evaluated, as far as these constraints go.
+  // Makes a settled point fit to be evaluated, as far as these constraints go. A repair that
+  // repeats an item is read as keys, which may break a row again, so that is tried a few times.
   void keep(double* x) const {
-    if (kept) (*kept)(x);
+    for (int attempt = 0; kept && attempt < 4; ++attempt) {
+      (*kept)(x);
+      if (all_hold(arrangements, x)) return;
+      decode_all(arrangements, x);
+    }
   }
 };
 
