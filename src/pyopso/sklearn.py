@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from pyopso._adapters.candidates import Candidates
-from pyopso._adapters.cross_validation import CrossValidation, unformatted
+from pyopso._adapters.cross_validation import CrossValidation
 from pyopso._api.optimizer import Optimizer
 from pyopso._base.raising import warn
 
@@ -79,9 +79,6 @@ class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
             error_score=error_score,
             return_train_score=return_train_score,
         )
-
-    def _format_results(self, *arguments: Any) -> dict[str, Any]:
-        return unformatted(*arguments)
 
     def _run_search(self, evaluate_candidates: Any, *, callback_ctx: Any = None) -> None:
         rng = check_random_state(self.random_state)

@@ -151,12 +151,18 @@ def test_bad_input_is_refused_by_name(keywords, option):
     assert caught.value.option == option
 
 
+@pytest.mark.parametrize("budget", [{"maxfev": 5}, {"maxfev": 60}, {"maxiter": 1}])
+def test_a_search_that_its_budget_cuts_short_is_no_success(budget):
+    found = solve(x0=[3, -4] * 3, bounds=BOX * 3, options=budget)
+    assert (found.success, found.fun > 1e-3) == (False, True)
+
+
 def test_basinhopping_can_use_it():
-    inner = {"method": scipy_method, "bounds": BOX, "options": {"maxfev": 100, "seed": 1}}
+    inner = {"method": scipy_method, "bounds": BOX, "options": {"maxfev": 600, "seed": 1}}
     found = optimize.basinhopping(
         optimize.rosen, [5, 5], 3, stepsize=9, minimizer_kwargs=inner, rng=1
     )
-    assert (found.nfev, found.minimization_failures) == (400, 0)
+    assert (found.nfev, found.minimization_failures) == (2400, 0)
     assert found.fun == optimize.rosen(found.x) < 5
 
 

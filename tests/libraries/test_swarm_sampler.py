@@ -222,6 +222,26 @@ def test_a_small_space_is_covered_and_the_study_goes_on():
     assert (len(set(points(study)[:12])), len(study.trials)) == (12, 30)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_parameters_that_a_branch_never_asks_for_do_not_hide_its_repeats(seed):
+    def objective(trial):
+        if trial.suggest_categorical("model", ["tree", "net"]) == "tree":
+            return trial.suggest_int("depth", 1, 8)
+        return 20 + bowl(trial)
+
+    study = optuna.create_study(sampler=SwarmSampler(seed))
+    study.optimize(objective, 60)
+    tried = [str(trial.params) for trial in study.trials]
+    assert (study.best_value, max(map(tried.count, tried)) <= 8) == (1, True)
+
+
+@pytest.mark.parametrize(("low", "high"), [(1e10, 1e10 + 1e-5), (0.1, 0.1 + 1e-16), (1, 1 + 1e-9)])
+@pytest.mark.parametrize("log", [False, True])
+def test_a_range_of_a_few_floats_is_searched(low, high, log):
+    study = studied(lambda trial: trial.suggest_float("t", low, high, log=log) + bowl(trial), 8)
+    assert all(low <= trial.params["t"] <= high for trial in study.trials)
+
+
 def test_a_study_may_outlast_n_trials():
     study = optuna.create_study(sampler=SwarmSampler(1, n_trials=5))
     study.optimize(bowl, 45)

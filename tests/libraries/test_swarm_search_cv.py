@@ -127,7 +127,7 @@ def test_failed_fits_are_kept_and_reported_once(scoring):
     failed = np.isnan(search.cv_results_["mean_test_score"])
     assert failed.tolist() == [one["a"] > -2 for one in search.cv_results_["params"]]
     assert len(failed) == 24
-    assert [one.category for one in caught] == [FitFailedWarning, UserWarning]
+    assert [isinstance(one.message, FitFailedWarning) for one in caught] == [True, False]
     assert f"{failed.sum()} fits failed out of a total of 24" in str(caught[0].message)
     assert search.best_params_["a"] <= -2
 
@@ -140,6 +140,36 @@ def test_a_numeric_error_score_is_recorded_but_does_not_steer():
         )
     assert tempted.cv_results_["params"] == usual.cv_results_["params"]
     assert 99 in tempted.cv_results_["mean_test_score"]
+
+
+def test_a_failed_scoring_does_not_steer_either():
+    def scoring(model, X, y):
+        return model.score(X) if model.a < 0 else 1 / 0
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        usual, tempted = (searched(scoring=scoring, error_score=e) for e in (np.nan, 0))
+    assert tempted.cv_results_["params"] == usual.cv_results_["params"]
+
+
+def test_a_batch_in_which_every_fit_fails_has_its_rows():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        keywords = {"error_score": -999, "return_train_score": True, "cv": 2}
+        search = searched(estimator=Bowl(limit=-2), concurrency=1, **keywords)
+        grid = [
+            {name: [one] for name, one in each.items()} for each in search.cv_results_["params"]
+        ]
+        peer = GridSearchCV(Bowl(limit=-2), grid, **keywords).fit(X, Y)
+    assert -999 in search.cv_results_["mean_test_score"]
+    assert (untimed(search), search.best_index_) == (untimed(peer), peer.best_index_)
+
+
+@pytest.mark.parametrize("given", [stats.uniform(0, 4), stats.expon(), stats.beta(0.005, 0.005)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_end_of_a_continuous_distribution_is_never_tried(given, sign):
+    tried = searched({"a": given}, scoring=lambda model, X, y: sign * model.a).cv_results_
+    assert given.support()[0] < min(tried["param_a"]) <= max(tried["param_a"]) < given.support()[1]
 
 
 def test_errors_are_raised_as_by_scikit_learn():

@@ -15,7 +15,7 @@ from pyopso._base.numbers import shown
 from pyopso._problem.variables import Choice, Integer, Kind, Real
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
-# The probability that is left out at an end where a distribution has no bound.
+# The probability that is left out at an end which a distribution does not reach.
 _TAIL = 1e-3
 # The draws that stand for a distribution which can only be sampled.
 _DRAWS = 1000
@@ -51,12 +51,15 @@ def _distributed(distribution: Any, quantile: Callable[[float], Any]) -> _Parame
         return _Parameter(Integer(int(low), int(high)))
     discrete = hasattr(family, "pmf") and not hasattr(family, "pdf")
 
+    # A continuous one never gives an end, such as the 0 of uniform(0, 4), even after rounding.
+    least, most = (low, high) if discrete else (np.nextafter(low, high), np.nextafter(high, low))
+
     def decode(share: float) -> float:
-        value = float(np.clip(quantile(share), low, high))
+        value = float(np.clip(quantile(share), least, most))
         return int(value) if discrete and value.is_integer() else value
 
-    ends = (0.0 if np.isfinite(low) else _TAIL, 1.0 if np.isfinite(high) else 1 - _TAIL)
-    return _Parameter(Real(*ends), decode, rounds=discrete)
+    tails = [0.0 if discrete and np.isfinite(end) else _TAIL for end in (low, high)]
+    return _Parameter(Real(tails[0], 1 - tails[1]), decode, rounds=discrete)
 
 
 def _parameter(name: str, given: Any, rng: np.random.RandomState) -> _Parameter:

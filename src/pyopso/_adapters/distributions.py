@@ -11,6 +11,8 @@ from pyopso._problem.variables import Choice, Integer, Real
 
 # Beyond this, an `Integer` may not be able to hold a parameter.
 _LARGEST = 10**12
+# In a range that is a smaller share of its ends, logarithms no longer tell values apart.
+_NARROWEST = 1e-6
 
 
 def _steps(distribution: Any, number: float) -> int:
@@ -118,4 +120,5 @@ def axis_of(distribution: Any, moving: bool) -> Axis:
     """`moving` says that the range differs from trial to trial."""
     sizes = [abs(getattr(distribution, end, 0)) for end in ("low", "high")]
     huge = max(*sizes, _count(distribution) or 0) > _LARGEST
-    return ShareAxis(distribution) if moving or huge else Axis(distribution)
+    narrow = getattr(distribution, "log", False) and sizes[1] - sizes[0] < _NARROWEST * sizes[1]
+    return ShareAxis(distribution) if moving or huge or narrow else Axis(distribution)

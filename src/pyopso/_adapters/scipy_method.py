@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 _PATIENCE = 300
 # What SciPy's own methods report after a callback's StopIteration.
 _STOPPED = 99
+# The evaluations for each variable without a gain, after which the best value has settled.
+_SETTLED = 100
+_BUDGETS = (Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
 
 
 def _limits(bounds: Any, dim: int) -> tuple[Floats, Floats]:
@@ -53,6 +56,13 @@ def _converted(result: Result) -> Any:
     from scipy.optimize import OptimizeResult
 
     return OptimizeResult(result, maxcv=result.constr_violation)
+
+
+def _has_settled(result: Result, dim: int) -> bool:
+    """To SciPy, success means convergence. A global search spends its budget even after that."""
+    history = result.history
+    earlier = history["fun"][history["nfev"] <= result.nfev - _SETTLED * (dim + 1)]
+    return bool(np.isclose(earlier[-1:], result.fun, rtol=1e-8, atol=1e-8).any())
 
 
 def _adapted(callback: Any) -> Any:
@@ -105,7 +115,8 @@ def scipy_method(
     has `init_bounds`. `tol` also ends the search once 300 iterations have together gained no more
     than `tol * (1 + abs(fun))`.
 
-    Returns an `OptimizeResult` with the keys of a `Result`, and `maxcv`.
+    Returns an `OptimizeResult` with the keys of a `Result`, and `maxcv`. If a budget ends the run,
+    `success` is true only if the best value had long stopped improving.
     """
     options = {name: value for name, value in options.items() if value is not None}
     if hess is not None or hessp is not None:
@@ -144,4 +155,6 @@ def scipy_method(
     converted = _converted(result)
     if result.status == Status.CALLBACK:
         converted.update(success=False, status=_STOPPED)
+    elif result.status in _BUDGETS and not _has_settled(result, len(start)):
+        converted.update(success=False, message=f"{result.message} The best value had not settled.")
     return converted

@@ -182,21 +182,29 @@ class StudySearch:
         """Processes that start from the same trials may well take the same first step."""
         if self._grace <= 0 and not self._missed.isdisjoint(self._best):
             self._optimizer = None
-        for repeats in range(_MOST_REPEATS + 1):
+        for _ in range(_MOST_REPEATS):
             suggestion = self._next(self._optimizer) or self._restart(number)
             self._used_up = suggestion is None
-            params = suggestion.params().items() if suggestion else {}.items()
-            if suggestion is None or len(params) < len(self._axes) or repeats == _MOST_REPEATS:
+            if suggestion is None:
                 break
-            past = [one for one in self.finished.values() if params <= one.params.items()]
-            twins = [k for k, other in self._running_params.items() if params <= other.items()]
-            if past:
-                self._observe(suggestion, past[0])
-            elif twins and not self._awaits(twins[0]):
+            params = suggestion.params()
+            twins = [
+                k for k, other in self._running_params.items() if params.items() <= other.items()
+            ]
+            if past := self._repeated_by(params):
+                self._observe(suggestion, past)
+            elif twins and len(params) == len(self._axes) and not self._awaits(twins[0]):
                 self.begin(twins[0], suggestion)
             else:
-                break
-        return suggestion
+                return suggestion
+        return None  # The trial is drawn at random.
+
+    def _repeated_by(self, params: Mapping[str, Any]) -> Outcome | None:
+        """The finished trial that these would repeat, whatever it did not ask for."""
+        fitting = [one for one in self.finished.values() if _agrees(one, params)]
+        # One that failed may not have got as far as all its parameters.
+        whole = [one for one in fitting if one.values or one.params.keys() >= params.keys()]
+        return max(whole, key=lambda one: len(one.params), default=None)
 
     def _awaits(self, number: int) -> bool:
         suggestion = self._running.get(number)
@@ -257,6 +265,16 @@ class StudySearch:
             if None not in point.values() and outcome.params.keys() & point.keys():
                 points[number] = point
         return points
+
+
+def _agrees(outcome: Outcome, params: Mapping[str, Any]) -> bool:
+    agrees = False
+    for name, value in outcome.params.items():
+        if name in params and params[name] == value:
+            agrees = True
+        elif not outcome.distributions[name].single():
+            return False
+    return agrees
 
 
 def _shape(axes: Mapping[str, Axis]) -> list[Any]:
