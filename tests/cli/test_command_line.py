@@ -63,7 +63,7 @@ def _model(tmp_path):
         ("--inertia [0,7] --social 1.000", {"inertia": (0, 7), "social": 1}),
         ("--bounds \u22125,5", {"bounds": (-5, 5)}),
         ("--bounds -5,-1 --target -1e3", {"bounds": (-5, -1), "target": -1e3}),
-        ("--bounds [(0,1),(2,3),(-4,5)]", {"bounds": [(0, 1), (2, 3), (-4, 5)]}),
+        ("--bounds [[0,1],[2,3],[-4,5]]", {"bounds": [(0, 1), (2, 3), (-4, 5)]}),
         (
             "--bounds -inf,inf --init-bounds 1,2",
             {"bounds": (-np.inf, np.inf), "init_bounds": (1, 2)},
@@ -73,6 +73,7 @@ def _model(tmp_path):
         ("--groups [[0,2],[1]]", {"groups": [[0, 2], [1]]}),
         ("--islands 2 --sync-every 2,5", {"islands": 2, "sync_every": [2, 5]}),
         ("--method pso --polish", {"method": "pso", "polish": True}),
+        ("--bounds -1d-3,1d3", {"bounds": (-1e-3, 1e3)}),
         ("--no-polish", {"polish": False}),
         ("--polish false", {"polish": False}),
         ("--particles 7 --particles none", {}),
@@ -122,7 +123,7 @@ def test_the_text_holds_every_digit(cli):
     facts = dict(line.strip().split(": ", 1) for line in out.splitlines())
     assert (status, err, facts["status"]) == (0, "", "maxfev")
     assert float(facts["fun"]) == expected.fun
-    assert [float(number) for number in facts["x"].split(",")] == list(expected.x)
+    assert [float(number) for number in facts["x"][1:-1].split(",")] == list(expected.x)
 
 
 def test_python_objects_come_from_a_file(cli):
@@ -180,9 +181,9 @@ def test_a_choice_reaches_a_program_as_it_was_typed(cli, choices):
     ("choices", "typed", "value"),
     [
         ("off,on", "off", False),
-        ("[False,True]", "yes", True),
+        ("[false,true]", "yes", True),
         ("CO,NO", "NO", "NO"),
-        ("[none,l1]", "none", "none"),
+        ("none,l1", "none", "none"),
         ("{choices=[16,32]}", "32", 32),
     ],
 )
@@ -261,7 +262,7 @@ def test_only_the_json_goes_to_standard_output(tmp_path):
         ("run", "run needs a built-in function"),
         ("run rastrign", "did you mean 'rastrigin'"),
         ("run sphere", "dim must be given"),
-        ("run sphere --dim", "--dim needs a value"),
+        ("run sphere --dim", "--dim: expected one argument"),
         ("run sphere --dim two", "dim must be a whole number; got str 'two'"),
         ("run easom --dim 3", "takes 2 variables"),
         ("run easom --partcles 3", "did you mean 'particles'"),
@@ -297,12 +298,11 @@ def test_only_the_json_goes_to_standard_output(tmp_path):
                 "1uF,2.2uF,log",
                 "5mm,1m",
                 "10%,90%",
-                "1d-3,1d3",
                 "-pi,pi",
                 "1:9,log",
             ]
         ),
-        ("run easom --json=yes", "takes no value"),
+        ("run easom --json=yes", "ignored explicit argument"),
         ("run easom --maximize=perhaps", "maximize must be True or False"),
         ("run easom --pattern x", "only to an external program"),
         ("run easom --timeout 3", "timeout does not apply to a built-in function"),
@@ -325,7 +325,6 @@ def test_only_the_json_goes_to_standard_output(tmp_path):
         ("run --bounds a=0,1 --", "command is empty"),
         ("run --bounds a=0,1 -- echo {b}", "{b} is not a variable"),
         ("run --bounds a=0,1 --bounds b=0,1 -- echo {a} $b", "'b' never reaches the program"),
-        ("run --bounds a=0,1 --workers 2 --value-file result.out -- echo {a}", "{scratch}"),
         ("run --bounds a=1,0 -- echo {a}", "variable 'a'"),
         ("config", "--cflags, --libs or both"),
         ("info --verbose", "unrecognized"),
@@ -396,8 +395,27 @@ def test_the_checkpoint_of_another_function_is_refused_without_its_result(cli):
     assert "different built-in function" in cli.refusal(f"run step {flags}")
 
 
-def test_a_launcher_without_the_mpi_switch_is_pointed_out(cli, monkeypatch):
-    assert cli("run sphere --dim 2 --maxfev 50")[2] == ""
+@pytest.mark.parametrize("command", ["run", "compare --methods pso --seeds 1 --workers 1"])
+def test_a_launcher_may_not_start_copies_of_a_job_unless_they_are_meant(cli, monkeypatch, command):
+    line = f"{command} sphere --dim 2 --maxfev 50"
     monkeypatch.setenv("PMI_SIZE", "2")
-    status, _, err = cli("run sphere --dim 2 --maxfev 50")
-    assert (status, "add --mpi" in err) == (0, True)
+    assert "started 2 processes" in cli.refusal(line)
+    assert cli(f"{line} --no-mpi").status == 0
+
+
+def test_the_summary_says_which_variable_is_a_range_and_which_a_choice(cli):
+    line = "run builtins:len --bounds batch=16,32 --bounds gas=CO,NO --bounds n=1,2,integer"
+    text = " ".join(cli(line, "--maxfev", 1).out.split())
+    assert "batch any real number from 16 to 32 gas one of CO, NO n any whole number" in text
+
+
+def test_a_flag_may_take_a_word_of_its_own(cli):
+    line = "--bounds 1,2 --dim 2 --maxfev 20 --checkpoint run.ckpt"
+    first = cli.result(f"--resume model.py:cost {line}")
+    assert "another problem" in cli.refusal(f"run --resume model.py:cost {line} --args 2")
+    assert cli.result(f"--resume unchecked model.py:cost {line} --args 2")["fun"] == first["fun"]
+
+
+def test_a_choice_may_be_an_array(cli):
+    result = cli.result("builtins:len --bounds c={choices=[2,5],shape=3,ordered=false} --maxfev 1")
+    assert (len(result["x"]["c"]), {*result["x"]["c"]} <= {2, 5}) == (3, True)

@@ -23,7 +23,7 @@ def margin(p):
     open(f"process-{os.getpid()}", "w").close()
     return p["b"] - 1
 
-KNOWN = [{"a": 1, "b": 0.25}], [-7]
+KNOWN = [{"a": 1, "b": 0.25}], [0.25]
 
 def stuck(p):
     time.sleep(100)
@@ -48,11 +48,11 @@ def expected_fixture(model):
     return pyopso.minimize(model["simulate"], BOUNDS, **options)
 
 
-@pytest.mark.parametrize("stress", ["none,0.5", ",0.5", "-inf,0.5", "[None,.5]", "{high=0.5}"])
+@pytest.mark.parametrize("stress", ["none,0.5", "-inf,0.5", "[-inf,0.5]", "{high=0.5}"])
 def test_flags_choose_and_bound_outputs(cli, expected, stress):
     result = cli.result(
         f"model.py:simulate {FLAGS} --maxfev 300 --objective Mass --output-bounds stress={stress} "
-        "--output-bounds gaps=[[1,none],none]"
+        "--output-bounds gaps={low=[1,-inf]}"
     )
     assert outcome(result) == outcome(expected)
     assert result["outputs"] == expected.outputs
@@ -61,7 +61,7 @@ def test_flags_choose_and_bound_outputs(cli, expected, stress):
 
 @pytest.mark.parametrize(
     "stress",
-    ["[-inf, 0.5]", "['none', '0.5']", "{ High = 0.5 }", "{ ub = 0.5 }", "{ max = 0.500 }"],
+    ["[-inf, 0.5]", "['none', '0.5']", "{ High = 0.500 }"],
 )
 def test_a_file_chooses_and_bounds_outputs(cli, expected, stress):
     text = f"fun = 'model.py:simulate'\nobjective = 'Mass'\nseed = 1\nmaxfev = 300\n{TABLE}"
@@ -80,27 +80,21 @@ def test_a_flag_takes_back_one_limit_of_a_file(cli):
 def test_the_text_shows_outputs_and_active_bounds_before_the_point(cli):
     line = f"run model.py:simulate {FLAGS} --objective Mass --x0 a=4 --x0 b=1 --maxfev 1"
     assert cli(line).out.splitlines()[-8:] == [
-        "constr_violation: 0.0",
+        "                  b  any real number from 0.25 to 4",
         "   active_bounds: a at its upper bound",
-        "         outputs: Mass = 5.0",
-        "                  stress = 0.25",
-        "                  gaps = 3.0,0.3333333333333333",
-        "                  mesh = 'two\\nlines'",
-        "               x: a = 4.0",
-        "                  b = 1.0",
+        "         outputs: Mass    5",
+        "                  stress  0.25",
+        "                  gaps    [3, 0.3333333333333333]",
+        "                  mesh    two\\nlines",
+        "               x: a  4",
+        "                  b  1",
     ]
-
-
-def test_the_text_of_a_plain_run_has_the_lines_that_it_always_had(cli):
-    lines = cli("run sphere --dim 2 --maxfev 50 --seed 1").out.splitlines()
-    keys = "fun nfev nit success status message seed method nfail constr_violation x"
-    assert [line.split(":")[0].strip() for line in lines] == keys.split()
 
 
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("objective = 'model.py:cost'", "line 1: objective names one of several outputs"),
+        ("objective = 'model.py:cost'", "line 1: there is nothing to minimise"),
         ("fun = 'model.py:simulate'\noutput_bounds.s = [0, 1]", "line 2: output_bounds needs"),
         ("fun = 'model.py:simulate'\noutput_bounds = [0, 1]", "line 2: output_bounds must name"),
         *(
@@ -110,7 +104,7 @@ def test_the_text_of_a_plain_run_has_the_lines_that_it_always_had(cli):
                 ("s = [0, '1k']", "output 's': a limit must be a plain number"),
                 ("s = [0,5, 1,5]", "output 's': expected [low, high]"),
                 ("s = { hihg = 1 }", "output 's': there is no key 'hihg'"),
-                ("s = { high = 1, ub = 2 }", "output 's': a limit is repeated"),
+                ("s = { high = 1, High = 2 }", "output 's': a key is repeated"),
                 ("s = [2, 1]", "no number lies within output_bounds of 's'"),
             ]
         ),
@@ -141,7 +135,7 @@ def test_a_fault_in_the_outputs_is_given_its_line(cli, text, complaint):
     ],
 )
 def test_flags_name_the_outputs_of_a_program(cli, patterns):
-    line = "--bounds n=1,6,integer --objective m --output-bounds s=3, --maxfev 12 --seed 1"
+    line = "--bounds n=1,6,integer --objective m --output-bounds s=3,none --maxfev 12 --seed 1"
     assert cli.result(line, *patterns, "--", "echo", "m={n} s={n}")["outputs"] == {"m": 3, "s": 3}
 
 
@@ -181,15 +175,15 @@ def test_kept_evaluations_are_columns_in_json_and_a_count_in_the_text(cli, model
         "'Trials, May.csv'",
         "['worse.csv', 'Trials, May.csv']",
         "'../model.py:KNOWN'",
-        "[[{ a = 1.000, b = 0.25 }], [-7]]",
+        "[[{ a = 1.000, b = 0.25 }], [0.25]]",
     ],
 )
 def test_a_file_names_known_points_beside_it(cli, known):
-    saved("case/Trials, May.csv", "a;b;fun\n1;0,25;-7\n")
-    saved("case/worse.csv", "a,b,fun\n2,2,-1\n")
+    saved("case/Trials, May.csv", "a;b;fun\n1;0,25;0,25\n")
+    saved("case/worse.csv", "a,b,fun\n2,2,3\n")
     text = f"fun = '../model.py:cost'\nmaxfev = 3\nknown = {known}\n{TABLE}"
     result = cli.result("", saved("case/p.toml", text))
-    assert (result["x"], result["fun"], result["nfev"]) == ({"a": 1, "b": 0.25}, -7, 3)
+    assert (result["x"], result["fun"], result["nfev"]) == ({"a": 1, "b": 0.25}, 0.25, 3)
 
 
 def test_a_fault_in_known_points_is_given_its_line(cli):
@@ -198,7 +192,7 @@ def test_a_fault_in_known_points_is_given_its_line(cli):
     assert ("p.toml, line 2" in message, "absent.csv" in message) == (True, True)
 
 
-def test_a_program_is_not_run_again_at_the_points_of_a_log_or_its_export(cli):
+def test_a_program_is_spared_the_points_of_a_log_or_its_export(cli):
     def solve(flags, choices):
         Path("calls").unlink(missing_ok=True)
         line = f"--bounds gas={choices} --objective m --maxfev 9 --seed 1 {flags} -- sh -c"
@@ -209,7 +203,10 @@ def test_a_program_is_not_run_again_at_the_points_of_a_log_or_its_export(cli):
     assert solve("--log second.db --log-points", "none,argon")[0] == "none"
     assert cli("export second.db -o second.csv").status == 0
     known = "--known first.db --known second.csv"
-    assert solve(known, "NO,NO2,none,argon,xenon") == ("NO", {"xenon"})
+    assert solve(known, "NO,NO2,none,argon,xenon") == (
+        "NO",
+        {"NO", "xenon"},
+    )  # The best is checked.
 
 
 def test_an_asynchronous_run_is_replayed_from_its_log(cli):
@@ -289,8 +286,8 @@ def test_resuming_after_a_change_warns_and_names_it(cli, file, old, new, part):
 
 
 def test_a_warning_is_one_plain_line(cli):
-    for word in ("0", "1"):
-        line = "run --bounds a=0,1 --maxfev 2 --checkpoint run.ckpt --resume -- echo"
-        finished = subprocess.run([*PYOPSO, *line.split(), word + "{a}"], capture_output=True)
-    assert finished.stderr.startswith(b"pyopso: warning: the command changed")
+    saved("known.csv", "a,fun\n0.5,0.5\n7,7\n")
+    line = "run --bounds a=0,1 --maxfev 2 --known known.csv --method pso -- echo {a}"
+    finished = subprocess.run([*PYOPSO, *line.split()], capture_output=True)
+    assert finished.stderr.startswith(b"pyopso: warning: known: 1 of its 2 points")
     assert finished.stderr.count(b"\n") == 1

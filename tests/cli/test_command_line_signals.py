@@ -74,7 +74,7 @@ def test_a_signal_saves_and_reports_and_the_run_resumes(cli, number, send, place
 
     Path("stall").unlink()
     resumed = cli.result(f"{RUN} --checkpoint run.ckpt --resume")
-    assert next(sys.modules["model"].calls) - 1 == 168 - partial["nfev"]
+    assert next(sys.modules["model"].calls) - 1 == 168 - partial["nfev"] + 1  # One is a check.
     assert resumed == cli.result(RUN)
 
 

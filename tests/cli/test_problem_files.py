@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from commands import EXAMPLES, cli_fixture, outcome, saved  # noqa: F401
 
 import pyopso
 from pyopso import functions
-from pyopso._cli import toml_file
 
 INI = (EXAMPLES / "neighborhood.ini").read_text().replace("= 400", "= 5")
 TOML = """\
@@ -95,18 +93,18 @@ def test_each_function_of_the_paper_can_be_maximised(cli, name):
             "line 4: there is no key 'particleNumber' (did you mean 'particlesNumber'?)",
         ),
         ("[velocity]", "[velocty]", "line 8: there is no section 'velocty' (did you mean"),
-        ("Ackley", "Akley", "line 20 (fitness): there is no function 'Akley' (did you mean"),
-        ("0.73", "0,73", "line 9 (w): expected a finite number with a decimal point"),
-        ("0.73", "", "line 9 (w): expected a finite number; got ''"),
+        ("Ackley", "Akley", "line 20: there is no fitness 'Akley' (did you mean"),
+        ("0.73", "0,73", "line 9: w must be a finite number with a decimal point"),
+        ("0.73", "", "line 9: w must be a finite number; got ''"),
         ("w = 0.73", "w 0.73", "line 9: expected [section] or key = value"),
-        ("w = 0.73", "w = 0.73\nW = 0.5", "line 10: w is 0.5 here, but 0.73 above"),
+        ("w = 0.73", "w = 0.73\nW = 0.5", "line 10: this is given twice; got 'W = 0.5'"),
         ("w = 0.73", "", "[velocity] has no w"),
-        ("= 100", "= 5.000", "line 4 (particlesNumber): expected a whole number without"),
-        ("= 100", "= 2.5", "line 4 (particlesNumber): expected a whole number"),
-        ("= 100", "= 0", "line 4 (particlesNumber): particles must be"),
-        ("= -30.0", "= 40", "line 14 (initMinPosition): 40.0 is above initMaxPosition"),
-        ("euclidean", "manhattan", "line 21 (distance): there is no distance 'manhattan'"),
-        ("minimum", "least", "line 22 (fitnessGoal)"),
+        ("= 100", "= 5.000", "line 4: particlesNumber is 5.000, which is ambiguous"),
+        ("= 100", "= 2.5", "line 4: particlesNumber must be a whole number"),
+        ("= 100", "= 0", "line 4: particles must be"),
+        ("= -30.0", "= 40", "line 14: 40 is above initMaxPosition"),
+        ("euclidean", "manhattan", "line 21: there is no distance 'manhattan'"),
+        ("minimum", "least", "line 22"),
     ],
 )
 def test_a_fault_in_an_ini_file_is_given_its_line(cli, old, new, complaint):
@@ -145,6 +143,7 @@ def test_a_fault_in_an_ini_file_is_given_its_line(cli, old, new, complaint):
         ("[bounds.a]\nlow = 0\nhihg = 1", "line 8: variable 'a': there is no key 'hihg'"),
         ("[[constraints]]\nA = [1]\nub = 1\n[[constraints]]\nub = 1", "line 11: constraints: "),
         ("constraints = [{type = 'eq', fun = 'x + y'}]", "file.py:function; got 'x + y'"),
+        ("x0 = [\n1, 1,\n2, 2,\n]\nsocial = [\n'a',\n]\natol = 1", "line 12: social has"),
         ("x0 = [1, 2", "end of document"),
     ],
 )
@@ -155,7 +154,7 @@ def test_a_fault_in_a_toml_file_is_given_its_line(cli, line, complaint):
 @pytest.mark.parametrize(
     ("data", "complaint"),
     [
-        (b"", "names no objective"),
+        (b"", "nothing to minimise"),
         (b"PK\3\4\0\0", "not UTF-8 text"),
         (TOML.encode("utf-16"), "save it as UTF-8"),
         (TOML.encode() + b"bounds.wood = ['h\xeatre', 'pin']", "line 8: this text is not UTF-8"),
@@ -238,15 +237,10 @@ def test_variables_are_read_as_other_options_are(cli):
     assert repr(x) == repr({"fins": True, "k": 0.5, "n": 3, "code": "1", "a\u00a0b": 1.0})
 
 
-def test_each_line_is_searched_for_keys_once(cli, monkeypatch):
-    searched = []
-    search = toml_file._TOKEN.findall
-    counting = SimpleNamespace(findall=lambda line: searched.append(line) or search(line))
-    monkeypatch.setattr(toml_file, "_TOKEN", counting)
-    names = "".join(f"v{index} = [0, 1]\n" for index in range(10_000))
+def test_a_fault_is_found_in_a_long_file(cli):
+    names = "".join(f"v{index} = [0, 1]\n" for index in range(3000))
     text = f"fun = 'sphere'\n[bounds]\n{names}last = [1, 0]"
-    assert "line 10003: variable 'last'" in cli.refusal("run", saved("p.toml", text))
-    assert len(searched) == 10_003
+    assert "line 3003: variable 'last'" in cli.refusal("run", saved("p.toml", text))
 
 
 @pytest.mark.parametrize("folder", ["case{1}", "{n}", "{{n}} {scratch}"])

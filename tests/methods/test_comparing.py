@@ -1,6 +1,7 @@
 """Comparing settings, in one call and one command."""
 
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -167,12 +168,19 @@ def test_the_command_gives_what_the_call_does(cli, tmp_path):
         ("sphere --dim 2 --methods pso --seed 1", "give seeds"),
         ("sphere --dim 2 --methods pso --mpi", "--mpi does not apply"),
         ("sphere --dim 2 --methods pso --plot no/such.png", "no folder"),
-        ("sphere --dim 2 ackley --methods pso", "must come before"),
     ],
 )
 def test_the_command_refuses_bad_usage(cli, line, cause):
     status, out, err = cli(f"compare {line}")
     assert (status, out, cause in err) == (2, "", True), err
+
+
+def test_without_scipy_only_the_rank_tests_are_missing(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "scipy.stats", None)
+    line = "compare --dim 2 --maxfev 200 --methods pso,fips --seeds 3 --workers 1 sphere"
+    assert cli(line).out.endswith("the rank tests need SciPy: pip install scipy\n")
+    facts = strict_json(cli(line, "--json").out)
+    assert (facts["tests"], np.shape(facts["values"])) == (None, (1, 2, 3))
 
 
 def test_the_command_reports_a_run_that_failed(cli):

@@ -57,9 +57,9 @@ def test_flags_and_problem_files_give_the_front_of_python(cli):
     assert from_file["objectives"] == {"mass": "min", "stiffness": "max"}
 
     status, out, _ = cli("run beam.toml --log run.db")
-    header, *rows = out.split("\n\n")[1].splitlines()
-    assert (status, header.split()) == (0, ["w", "mass", "stiffness", "note"])
-    assert [list(map(float, row.split()[1:3])) for row in rows] == from_file["fun"]
+    header, *rows = out.partition("front:")[2].splitlines()[1:]
+    assert (status, header.split()) == (0, ["mass", "stiffness", "(max)", "x"])
+    assert [list(map(float, row.split()[:2])) for row in rows] == from_file["fun"]
     assert cli("plot run.db --kind front --weights 1,2 -o front.svg").status == 0
     assert "stiffness (max)" in Path("front.svg").read_text()
     assert "target" in cli.refusal("run beam.toml --target 0")

@@ -1,7 +1,9 @@
 """A result prints well in a terminal and a notebook, and scripts still get every digit."""
 
 import io
+import json
 import os
+import re
 import sys
 from html.parser import HTMLParser
 
@@ -114,7 +116,7 @@ def test_minima_are_listed_if_they_were_asked_for(cli):
     assert "at [3, 2]" in Page(result).texts
     piped = cli("run himmelblau --minima 4 --seed 1").out
     for one in result.minima:
-        assert f"{one.fun} at {one.x[0]},{one.x[1]}\n" in piped
+        assert one.x.tolist() in [json.loads(text) for text in re.findall(r"at (\[.*\])", piped)]
     assert "listed in .minima" in repr(minimize(himmelblau, seed=1))
 
 
@@ -187,7 +189,7 @@ def test_a_pipe_a_rank_and_json_get_every_digit(cli, monkeypatch):
     line = "run sphere --dim 30 --maxfev 50 --seed 1"
     x = minimize(built_in, dim=30, maxfev=50, seed=1).x.tolist()
     piped = cli(line).out
-    assert piped.splitlines()[-1] == f"{'x':>16}: {','.join(map(repr, x))}"
+    assert piped.splitlines()[-1] == f"{'x':>16}: {x}"
     assert strict_json(cli(f"{line} --json").out)["x"] == x
     assert on_terminal(line, monkeypatch, OMPI_COMM_WORLD_RANK="0") == piped
 

@@ -45,6 +45,8 @@ _ALIASES = {
     "swarmsize": "particles",
     "iters": "maxiter",
     "dimensions": "dim",
+    "function": "fun",
+    "variables": "bounds",
     "w": "inertia",
     "c1": "cognitive",
     "c2": "social",
@@ -61,9 +63,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message that names the known word that was probably meant, or nothing."""
     import difflib
 
-    known = list(known)
-    close = difflib.get_close_matches(_ALIASES.get(word, word).lower(), known, n=1, cutoff=0.65)
-    return f" (did you mean {close[0]!r}?)" if close else ""
+    names = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(_ALIASES.get(word, word).lower(), names, n=1, cutoff=0.65)
+    return f" (did you mean {names[close[0]]!r}?)" if close else ""
 
 
 def flag(name: str, value: object) -> bool:

@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import shlex
 import signal
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pyopso
 from pyopso._api.c_flags import cflags, libs
 from pyopso._base.json import as_json
-from pyopso._cli import drawing, export
-from pyopso._cli.comparing import compare
-from pyopso._cli.report import as_text
-from pyopso._cli.run import BAD_USAGE, SUCCESS, run
-from pyopso._cli.settings import UsageError, recognised
+from pyopso._cli import comparing, drawing, export, run
+from pyopso._cli.flags import Parser
+from pyopso._cli.settings import BAD_USAGE, SUCCESS, UsageError, recognised
+from pyopso.errors import PyopsoWarning
 
 _SIGPIPE = 13  # Windows has no name for it.
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise UsageError(f"{message}; see {self.prog} --help")
+def _info_arguments(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def _info(arguments: argparse.Namespace) -> None:
-    print((as_json if arguments.json else as_text)(pyopso.info()))
+    facts = pyopso.info()
+    lines = (f"{key:>{max(map(len, facts))}}: {value}" for key, value in facts.items())
+    print(as_json(facts) if arguments.json else "\n".join(lines))
+
+
+def _config_arguments(parser: Parser) -> None:
+    parser.add_argument("--cflags", action="store_true", help="for the compiler")
+    parser.add_argument("--libs", action="store_true", help="for the linker")
 
 
 def _config(arguments: argparse.Namespace) -> None:
@@ -37,52 +44,68 @@ def _config(arguments: argparse.Namespace) -> None:
     print(shlex.join(cflags() * arguments.cflags + libs() * arguments.libs))
 
 
+# What each does, what gives it its arguments, and the function, which may return an exit status.
+_COMMANDS: dict[str, tuple[str, Any, Any]] = {
+    "run": ("minimise a function, a problem file or a program", run.add_arguments, run.run),
+    "compare": (
+        "rank several settings over several seeds",
+        comparing.add_arguments,
+        comparing.compare,
+    ),
+    "plot": ("draw the runs in a log", drawing.add_arguments, drawing.draw),
+    "export": ("write the evaluations in a log as CSV", export.add_arguments, export.export),
+    "info": ("show the version and what this machine can run", _info_arguments, _info),
+    "config": ("print the flags that build a C program on pyopso", _config_arguments, _config),
+}
+
+
 def _dispatch(words: list[str]) -> int:
-    parser = _Parser(prog="pyopso", description=pyopso.__doc__)
+    parser = Parser("pyopso", pyopso.__doc__)
     parser.add_argument("--version", action="version", version=f"pyopso {pyopso.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    commands.add_parser("run", help="minimise a function, a problem file or a program")
-    comparing = commands.add_parser("compare", help="rank several settings over several seeds")
+    parser.add_argument("command", metavar="COMMAND", help="each has its own --help")
+    parser.epilog = "\n".join(
+        ["commands:", *(f"  {name:<9}{row[0]}" for name, row in _COMMANDS.items())]
+    )
+    try:
+        name = recognised(parser.parse_args(words[:1]).command, _COMMANDS, "command")
+    except ValueError as error:
+        raise UsageError(error) from None
+    _, add_arguments, act = _COMMANDS[name]
+    parser = Parser(f"pyopso {name}")
+    add_arguments(parser)
+    return act(parser.read(words[1:])) or SUCCESS
 
-    plot = commands.add_parser("plot", help="draw the runs in a log")
-    drawing.add_arguments(plot)
-    plot.set_defaults(act=drawing.draw)
 
-    table = commands.add_parser("export", help="write the evaluations in a log as CSV")
-    export.add_arguments(table)
-    table.set_defaults(act=export.export)
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """A place in pyopso's source, or in the script that starts it, tells a user nothing."""
+    usual = warnings.formatwarning
 
-    info = commands.add_parser("info", help="show the version and what this machine can run")
-    info.add_argument("--json", action="store_true", help="print one JSON object")
-    info.set_defaults(act=_info)
+    def formatted(message: Any, category: Any, *place: Any, **more: Any) -> str:
+        if issubclass(category, PyopsoWarning):
+            return f"pyopso: warning: {message}\n"
+        return usual(message, category, *place, **more)
 
-    config = commands.add_parser("config", help="print the flags that build a C program on pyopso")
-    config.add_argument("--cflags", action="store_true", help="for the compiler")
-    config.add_argument("--libs", action="store_true", help="for the linker")
-    config.set_defaults(act=_config)
-
-    if words and not words[0].startswith("-"):
-        try:
-            words[0] = recognised(words[0], commands.choices, "command")
-        except ValueError as error:
-            raise UsageError(error) from None
-        if words[0] == "run":
-            return run(words[1:])
-        if words[0] == "compare":
-            return compare(comparing, words[1:])
-    arguments = parser.parse_args(words)
-    arguments.act(arguments)
-    return SUCCESS
+    warnings.formatwarning = formatted
+    try:
+        yield
+    finally:
+        warnings.formatwarning = usual
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command line and returns its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with _plain_warnings():
+            status = _dispatch(words)
         sys.stdout.flush()
     except UsageError as error:
-        print(f"pyopso: error: {error}", file=sys.stderr)
+        if run.speaks(words):
+            print(f"pyopso: error: {error}", file=sys.stderr)
         return BAD_USAGE
+    except SystemExit as stop:  # After --help or --version.
+        return int(stop.code or SUCCESS)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except BrokenPipeError:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import itertools
 import signal
 import sys
 from pathlib import Path
@@ -12,18 +11,19 @@ from typing import Any
 
 from pyopso._api.minimize import maximize
 from pyopso._base.json import as_json
-from pyopso._cli.arguments import parse
+from pyopso._cli.flags import Parser
+from pyopso._cli.options import ANNOTATIONS
 from pyopso._cli.problem import prepared, settings_of
 from pyopso._cli.references import described
-from pyopso._cli.run import FAILED, SUCCESS, claim_stdout
-from pyopso._cli.settings import Settings, UsageError, overridden
+from pyopso._cli.run import claim_stdout, refuse_copies
+from pyopso._cli.settings import FAILED, SUCCESS, Settings, UsageError, overridden
 from pyopso._cli.signals import interrupting
 from pyopso._comparing.compare import named
 from pyopso._comparing.comparison import Comparison
 from pyopso._comparing.runs import Plan, carry_out
 from pyopso._programs.words import split
 
-_EPILOG = """\
+_DESCRIPTION = """\
 A TARGET, and every other option, is as in `pyopso run` and applies to all runs.
 
   pyopso compare rastrigin ackley --dim 10 --maxfev 20000 --methods pso,fips,clpso
@@ -39,10 +39,9 @@ def _seeds(text: str) -> int | list[int]:
         raise argparse.ArgumentTypeError(f"expected a count or a list; got {text!r}") from None
 
 
-def _add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s TARGET ... [--OPTION VALUE ...] [-- PROGRAM [ARGUMENT ...]]"
-    parser.epilog, parser.formatter_class = _EPILOG, argparse.RawDescriptionHelpFormatter
-    parser.allow_abbrev = False
+    parser.description = _DESCRIPTION
     add = parser.add_argument
     add("--methods", action="append", default=[], metavar="NAMES", help="such as pso,fips")
     add("--setting", action="append", default=[], metavar="TEXT", help="'NAME=VALUE ...'; repeats")
@@ -50,6 +49,10 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, default=-1, metavar="N", help="default: one for each core")
     add("--plot", type=Path, metavar="FILE", help="draw the convergence on each target")
     add("--json", action="store_true", help="print one JSON object")
+    add("--no-mpi", action="store_true", help="run alone, although a launcher started several")
+    parser.add_options(
+        "options, as in pyopso run", (one for one in ANNOTATIONS if one != "workers")
+    )
 
 
 def _setting(text: str) -> Settings:
@@ -58,16 +61,10 @@ def _setting(text: str) -> Settings:
         words = split(text)
     except ValueError as error:
         raise UsageError(f"--setting {text!r}: {error}") from None
-    return _options([f"--{word}" if "=" in word else f"--method={word}" for word in words])
-
-
-def _options(words: list[str]) -> Settings:
-    request = parse(words)
-    for switch in request.switches:
-        raise UsageError(f"--{switch} does not apply here; see pyopso compare --help")
-    if request.target is not None:
-        raise UsageError(f"the target {request.target!r} must come before the options")
-    return request.settings
+    parser = Parser("pyopso compare")
+    parser.add_options("options", ANNOTATIONS)
+    flags = [f"--{word}" if "=" in word else f"--method={word}" for word in words]
+    return dict(parser.read(flags).settings)
 
 
 def _plan(targets: list[str], common: Settings, texts: list[str]) -> Plan:
@@ -108,7 +105,9 @@ def _figure(path: Path, panels: int) -> Any:
 
 def _facts(comparison: Comparison) -> dict[str, Any]:
     names = ("problems", "settings", "seeds", "values", "mean_ranks", "pvalues")
-    tests = {name: test._asdict() for name, test in comparison.tests.items()}
+    tests = None
+    with contextlib.suppress(ImportError):
+        tests = {name: test._asdict() for name, test in comparison.tests.items()}
     facts = {name: getattr(comparison, name) for name in names}
     return facts | {"tests": tests, "rows": comparison.rows()}
 
@@ -117,16 +116,14 @@ def _explained(error: BaseException, text: str) -> str:
     return "\n".join([text, *getattr(error, "__notes__", [])])
 
 
-def compare(parser: argparse.ArgumentParser, words: list[str]) -> int:
-    _add_arguments(parser)
-    targets = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
-    end = words.index("--") if "--" in words else len(words)
-    own, rest = parser.parse_known_args(words[len(targets) : end])
+def compare(own: argparse.Namespace) -> int:
+    if not own.no_mpi:
+        refuse_copies("use --workers to share the runs")
     methods = [name for names in own.methods for name in names.split(",") if name]
     with contextlib.ExitStack() as stack, interrupting() as signals:
         output = stack.enter_context(claim_stdout()) if own.json else sys.stdout
         try:
-            plan = _plan(targets, _options(rest + words[end:]), methods + own.setting)
+            plan = _plan(own.targets, own.settings, methods + own.setting)
             figure = own.plot and _figure(own.plot, len(plan))
             comparison = carry_out(plan, own.seeds, own.workers)
         except KeyboardInterrupt:

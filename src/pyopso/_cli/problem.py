@@ -15,41 +15,36 @@ from pyopso._api.fits import least_squares
 from pyopso._api.minimize import maximize, minimize
 from pyopso._api.pareto import pareto
 from pyopso._base.options import flag
-from pyopso._cli.front import objectives
-from pyopso._cli.ini_file import read_ini
-from pyopso._cli.literals import plain, scalar, unquoted, whole
-from pyopso._cli.output_bounds import output_bounds
+from pyopso._cli.options import FIT, FRONT, OPTIONS, PROGRAM, is_path, is_text, is_whole
+from pyopso._cli.problem_files import read_problem
 from pyopso._cli.references import is_reference, resolve
 from pyopso._cli.settings import (
-    FIT,
-    FRONT,
-    OPTIONS,
-    PROGRAM,
     Setting,
     Settings,
     UsageError,
     blaming,
-    is_path,
-    is_programs,
-    is_text,
-    is_whole,
     located,
-    part_of,
     recognised,
     spelled,
     table_of,
 )
-from pyopso._cli.text_file import read_text
-from pyopso._cli.toml_file import read_toml
-from pyopso._cli.variables import lists_kinds, points, unnamed, variables
+from pyopso._cli.values import numeric, plain, scalar
+from pyopso._cli.variables import lists_kinds, output_bounds, points, unnamed, variables
 from pyopso._evaluate.kinds import objective_of
 from pyopso._programs.executable import is_program
 from pyopso._programs.placeholders import escaped
 from pyopso._programs.program import Program
 
 
-def settings_of(target: str) -> Settings:
+def settings_of(target: str | None = None, *others: str) -> Settings:
     """What a built-in name, a reference or a problem file sets."""
+    if others:
+        raise UsageError(
+            f"unexpected argument {others[0]!r}. Options start with --, a list is one word such as "
+            "-5,5, and a program goes after --"
+        )
+    if target is None:
+        return {}
     path = Path(target)
     if is_reference(target) or spelled(target, functions.__all__):
         return {"fun": Setting(target)}
@@ -57,13 +52,9 @@ def settings_of(target: str) -> Settings:
         raise UsageError(f"name the function too, as in {target}:function")
     if not (path.suffix or os.path.dirname(target) or os.path.exists(target)):
         return {"fun": Setting(target)}
-    suffix = path.suffix.lower()
-    if suffix not in (".toml", ".ini") and is_program(str(path)):
+    if path.suffix.lower() not in (".toml", ".ini") and is_program(str(path)):
         raise UsageError(f"a program goes after --, as in: pyopso run ... -- {target} {{x}}")
-    text = read_text(path)
-    looks_like_ini = re.search(r"(?im)^\s*\[\s*(global|randomBounds)\s*\]", text)
-    is_ini = suffix == ".ini" or (suffix != ".toml" and looks_like_ini)
-    return (read_ini if is_ini else read_toml)(path, text)
+    return read_problem(path)
 
 
 def _callable(value: Any, folder: Path) -> Any:
@@ -80,14 +71,14 @@ def _constraint(value: Any, folder: Path) -> Any:
         return found
     literals = ("A", "lb", "ub", "keep_feasible")
     table = table_of(plain(value), ("type", "fun", "program", "args", *literals))
-    table |= {key: plain(unquoted(table[key])) for key in table.keys() & literals}
+    table |= {key: numeric(table[key]) for key in table.keys() & literals}
     if isinstance(table.get("type"), str):
         table["type"] = spelled(table["type"], ("eq", "ineq")) or table["type"]
     if "fun" in table:
         table["fun"] = _callable(table["fun"], folder)
     elif "program" in table:
         given = table_of(table.pop("program"), PROGRAM)
-        table["fun"] = _program({key: Setting(item, "", folder) for key, item in given.items()})
+        table["fun"] = _program({key: Setting(item, None, folder) for key, item in given.items()})
     if table.keys() - {"args", "keep_feasible"} == {"type", "fun"}:
         return table
     sides = table.keys() & {"lb", "ub"}
@@ -99,7 +90,7 @@ def _constraint(value: Any, folder: Path) -> Any:
 def _constraints(setting: Setting) -> list[Any]:
     constraints: list[Any] = []
     for part in setting.value if isinstance(setting.value, list) else [setting.value]:
-        entry = part_of(setting, part)
+        entry = setting.part(part)
         with blaming(entry, "constraints: "):
             try:
                 found = _constraint(entry.value, entry.folder)
@@ -136,7 +127,7 @@ def _program(settings: Settings) -> Program:
         raise setting.error(f"{name} applies only to an external program, and there is no command")
     given = {name: plain(setting.value) for name, setting in settings.items()}
     if "timeout" in given:
-        given["timeout"] = plain(unquoted(given["timeout"]))
+        given["timeout"] = numeric(given["timeout"])
     # The program runs beside its problem file, and Program joins relative paths to this folder.
     folder, here = settings["command"].folder, os.getcwd()
     for name in {"template", "keep_failures"} & settings.keys():
@@ -156,11 +147,21 @@ def _program(settings: Settings) -> Program:
         os.chdir(here)
 
 
+def is_programs(name: str, settings: Settings) -> bool:
+    """`timeout` is a keyword of both, and with a program it is the program's."""
+    return name in PROGRAM and (name not in OPTIONS or "command" in settings)
+
+
 def objective(settings: Settings) -> Any:
     program = {name: setting for name, setting in settings.items() if is_programs(name, settings)}
     if "fun" in settings and "command" in settings:
         raise settings["fun"].error("there is both a function and a program; give only one")
     fun: Any = _program(program) if program else None
+    if fun is None and "fun" not in settings:
+        raise settings.get("objective", Setting(None)).error(
+            'there is nothing to minimise. Give fun = "rastrigin" or fun = "file.py:function" at '
+            "the top of the file, or a [program] table; objective only names one of their outputs"
+        )
     if fun is None:
         value, _, folder = settings["fun"]
         with blaming(settings["fun"]):
@@ -170,7 +171,7 @@ def objective(settings: Settings) -> Any:
                 fun = _callable(value, folder)
     if "wells" in settings:
         with blaming(settings["wells"], "wells: "):
-            wells = table_of(plain(unquoted(settings["wells"].value)), ("centres", "widths"))
+            wells = table_of(numeric(settings["wells"].value), ("centres", "widths"))
             if fun is not functions.shekel or len(wells) < 2:
                 raise ValueError("they need the function shekel, and both centres and widths")
             fun = fun.with_wells(**wells)
@@ -178,8 +179,19 @@ def objective(settings: Settings) -> Any:
         with blaming(settings["shift"], "shift: "):
             if not hasattr(fun, "shifted"):
                 raise ValueError("it applies only to a built-in function")
-            fun = fun.shifted(plain(unquoted(settings["shift"].value)))
+            fun = fun.shifted(numeric(settings["shift"].value))
     return fun
+
+
+def _objectives(value: Any) -> Any:
+    """From text such as 3, auto, mass,cost or mass,stiffness=max. Other values stay as they are."""
+    if not isinstance(value, str) or value == "auto":
+        return value
+    if value.isdecimal():
+        return int(value)
+    entries = [[word.strip() for word in entry.split("=", 1)] for entry in value.split(",")]
+    senses = {name: (sense or ["min"])[0] for name, *sense in entries}
+    return senses if len(senses) == len(entries) else [name for name, *_ in entries]
 
 
 def _option(name: str, setting: Setting, earlier: Mapping[str, Any]) -> Any:
@@ -187,7 +199,7 @@ def _option(name: str, setting: Setting, earlier: Mapping[str, Any]) -> Any:
     if name == "constraints":
         return _constraints(setting)
     if name == "objectives":
-        return objectives(plain(value))
+        return _objectives(plain(value))
     if name == "known":
         return _known(setting)
     if name in ("column", "sigma") and type(value) is str:  # Else it names a column.
@@ -208,23 +220,30 @@ def _option(name: str, setting: Setting, earlier: Mapping[str, Any]) -> Any:
     with blaming(setting):
         if name in ("x0", "init_bounds") and isinstance(earlier.get("bounds"), Mapping):
             return points(value, earlier["bounds"])
-        value = whole(unquoted(value), name) if is_whole(name) else plain(unquoted(value))
+        value = numeric(value, name * is_whole(name))
     is_word = isinstance(value, str) and value[:1].isalpha()
     return value.lower().replace("-", "_") if is_word else value
 
 
-def prepared(settings: Settings) -> tuple[Callable[..., Any], dict[str, Any]]:
-    """The function to call, and its keywords. A setting of None is one that was taken back."""
-    settings = {name: setting for name, setting in settings.items() if setting.value is not None}
-    keywords = {"fun": objective(settings)}
+def keywords_for(fun: Any, settings: Settings) -> dict[str, Any]:
+    """The options in Python's terms, with `fun`. A setting of None is one that was taken back."""
+    keywords = {"fun": fun}
     for name in sorted(settings, key=lambda name: name != "bounds"):
-        if name in OPTIONS and name != "fun" and not is_programs(name, settings):
+        is_option = name in OPTIONS and name != "fun" and not is_programs(name, settings)
+        if is_option and settings[name].value is not None:
             keywords[name] = _option(name, settings[name], keywords)
-    if "bounds" not in keywords and not objective_of(keywords["fun"]).has_bounds:
+    if "bounds" not in keywords and (fun is None or not objective_of(fun).has_bounds):
         raise UsageError(
             "bounds must be given, as in --bounds -5,5 --dim 3, or --bounds length=0,1 for each "
             "named variable"
         )
+    return keywords
+
+
+def prepared(settings: Settings) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """The function to call, and its keywords."""
+    settings = {name: setting for name, setting in settings.items() if setting.value is not None}
+    keywords = keywords_for(objective(settings), settings)
     sense = settings.get("maximize", Setting(False))
     with blaming(sense):
         greatest = flag("maximize", sense.value)

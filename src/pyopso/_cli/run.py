@@ -2,82 +2,111 @@
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import io
 import os
 import signal
 import sys
+import textwrap
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
+from pyopso import functions
 from pyopso._base.json import as_json
-from pyopso._cli.arguments import help_text, parse
-from pyopso._cli.front import front_summary
+from pyopso._cli.flags import Parser
+from pyopso._cli.options import OPTIONS, PROBLEM, PROGRAM
 from pyopso._cli.problem import prepared, settings_of
 from pyopso._cli.references import described, users_line
-from pyopso._cli.report import for_people, is_terminal, summary
-from pyopso._cli.settings import Settings, UsageError, located, overridden
+from pyopso._cli.settings import (
+    FAILED,
+    SUCCESS,
+    UNSUCCESSFUL,
+    Settings,
+    UsageError,
+    located,
+    overridden,
+)
 from pyopso._cli.signals import interrupting
+from pyopso._cli.summary import summary
 from pyopso._evaluate.kinds import objective_of
 from pyopso._mpi.ranks import before_run, launcher_of_many, world
-from pyopso._results.front import ParetoResult
 from pyopso._results.result import Result
 
-SUCCESS, FAILED, BAD_USAGE, UNSUCCESSFUL = range(4)
 _PACKAGE = Path(__file__).parents[1]
+_DESCRIPTION = """\
+TARGET is a built-in function, file.py:function, a TOML problem file, or an INI
+file in Bortolotti and Izzo's format. Options given here override the file's.
+
+  pyopso run rastrigin --dim 30 --seed 1
+  pyopso run model.py:cost --bounds -5,5 --dim 4 --workers 4 --progress
+  pyopso run beam.toml --objective mass --output-bounds stress=none,250
+  pyopso run beam.toml --objectives mass,stiffness=max --points 20
+  pyopso run problem.toml --checkpoint run.ckpt --resume
+  pyopso run --bounds k=0.1,10,log --bounds n=1,9,integer -- ./simulate {k} {n}
+
+A list is 0.9,0.4 or [[0,1],[2,5]]; a Python object is file.py:name; none unsets
+an option."""
+_EPILOG = f"""\
+built-in functions:
+{textwrap.indent(textwrap.fill(", ".join(functions.__all__), 78), "  ")}
+
+Exit status: 0 success; 1 the run failed; 2 bad usage; 3 no feasible point, or the
+target was missed; 130 Ctrl-C; 143 SIGTERM."""
 
 
 class _Job(NamedTuple):
     solve: Callable[..., Result]
     keywords: dict[str, Any]
     settings: Settings
-    render: Callable[[Result], str]
+    json: bool
     output: TextIO
 
 
-def run(words: list[str]) -> int:
-    own = words[: words.index("--")] if "--" in words else words
-    if "-h" in own or "--help" in own:
-        print(help_text())
-        return SUCCESS
+def add_arguments(parser: Parser) -> None:
+    parser.usage = "%(prog)s [TARGET] [--OPTION VALUE ...] [-- PROGRAM [ARGUMENT ...]]"
+    parser.description, parser.epilog = _DESCRIPTION, _EPILOG
+    add = parser.add_argument
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add(
+        "--mpi",
+        action=argparse.BooleanOptionalAction,
+        help="whether a launcher's ranks share one run",
+    )
+    parser.add_options("options, as in pyopso.minimize", PROBLEM | OPTIONS)
+    parser.add_options("for a program, in whose arguments {name} or {0} is a variable", PROGRAM)
+
+
+def speaks(words: list[str]) -> bool:
+    """Whether this process reports bad usage. Of several ranks, one does."""
+    with contextlib.suppress(RuntimeError):
+        own = words[: words.index("--")] if "--" in words else words
+        return own[:1] != ["run"] or "--mpi" not in own or world().Get_rank() == 0
+    return True
+
+
+def refuse_copies(advice: str) -> None:
+    if variable := launcher_of_many():
+        raise UsageError(
+            f"a launcher started {os.environ[variable]} processes, and each would do the whole "
+            f"job; {advice}, or add --no-mpi if they are meant to run alone"
+        )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.mpi is None:
+        refuse_copies("add --mpi to share one run")
     try:
-        comm = world() if "--mpi" in map(str.lower, own) else None
+        comm = world() if arguments.mpi else None
     except RuntimeError as error:
         raise UsageError(error) from None
-    if comm is None and launcher_of_many():
-        print("pyopso: each process runs alone; add --mpi to share one run", file=sys.stderr)
-    speaks = comm is None or comm.Get_rank() == 0
-    try:
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(_plain_warnings())
-            with before_run(comm):
-                job = _job(words, stack)
-            job.keywords["comm"] = comm
-            return _carry_out(job, speaks)
-    except UsageError:
-        if speaks:
-            raise
-        return BAD_USAGE
-
-
-@contextlib.contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """A place in pyopso's source, or in the script that starts it, tells a user nothing."""
-    usual = warnings.formatwarning
-
-    def formatted(message: Any, category: Any, filename: str, *place: Any, **more: Any) -> str:
-        if _PACKAGE in Path(filename).parents or filename in (sys.argv[0], "<frozen runpy>"):
-            return f"pyopso: warning: {message}\n"
-        return usual(message, category, filename, *place, **more)
-
-    warnings.formatwarning = formatted
-    try:
-        yield
-    finally:
-        warnings.formatwarning = usual
+    with contextlib.ExitStack() as stack:
+        with before_run(comm):
+            job = _job(arguments, stack)
+        job.keywords["comm"] = comm
+        return _carry_out(job, comm is None or comm.Get_rank() == 0)
 
 
 def claim_stdout() -> TextIO:
@@ -92,27 +121,17 @@ def claim_stdout() -> TextIO:
     return output
 
 
-def _text(result: Result) -> str:
-    if is_terminal(sys.stdout):
-        return for_people(result)
-    return front_summary(result) if isinstance(result, ParetoResult) else summary(result)
-
-
-def _job(words: list[str], stack: contextlib.ExitStack) -> _Job:
-    request = parse(words)
-    if request.target is None and "command" not in request.settings:
+def _job(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> _Job:
+    if not arguments.targets and "command" not in arguments.settings:
         raise UsageError(
             "run needs a built-in function, file.py:function, a problem file, or a program after "
             "--; see pyopso run --help"
         )
-    settings = {} if request.target is None else settings_of(request.target)
-    settings = overridden(settings, request.settings)
-    if "json" not in request.switches:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # A result must print under any locale.
-            sys.stdout.reconfigure(errors="backslashreplace")
-        return _Job(*prepared(settings), settings, _text, sys.stdout)
-    output = stack.enter_context(claim_stdout())
-    return _Job(*prepared(settings), settings, as_json, output)
+    settings = overridden(settings_of(*arguments.targets), arguments.settings)
+    output = stack.enter_context(claim_stdout()) if arguments.json else sys.stdout
+    if isinstance(output, io.TextIOWrapper):  # A result must print under any locale.
+        output.reconfigure(errors="backslashreplace")
+    return _Job(*prepared(settings), settings, arguments.json, output)
 
 
 def _carry_out(job: _Job, speaks: bool) -> int:
@@ -131,8 +150,9 @@ def _carry_out(job: _Job, speaks: bool) -> int:
             else:
                 status, remark = FAILED, f"error: {_failure(error, job, speaks)}"
             remark += _aftermath(error, job, result)
-        if speaks and result is not None and not _delivered(job.render(result), job.output):
-            status = FAILED
+        if speaks and result is not None:
+            text = as_json(result) if job.json else summary(result, job.keywords.get("bounds"))
+            status = status if _delivered(text, job.output) else FAILED
         if speaks and remark:
             print(f"pyopso: {remark}", file=sys.stderr)
     return status

@@ -1,4 +1,4 @@
-"""Named variables, and points among them, as flags and problem files write them."""
+"""Variables, points among them and limits on outputs, as flags and problem files write them."""
 
 from __future__ import annotations
 
@@ -10,22 +10,14 @@ from typing import Any
 import numpy as np
 
 from pyopso._base.options import flag
-from pyopso._cli.literals import Word, number, plain, scalar, unquoted, whole
-from pyopso._cli.settings import OPTIONS, Setting, blaming, part_of, table_of
+from pyopso._cli.options import OPTIONS
+from pyopso._cli.settings import Setting, blaming, table_of
+from pyopso._cli.values import Word, mapped, numeric, plain, scalar
+from pyopso._problem.outputs import Outputs
 from pyopso._problem.variables import Choice, Integer, Permutation, Real, Subset
 
-_KEYS = (
-    "low",
-    "high",
-    "log",
-    "integer",
-    "step",
-    "shape",
-    "choices",
-    "permutation",
-    "subset",
-    "constant",
-)
+_KEYS: tuple[str, ...] = ("low", "high", "log", "integer", "step", "shape", "choices", "ordered")
+_KEYS += ("permutation", "subset", "constant")
 _FORMS = (
     "[low, high], perhaps followed by log or integer; a table with those keys, step or shape; "
     "permutation,N; subset,N,K; a number; or a table with choices, such as {choices=[16,32,64]}"
@@ -42,21 +34,21 @@ _QUANTITY = re.compile(
 
 
 def _is_number(item: Any) -> bool:
-    item = number(item) if isinstance(item, Word) else item
+    item = scalar(item) if isinstance(item, Word) else item
     return isinstance(item, int | float) and not isinstance(item, bool)
 
 
-def _choice(items: Any, as_typed: bool) -> Choice:
+def _choice(items: Any, as_typed: bool, **more: Any) -> Choice:
     """Words stay as typed, since NO may be a gas. Only a Python function gets off,on as flags."""
     if not isinstance(items, list):
-        return Choice(plain(items))
+        return Choice(plain(items), **more)
     if any(isinstance(item, Word) and not item for item in items):
         raise ValueError(f"a choice is empty in {','.join(map(str, items))!r}")
     read = plain(items)
     is_switch = len(read) == 2 and {*map(repr, read)} == {"False", "True"}
     if is_switch and not as_typed:
-        return Choice(read)
-    return Choice(str(item) if isinstance(item, Word) else plain(item) for item in items)
+        return Choice(read, **more)
+    return Choice([str(item) if isinstance(item, Word) else plain(item) for item in items], **more)
 
 
 def _listed(spec: list[Any], as_typed: bool) -> Any:
@@ -100,6 +92,10 @@ def _constant(item: Any, as_typed: bool) -> Any:
     return str(item) if isinstance(item, str) and (as_typed or not is_value) else plain(item)
 
 
+def _stray(name: str) -> str:
+    return f". The option {name} belongs above the first table" if name in OPTIONS else ""
+
+
 def _variable(name: str, spec: Any, as_typed: bool) -> Any:
     if isinstance(spec, list):
         spec = _listed(spec, as_typed)
@@ -110,32 +106,30 @@ def _variable(name: str, spec: Any, as_typed: bool) -> Any:
         is_word = isinstance(spec, str) and re.fullmatch(r"[^\W\d][\w./-]*", spec)
         if name not in OPTIONS and (is_word or _is_number(spec) or isinstance(spec, bool)):
             return _constant(spec, as_typed)
-        stray = f". The option {name} belongs above the first table" if name in OPTIONS else ""
-        raise ValueError(f"expected {_FORMS}; got {plain(spec)!r}{stray}")
+        raise ValueError(f"expected {_FORMS}; got {plain(spec)!r}{_stray(name)}")
     table = table_of(spec, _KEYS)
     if table.keys() == {"constant"} and not isinstance(table["constant"], list | dict):
         return _constant(table["constant"], as_typed)
     if table.keys() == {"permutation"}:
-        return Permutation(whole(unquoted(table["permutation"]), "its size"))
+        return Permutation(numeric(table["permutation"], "its size"))
     if table.keys() == {"subset"} and np.shape(table["subset"]) == (2,):
-        return Subset(*whole(unquoted(table["subset"]), "a size"))
-    if table.keys() == {"choices"}:
-        return _choice(table["choices"], as_typed)
-    table = unquoted(table)
-    log, integer = (flag(key, table.pop(key, False)) for key in ("log", "integer"))
-    shape = whole(table.pop("shape", None), "a side of shape")
+        return Subset(*numeric(table["subset"], "a size"))
+    shape = numeric(table.pop("shape", None), "a side of shape")
+    if table.keys() - {"ordered"} == {"choices"}:
+        return _choice(table.pop("choices"), as_typed, shape=shape, **numeric(table))
+    log, integer = (flag(key, numeric(table.pop(key, False))) for key in ("log", "integer"))
     if table.keys() - {"step"} != {"low", "high"}:
         raise ValueError(f"expected {_FORMS}; got {plain(spec)!r}")
     if integer:
-        return Integer(**whole(table, "a limit"), log=log, shape=shape)
-    return Real(**table, log=log, shape=shape)
+        return Integer(**numeric(table, "a limit"), log=log, shape=shape)
+    return Real(**numeric(table), log=log, shape=shape)
 
 
 def variables(setting: Setting, as_typed: bool) -> dict[str, Any]:
     """`as_typed` is for a program, which gets text whatever the value is."""
     found = {}
     for name, part in setting.value.items():
-        spec = part_of(setting, part)
+        spec = setting.part(part)
         with blaming(spec, f"variable {name!r}: "):
             found[name] = _variable(name, spec.value, as_typed)
     return found
@@ -163,10 +157,7 @@ def _entry(name: str, value: Any, variable: Any) -> Any:
     if isinstance(variable, Choice) and isinstance(value, str):
         is_choice = any(isinstance(choice, str) and choice == value for choice in variable.values)
         return str(value) if is_choice else plain(scalar(value))
-    value = unquoted(value)
-    return (
-        whole(value, name) if isinstance(variable, Integer | Permutation | Subset) else plain(value)
-    )
+    return numeric(value, name * isinstance(variable, Integer | Permutation | Subset))
 
 
 def points(value: Any, bounds: Mapping[str, Any]) -> Any:
@@ -176,3 +167,34 @@ def points(value: Any, bounds: Mapping[str, Any]) -> Any:
     if isinstance(value, dict):
         return {name: _entry(name, item, bounds.get(name)) for name, item in value.items()}
     return plain(value)
+
+
+def _limit(item: Any) -> Any:
+    if isinstance(item, bool | str):
+        raise ValueError(f"a limit must be a plain number, such as 1e3, or none; got {item!r}")
+    return item
+
+
+def output_bounds(setting: Setting) -> dict[str, Any]:
+    if not isinstance(setting.value, dict):
+        raise setting.error(
+            "output_bounds must name each output, as in --output-bounds stress=none,250; got "
+            f"{plain(setting.value)!r}"
+        )
+    pairs = {}
+    for name, part in setting.value.items():
+        spec = setting.part(part)
+        if (pair := numeric(spec.value)) is None:  # A flag takes back the file's limit.
+            continue
+        with blaming(spec, f"output {name!r}: "):
+            if isinstance(pair, dict) and pair:
+                pair = [*map(table_of(pair, ("low", "high")).get, ("low", "high"))]
+            if not isinstance(pair, list) or len(pair) != 2:
+                raise ValueError(
+                    "expected [low, high] with none for no limit, or a table such as {high = 250}; "
+                    f"got {pair!r}{_stray(name)}"
+                )
+            pairs[name] = mapped(pair, _limit)
+        with blaming(spec):
+            Outputs.of(name, {name: pairs[name]})  # Here, its refusal gets the line.
+    return pairs

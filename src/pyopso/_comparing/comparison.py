@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._comparing.rank_tests import against_best, rank_tests, ranks
+from pyopso._comparing.rank_tests import RankTest, against_best, rank_tests, ranks
 from pyopso.errors import InvalidValueError
 from pyopso.plot import convergence
 
@@ -65,11 +66,15 @@ class Comparison:
         self.mean_ranks = ranks(blocks).mean(axis=0)
         #: For each setting, against the one with the least mean rank, which has NaN.
         self.pvalues = against_best(blocks)
-        #: "friedman", "aligned_ranks" and "quade", each with a `statistic` and a `pvalue`.
-        self.tests = rank_tests(blocks)
+        self._blocks = blocks
         self._failures = (costs == math.inf).sum(axis=2)
         quartiles = [signs[:, None] * _quantile(costs, fraction) for fraction in (0.25, 0.75)]
         self._quartiles = np.sort(quartiles, axis=0)
+
+    @functools.cached_property
+    def tests(self) -> dict[str, RankTest]:
+        """Those of "friedman", "aligned_ranks" and "quade". They need SciPy."""
+        return rank_tests(self._blocks)
 
     def rows(self) -> list[dict[str, Any]]:
         """A record for each problem and setting, as `pandas.DataFrame` takes them."""
@@ -114,6 +119,9 @@ class Comparison:
         over = f"{len(self.seeds)} seed{'s' * (len(self.seeds) > 1)}"
         if len(self.problems) > 1:
             over = f"{len(self.problems)} problems, each by its median of {over}"
-        tests = ", ".join(f"{_TESTS[name]} {test.pvalue:.2g}" for name, test in self.tests.items())
+        try:
+            tests = ", ".join(f"{_TESTS[key]} {one.pvalue:.2g}" for key, one in self.tests.items())
+        except ImportError as error:
+            tests = str(error)
         lines = [*_columns(values, 2), "", f"Ranks over {over}:", *_columns(ranking, 1)]
         return "\n".join([*lines, "", f"p if all settings are alike: {tests}"])

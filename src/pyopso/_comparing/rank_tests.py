@@ -7,8 +7,9 @@ of experiments in computational intelligence and data mining", with sums of squa
 
 from __future__ import annotations
 
+import importlib
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -34,28 +35,11 @@ def ranks(values: Floats) -> Floats:
     return np.asarray((first + end + 1) / 2)
 
 
-def _chi_squared_tail(x: float, freedom: int) -> float:
-    """The closed form for a whole number of degrees of freedom."""
-    if x <= 0:
-        return 1.0
-    powers = (freedom / 2 - 1 - k for k in range(freedom // 2))
-    series = sum(math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
-    return min(1.0, series + freedom % 2 * math.erfc(math.sqrt(x / 2)))
-
-
-def _incomplete_beta(a: float, b: float, x: float) -> float:
-    """The regularised one, by its hypergeometric series on the side where that shrinks."""
-    if x > (a + 1) / (a + b + 2):
-        return 1.0 - _incomplete_beta(b, a, 1.0 - x)
-    if x == 0:
-        return 0.0
-    total, term, k = 0.0, 1.0, 0
-    while term > 1e-17 * total:
-        total += term
-        term *= x * (a + b + k) / (a + 1 + k)
-        k += 1
-    log_beta = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
-    return math.exp(a * math.log(x) + b * math.log1p(-x) - log_beta) * total / a
+def _stats() -> Any:
+    try:
+        return importlib.import_module("scipy.stats")
+    except ImportError as error:
+        raise ImportError("the rank tests need SciPy: pip install scipy") from error
 
 
 def _from_ranks(ranked: Floats) -> RankTest:
@@ -65,7 +49,7 @@ def _from_ranks(ranked: Floats) -> RankTest:
     if spread == 0:
         return _ALL_TIED
     statistic = freedom * float(np.sum(centred.sum(axis=0) ** 2)) / spread
-    return RankTest(statistic, _chi_squared_tail(statistic, freedom))
+    return RankTest(statistic, float(_stats().chi2.sf(statistic, freedom)))
 
 
 def friedman(table: Floats) -> RankTest:
@@ -92,8 +76,8 @@ def quade(table: Floats) -> RankTest:
         return _ALL_TIED
     if total <= between:  # Every row is the same, which has this chance.
         return RankTest(math.inf, math.exp(-(n - 1) * math.lgamma(k + 1)))
-    pvalue = _incomplete_beta((n - 1) * (k - 1) / 2, (k - 1) / 2, 1 - between / total)
-    return RankTest((n - 1) * between / (total - between), pvalue)
+    statistic = (n - 1) * between / (total - between)
+    return RankTest(statistic, float(_stats().f.sf(statistic, k - 1, (n - 1) * (k - 1))))
 
 
 def rank_tests(table: Floats) -> dict[str, RankTest]:
