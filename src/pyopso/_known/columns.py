@@ -146,7 +146,7 @@ class _Reader:
             return fun
         if is_output:
             raise table.lacks("the objective", self._value_name)
-        usual = [j for j in left if loose(table.names[j]) in _VALUES]
+        usual = [j for j in left if loose(table.names[j]).removeprefix("metrics.") in _VALUES]
         likely = usual or others or [j for j in left if loose(table.names[j]) != "status"]
         if len(likely) != 1 or (not usual and self._counts_rows(likely[0])):
             hint = listed([table.names[j] for j in likely])

@@ -23,8 +23,8 @@ _SAMPLE, _TOP = 1000, 100
 # A header has at most so many rows: groups, names, units and a rule.
 _HEADING = 4
 _SUMMARY = re.compile(
-    r"(grand )?totals?|sum(me|a)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|median?|count"
-    r"|min(imum)?|max(imum)?|sd|st(d|andard)?\.? ?(dev(iation)?)?\.?|.*:"
+    r"(grand )?totals?|sum(me|a)?|somme|gesamt|mean|average|avg|mittelwert|moyenne|median?"
+    r"|count|rows|points|min(imum)?|max(imum)?|sd|st(d|andard)?\.? ?(dev(iation)?)?\.?|.*:"
 )
 
 
@@ -92,16 +92,10 @@ class Block:
             if not row.has_number or at < _HEADING or (at < _TOP and row.label is not None):
                 below = self._data_from(at + 1)
                 leads = all(one.label is None for one in below)
-                found += [
-                    (
-                        (spans, len({*named.values()}), leads, not row.comment, len(way.filled)),
-                        at,
-                        way,
-                        named,
-                    )
-                    for spans, way in self._as_header(row, below)
-                    if (named := self._expected.places(way))
-                ]
+                for spans, way in self._as_header(row, below):
+                    named = self._expected.places(way)
+                    fit = spans, len({*named.values()}), leads, not row.comment, len(way.filled)
+                    found += [(fit, at, way, named)] if named else []
         if not found:
             return None
         _, at, self.header, self._named = max(found, key=lambda one: one[0])
@@ -126,9 +120,11 @@ class Block:
         if len(row.cells) > 1 and {cell.strip() for cell in row.cells} == {"-"}:
             return True
         tokens = (token for cell in row.cells for token in cell.split())
-        if not below or row.label is None or any(is_number(one) and one != "1" for one in tokens):
+        if not below or any(is_number(one) and one != "1" for one in tokens):
             return False
         places = {*below[0].numbers} - self._worded
+        if row.label is None and (row.has_number or len(places) < 2):
+            return False
         return any(j in places and is_word(cell) for j, cell in enumerate(row.cells))
 
     def _first_row(self) -> int:
@@ -167,8 +163,9 @@ class Block:
 
     def _is_foreign(self, row: Row, model: Row) -> bool:
         """Whether a row is of another kind than the model, as those of a footer are."""
-        if (j := row.label) is None:
-            return False
+        if (j := row.label) is None:  # Such as "20 points were measured".
+            is_prose = self.separator == SPACES and len(row.numbers) == 1 < len(row.cells) - 1
+            return is_prose and row.spaced and len(row.cells) != len(model.cells)
         alone = len(row.cells) == 1 < len(model.cells)
         if j in self._worded:
             return alone
@@ -176,7 +173,9 @@ class Block:
             return True
         if j >= len(model.cells) or is_word(model.cells[j]) or is_missing(model.cells[j]):
             return not row.has_number and (alone or row.spaced)
-        return not row.has_number or row.spaced or len(row.cells) <= model.numbers[-1]
+        is_whole = 1 < len(row.numbers) < len(model.cells) and {*row.numbers, j} >= {*model.numbers}
+        is_short = len(row.cells) <= model.numbers[-1]
+        return not row.has_number or is_short or (row.spaced and not is_whole)
 
     def _take_body(self, first: int) -> None:
         rows = [row for row in self._rows[first:] if not row.comment]
@@ -186,7 +185,7 @@ class Block:
         model = max(some, key=lambda row: (row.label is None, len(row.numbers)))
         labelled = []
         for at, row in enumerate(rows):
-            if (j := row.label) is not None:
+            if (j := row.label) is not None or row.spaced:
                 if list(map(loose, row.cells)) in self._heading:  # Files were joined end to end.
                     continue
                 if self._is_foreign(row, model) if model.has_number else len(row.cells) == 1:
@@ -205,7 +204,10 @@ class Block:
         apart = footer[0].spaced or len(footer[0].cells) != len(model.cells)
         for row, below in itertools.pairwise(footer):
             like_data = numbers and len(below.cells) > numbers[-1] and {*below.numbers} & {*numbers}
-            if like_data and not self._is_foreign(below._replace(spaced=True), model):
+            is_labelled = below.label in numbers and below.label not in self._worded
+            if like_data and not (
+                is_labelled or self._is_foreign(below._replace(spaced=True), model)
+            ):
                 above = [one for one in footer[: footer.index(below)] if not one.has_number]
                 if any(names and {*self._expected.places(one).values()} >= names for one in above):
                     self._refuse(below, "begins a second table with these names; keep only one")

@@ -12,7 +12,7 @@ MISSING = frozenset({"", "nan", "na", "n/a", "null", "none", "-", "--", "?"})
 #: A spreadsheet's own, such as #N/A, #NV, #DIV/0! or #NAME?, in any language.
 SPREADSHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|[^\W\d][\w/]*[!?]|\u00a1[\w/]+!)")
 # A date or a damaged number begins as a number does. "20 rows" and "1/cm" are words.
-_FIGURES = re.compile(r"(?!\d+ [^\W\d]{3}|1/[^\W\d])[-+\u2212(<>~]?[.,]?\d(?!\d* rows)")
+_FIGURES = re.compile(r"(?!\d+ [^\W\d]{3}|1/[^\W\d])[-+\u2212(<>~]?[.,]?\d")
 _UNIT = re.compile(r"(.+?)\s*(\(.*\)|\[[^\d\]].*\])?", re.DOTALL)
 
 

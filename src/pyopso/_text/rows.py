@@ -15,6 +15,7 @@ from pyopso._text.cells import SPREADSHEET_ERROR, is_missing, is_number, is_word
 SPACES, NONE = " ", "\n"
 
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR.pattern})(?:#+|%|//)")
+_REMARK = re.compile(r"^(\s*[-+.\d][^\"#]*)\s#(?!\S).*")
 # A unit in brackets stays with the name before it.
 _TOKEN = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s+[(\[][^)\]]*[)\]])?)')
 
@@ -50,7 +51,7 @@ class Row(NamedTuple):
 def _cells(text: str, later: Iterator[str], separator: str) -> tuple[list[str], int]:
     """Those of the row that begins with `text`, and how many of the later lines it takes."""
     if separator == SPACES:
-        return [quoted or bare for quoted, bare in _TOKEN.findall(text)], 0
+        return [quoted or bare for quoted, bare in _TOKEN.findall(_REMARK.sub(r"\1", text))], 0
     if '"' not in text:
         return text.rstrip("\r\n").split(separator), 0
     reader = csv.reader(
