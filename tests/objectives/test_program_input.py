@@ -172,7 +172,7 @@ def test_ranks_that_take_points_as_they_come_get_outputs():
     line = "run --mpi --concurrency 3 --bounds a=0,1 --objective m --maxfev 8 --timeout 60"
     job = launching.mpiexec(2, *PYOPSO, *line.split(), *command)
     assert job.returncode == 0, job.stderr
-    assert "outputs: m = 0." in job.stdout
+    assert "outputs: m  0" in job.stdout
 
 
 def test_evaluations_that_no_run_sees_take_turns_at_a_value_file(monkeypatch):
