@@ -11,13 +11,16 @@ KINDS = ["threads", "processes", "pool.map", "map", "dask"]
 
 
 def our_workers(parent=None):
-    def is_worker(process):
+    """They are the children of the fork server, which itself stays until its parent exits."""
+
+    def is_server(process):
         try:
-            return "LokyProcess" in " ".join(process.cmdline())
+            return "fork_server" in " ".join(process.cmdline())
         except psutil.Error:
             return False
 
-    return list(filter(is_worker, psutil.Process(parent).children()))
+    servers = filter(is_server, psutil.Process(parent).children())
+    return [worker for server in servers for worker in server.children()]
 
 
 @contextlib.contextmanager

@@ -140,8 +140,11 @@ class CrossValidation:
             means = np.nan_to_num(results[key.replace("rank_", "mean_", 1)], nan=-np.inf)
             results[key] = rankdata(-means, method="min").astype(np.int32)
         for name in dict.fromkeys(name for one in candidates for name in one):
-            results[f"param_{name}"] = values = np.ma.masked_all(len(candidates), object)
+            results[f"param_{name}"] = values = np.ma.MaskedArray(
+                np.empty(len(candidates), object), True
+            )
             for row, one in enumerate(candidates):
                 if name in one:
-                    values.data[row], values.mask[row] = one[name], False
+                    values[row] = 0  # This unmasks it.
+                    values.data[row] = one[name]
         results["params"] = candidates

@@ -52,11 +52,14 @@ class Backup:
                 file.write(bytes(_SIZE))
                 file.flush()
                 send_handle(connection, file.fileno(), process)
+                # After `setdefaulttimeout`, that has made the connection non-blocking.
+                os.set_blocking(connection.fileno(), True)
                 return cls(mmap.mmap(file.fileno(), _SIZE))
 
         @classmethod
         def receive(cls, connection: Connection) -> Backup:
             descriptor = recv_handle(connection)
+            os.set_blocking(connection.fileno(), True)
             try:
                 return cls(mmap.mmap(descriptor, _SIZE))
             finally:

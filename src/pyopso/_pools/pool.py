@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 class Pool(abc.ABC):
     """Workers that evaluate rows. The caller numbers the rows, and each comes back just once."""
 
+    #: Whether its width may change during a run.
+    elastic = False
+
     @abc.abstractmethod
     def width(self) -> int | None:
         """How many tasks run at once, if that is known."""

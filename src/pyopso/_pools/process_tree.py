@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import collections
 import contextlib
-import os
-import signal
-import subprocess
 import sys
 import time
-from collections.abc import Collection, Iterator
-from multiprocessing.process import BaseProcess
+from collections.abc import Collection
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 # Between SIGTERM, on which a worker removes its scratch files, and SIGKILL. It is short because
@@ -18,50 +14,36 @@ from weakref import WeakKeyDictionary
 _GRACE_SECONDS = 0.25
 
 
-def _parents() -> Iterator[tuple[int, int]]:
-    """Every process, with its parent."""
-    if os.path.exists("/proc/self/stat"):
-        for name in filter(str.isdecimal, os.listdir("/proc")):
-            with contextlib.suppress(OSError, IndexError), open(f"/proc/{name}/stat", "rb") as file:
-                yield int(name), int(file.read().rpartition(b")")[2].split()[1])
-        return
-    with contextlib.suppress(OSError):
-        listing = subprocess.run(["ps", "-A", "-o", "pid=", "-o", "ppid="], capture_output=True)
-        for process, parent in map(bytes.split, listing.stdout.splitlines()):
-            yield int(process), int(parent)
-
-
-def _descendants(processes: Collection[BaseProcess]) -> list[int]:
-    if not processes:
-        return []
-    children = collections.defaultdict(list)
-    for child, parent in _parents():
-        children[parent].append(child)
-    found = [child for process in processes for child in children.pop(process.pid or -1, [])]
-    for child in found:
-        found += children.pop(child, [])
-    return found
+class Process(Protocol):
+    @property
+    def pid(self) -> int | None: ...
+    @property
+    def exitcode(self) -> int | None: ...
+    def is_alive(self) -> bool: ...
+    def join(self, timeout: float | None = None) -> None: ...
+    def terminate(self) -> None: ...
+    def kill(self) -> None: ...
 
 
 if sys.platform == "win32":
     from pyopso._base.windows import Job, StopRequest
 
-    _adopted: WeakKeyDictionary[BaseProcess, tuple[Job, StopRequest]] = WeakKeyDictionary()
+    _adopted: WeakKeyDictionary[Process, tuple[Job, StopRequest]] = WeakKeyDictionary()
 
-    def adopt(process: BaseProcess) -> None:
+    def adopt(process: Process) -> None:
         """Must come before a new process starts any other. It then dies if this one does."""
         with contextlib.suppress(OSError):  # It has died already.
             _adopted[process] = Job(process.pid or 0), StopRequest(process.pid or 0)
 
     class _Trees:
-        def __init__(self, processes: Collection[BaseProcess]) -> None:
+        def __init__(self, processes: Collection[Process]) -> None:
             self._adopted = [_adopted[process] for process in processes if process in _adopted]
 
         def ask_to_end(self) -> None:
             for _, request in self._adopted:
                 request.send()
 
-        def kill(self, alive: Collection[BaseProcess]) -> None:
+        def kill(self, alive: Collection[Process]) -> None:
             for job, _ in self._adopted:
                 job.kill()
             for process in alive:
@@ -69,11 +51,25 @@ if sys.platform == "win32":
 
 else:
 
-    def adopt(process: BaseProcess) -> None:
+    def adopt(process: Process) -> None:
         """Here a process is found by its parent, and sees to its own end."""
 
+    def _descendants(processes: Collection[Process]) -> list[Any]:
+        if not processes:
+            return []
+        import psutil
+
+        # One look at the table of processes serves any number of workers.
+        found, ids = [], {process.pid for process in processes}
+        for child in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                if child.ppid() in ids:  # Parents come before their children.
+                    found.append(child)
+                    ids.add(child.pid)
+        return found
+
     class _Trees:
-        def __init__(self, processes: Collection[BaseProcess]) -> None:
+        def __init__(self, processes: Collection[Process]) -> None:
             self._processes = processes
             # Once a process has died, nothing shows which were its children.
             self._descendants = _descendants(processes)
@@ -82,17 +78,16 @@ else:
             for process in self._processes:
                 process.terminate()
 
-        def kill(self, alive: Collection[BaseProcess]) -> None:
-            doomed = {*self._descendants, *_descendants(alive)}
-            for number in [process.pid for process in alive if process.pid] + [*doomed]:
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.kill(number, signal.SIGKILL)
+        def kill(self, alive: Collection[Process]) -> None:
+            for process in [*alive, *self._descendants, *_descendants(alive)]:
+                with contextlib.suppress(Exception):  # It has ended, or is another user's.
+                    process.kill()
 
 
 class Ending:
     """Processes that have been sent SIGTERM. `finish` kills what is left of them."""
 
-    def __init__(self, processes: Collection[BaseProcess]) -> None:
+    def __init__(self, processes: Collection[Process]) -> None:
         self._processes = [process for process in processes if process.is_alive()]
         self._trees = _Trees(self._processes)
         self.deadline = time.monotonic() + _GRACE_SECONDS

@@ -8,30 +8,26 @@ from __future__ import annotations
 import collections
 import contextlib
 import math
-import multiprocessing.resource_tracker
-import os
 import pickle
-import signal
-import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
-from multiprocessing.connection import Pipe
-from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING
 
-import loky.backend.resource_tracker
+import numpy as np
 
-from pyopso._base.affinity import unbound, worker_environment
+from pyopso._base.affinity import worker_environment
 from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.backup import Backup
 from pyopso._pools.cores import thread_limits, usable_cores
 from pyopso._pools.listener import Listener, can_be_read
 from pyopso._pools.pool import Pool
-from pyopso._pools.process_tree import Ending, adopt
-from pyopso._pools.serialization import SLOW, Failure, Outcome, pickled
-from pyopso._pools.termination import fate
+from pyopso._pools.process_tree import Ending, Process
+from pyopso._pools.sending import pickled
+from pyopso._pools.serialization import SLOW, Failure, Outcome, Task
+from pyopso._pools.starting import Starter
+from pyopso._pools.termination import await_own_signal, fate, was_asked_to_end
 from pyopso._pools.worker import STARTED, Terms, serve
 
 if TYPE_CHECKING:
@@ -44,9 +40,8 @@ if TYPE_CHECKING:
 _CHECK_SECONDS = 0.5
 # How long an idle worker may take to exit by itself, flushing its files on the way.
 _EXIT_SECONDS = 10.0
-# A scheduler signals all of a job's processes in turn. The run must hear of that before it blames a
-# point for the death of a worker.
-_SIGNAL_SECONDS = 0.25
+# How long one that is still loading the objective may take to do so.
+_LOADING_SECONDS = 0.05
 # So many deaths in a row before a worker is ready mean that it never will be.
 _MAX_STARTS = 3
 # While tasks are shorter than this, a busy worker is sent its next one, so that it need not wait
@@ -58,7 +53,7 @@ _PREFETCH_BYTES = 4096
 @dataclass(eq=False)
 class _Worker:
     number: int
-    process: BaseProcess
+    process: Process
     connection: Connection
     #: How many processes in a row have been started for this number and not become ready.
     starts: int
@@ -72,15 +67,19 @@ class _Worker:
 
 
 class ProcessPool(Pool):
-    def __init__(self, count: int, evaluate: Evaluator, calling: Calling) -> None:
-        self._payload = pickled(evaluate, "workers" if calling.has_workers else "timeout")
-        self._count, self._calling = count, calling
-        self._environment = thread_limits(max(1, usable_cores(calling.host_share) // count))
-        self._environment |= worker_environment()
+    def __init__(
+        self, count: int, evaluate: Evaluator, calling: Calling, alone: bool = True
+    ) -> None:
+        """A pool is not `alone` if others evaluate the same objective."""
+        self._task, self._count, self._calling = Task(evaluate, calling.vectorized), count, calling
+        option = "workers" if calling.has_workers else "timeout"
+        self._payload = pickled(self._task, option, separate=count > 1 or not alone)
+        environment = thread_limits(max(1, usable_cores(calling.host_share) // count))
+        self._starter = Starter(count, serve, environment | worker_environment(), self._payload)
         # To time each point, the parent must hear of the one before it.
         slow = SLOW if calling.timeout is None else 0.0
         backs_up = calling.on_error.skipping and slow > 0 and not calling.vectorized
-        self._terms = Terms(calling.vectorized, slow, backs_up)
+        self._terms = Terms(self._starter.surroundings, slow, backs_up)
         self._workers: dict[int, _Worker] = {}
         self._idle: collections.deque[_Worker] = collections.deque()
         self._queue: collections.deque[tuple[int, Floats]] = collections.deque()
@@ -89,7 +88,8 @@ class ProcessPool(Pool):
         # The seconds of the longest recent task.
         self._longest = 0.0
         self._listener: Listener[_Worker] = Listener()
-        _prepare_for(count)
+        # The rows whose workers somebody else has ended, and which have had their second try.
+        self._repeated: set[int] = set()
         try:
             for number in range(count):
                 self._start(number, 1)
@@ -118,9 +118,13 @@ class ProcessPool(Pool):
     def close(self) -> None:
         workers = list(self._workers.values())
         try:
-            self._endings.append(Ending([it.process for it in workers if it.task or it.starts]))
+            self._endings.append(Ending([it.process for it in workers if it.task]))
             for worker in workers:
                 worker.connection.close()
+            loading, deadline = [it.process for it in workers if it.starts], time.monotonic()
+            for process in loading:
+                process.join(max(0.0, deadline + _LOADING_SECONDS - time.monotonic()))
+            self._endings.append(Ending(loading))
             while self._endings:
                 self._endings.popleft().finish()
             deadline = time.monotonic() + _EXIT_SECONDS
@@ -131,18 +135,9 @@ class ProcessPool(Pool):
             Ending([worker.process for worker in workers]).finish()
 
     def _start(self, number: int, starts: int) -> None:
-        ours, theirs = Pipe()
-        process = loky.backend.get_context("loky").Process(
-            target=serve,
-            args=(theirs, os.getpid(), self._terms),
-            env=self._environment,
-        )
-        with _ctrl_c_blocked():
-            with theirs, unbound():
-                process.start()
-            self._workers[number] = worker = _Worker(number, process, ours, starts)
-            self._listener.add(ours, worker)
-            adopt(process)
+        process, connection = self._starter.start()
+        self._workers[number] = worker = _Worker(number, process, connection, starts)
+        self._listener.add(connection, worker)
 
     def _dispatch(self) -> None:
         while self._idle and self._queue:
@@ -200,10 +195,12 @@ class ProcessPool(Pool):
             raise news.error
         if news == STARTED:
             with contextlib.suppress(ConnectionError):
+                worker.connection.send((self._terms, worker.number))
                 worker.connection.send_bytes(self._payload)
                 if self._terms.backs_up:
                     worker.backup = Backup.send(worker.connection, worker.process.pid or 0)
         else:
+            self._starter.note_imports(news)
             worker.starts = 0
             self._idle.append(worker)
         return []
@@ -227,18 +224,17 @@ class ProcessPool(Pool):
         return outcomes
 
     def _after_death(self, worker: _Worker) -> list[Outcome]:
-        deadline = time.monotonic() + _CHECK_SECONDS
-        while (code := worker.process.exitcode) is None and time.monotonic() < deadline:
-            time.sleep(0.001)
+        worker.process.join(_CHECK_SECONDS)
+        code = worker.process.exitcode
         end = "closed its connection" if code is None else fate(code)
-        if sys.platform != "win32" and code in (-signal.SIGTERM, -signal.SIGHUP):
-            time.sleep(_SIGNAL_SECONDS)
         if worker.starts >= _MAX_STARTS:
             raise BrokenExecutor(f"a worker process died while loading fun. It {end}")
         error = BrokenExecutor(f"a worker process died while evaluating fun. It {end}")
-        return self._replace(worker, error)
+        if signalled := was_asked_to_end(code):
+            await_own_signal()
+        return self._replace(worker, error, signalled)
 
-    def _replace(self, worker: _Worker, error: Exception) -> list[Outcome]:
+    def _replace(self, worker: _Worker, error: Exception, signalled: bool = False) -> list[Outcome]:
         self._endings.append(Ending([worker.process]))
         del self._workers[worker.number]
         self._listener.remove(worker.connection)
@@ -248,16 +244,20 @@ class ProcessPool(Pool):
         if worker.prefetched:
             self._queue.appendleft(worker.prefetched)
         calling = self._calling
-        if worker.task is None or calling.on_error.skips(error):
-            self._start(worker.number, worker.starts + 1)
-        if worker.task is None:
-            return []
-        first, rows = worker.task
+        first, rows = worker.task or (0, np.empty(0))
         kept = Outcome(first, worker.backup.read() if worker.backup else Evaluations.pending(0))
-        seconds = max(time.monotonic() - worker.since - kept.seconds, 0.0)
-        outcomes = self._lose(
-            kept.rows.stop, rows[len(kept) :], error, calling.on_error, at_once=calling.vectorized
-        )
+        first, rows = kept.rows.stop, rows[len(kept) :]
+        blameless = worker.task is None or (signalled and first not in self._repeated)
+        if blameless or calling.on_error.skips(error):
+            if self._count == 1:  # Or it would repeat the random draws of the one before.
+                self._payload = pickled(self._task)
+            self._start(worker.number, worker.starts + 1)
+        seconds, outcomes = max(time.monotonic() - worker.since - kept.seconds, 0.0), []
+        if not blameless:
+            outcomes = self._lose(first, rows, error, calling.on_error, at_once=calling.vectorized)
+        elif len(rows):
+            self._repeated.add(first)
+            self._queue.appendleft((first, rows))
         for lost in outcomes:
             lost.evaluations.seconds[0] = seconds
             lost.evaluations.started[0] = time.time() - seconds
@@ -265,30 +265,3 @@ class ProcessPool(Pool):
         for outcome in outcomes:
             outcome.evaluations.worker[:] = worker.number
         return outcomes
-
-
-def _prepare_for(count: int) -> None:
-    if sys.platform != "win32":
-        import resource
-
-        # Each worker takes up to three open files, and the usual soft limit is 1024.
-        files = 3 * count + 256
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < files:
-            with contextlib.suppress(ValueError, OSError):
-                resource.setrlimit(
-                    resource.RLIMIT_NOFILE, (files if hard < 0 else min(files, hard), hard)
-                )
-        # Starting these unblocks SIGINT, so they must not start along with a worker.
-        loky.backend.resource_tracker.ensure_running()
-        multiprocessing.resource_tracker.ensure_running()
-
-
-@contextlib.contextmanager
-def _ctrl_c_blocked() -> Iterator[None]:
-    """A worker inherits the mask, so Ctrl-C waits until it has its handler. Windows has none."""
-    with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-        yield

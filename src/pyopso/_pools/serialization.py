@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import time
-import traceback
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import cloudpickle
 import numpy as np
 
 from pyopso._evaluate.evaluations import Evaluations, Evaluator
-from pyopso.errors import InvalidTypeError
+from pyopso._pools.failure import Failure
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._pools.backup import Backup
 
+__all__ = ["SLOW", "Failure", "Outcome", "Task", "message", "raise_failure"]
+
 #: An evaluation of this many seconds is reported at once, so that a kill cannot lose it.
 SLOW = 0.01
-
-
-def pickled(evaluate: Evaluator, option: str = "workers") -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(evaluate))
-    except Exception as error:
-        threads = ", or pass a ThreadPoolExecutor as workers" if option == "workers" else ""
-        raise InvalidTypeError(
-            f"{option} needs a fun and args that can be pickled, but: {error}. Create the "
-            f"offending object inside fun{threads}",
-            option=option,
-        ) from error
 
 
 @dataclass
@@ -77,12 +65,11 @@ class _Slow(Exception):
 
 
 class Task:
-    """An evaluator as a task for any pool. It is pickled only if the pool pickles its tasks."""
+    """An evaluator as a task for any pool."""
 
     def __init__(self, evaluate: Evaluator, vectorized: bool) -> None:
         self._evaluate = evaluate
         self._vectorized = vectorized
-        self._recipe: tuple[Any, ...] | None = None
         # Set when the run is over. Threads see it and drop the rest of their share.
         self.abandoned = False
 
@@ -142,71 +129,3 @@ class Task:
                 yield Outcome(first + given, evaluations.part(slice(given, row)))
                 given = row
         yield Outcome(first + given, evaluations.part(slice(given, count)), failure)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The pool's own pickler comes first: its workers may have set up the globals of a function
-        # that it sends by name. What has no name, such as a lambda, goes by value.
-        if self._recipe is None:
-            try:
-                pickle.dumps(self._evaluate)
-                self._recipe = Task, (self._evaluate, self._vectorized)
-            except Exception:
-                self._recipe = unpack, (pickled(self._evaluate), self._vectorized)
-        return self._recipe
-
-
-def unpack(payload: bytes, vectorized: bool) -> Task:
-    return Task(pickle.loads(payload), vectorized)
-
-
-class WorkerTraceback(Exception):
-    """The traceback of an exception that was raised in another process."""
-
-
-class Failure:
-    """An exception that keeps its type, contents and traceback on the way between processes."""
-
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        error = self.error
-        trace = "".join(traceback.format_exception(error))
-        # Unpickling calls the class with `error.args`, which many constructors refuse or misread.
-        forms = [error, _Blank(error, vars(error)), _Blank(error, {})]
-        payloads = []
-        for form in forms:
-            try:
-                payloads.append(cloudpickle.dumps(form))
-            except Exception:
-                continue
-        summary = f"{type(error).__name__}: {error}"
-        return _restore, (payloads, summary, f"in process {os.getpid()}\n{trace}")
-
-
-@dataclass
-class _Blank:
-    """Pickles as a copy of `error` that is made without calling its constructor."""
-
-    error: BaseException
-    attributes: dict[str, Any]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _without_init, (type(self.error), self.error.args), self.attributes
-
-
-def _without_init(kind: type[BaseException], args: tuple[Any, ...]) -> BaseException:
-    return kind.__new__(kind, *args)
-
-
-def _restore(payloads: list[bytes], summary: str, trace: str) -> Failure:
-    copies: list[BaseException] = []
-    for payload in payloads:
-        try:
-            copies.append(pickle.loads(payload))
-        except Exception:
-            continue
-    faithful = [copy for copy in copies if f"{type(copy).__name__}: {copy}" == summary]
-    error = (faithful or copies or [RuntimeError(f"fun raised {summary}")])[0]
-    error.__cause__ = WorkerTraceback(trace)
-    return Failure(error)

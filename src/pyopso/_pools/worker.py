@@ -1,7 +1,8 @@
 """What runs inside one of pyopso's own worker processes.
 
-The worker says that it has started, is sent the objective, and says that it is ready or why not.
-Then it answers each task with one or more outcomes, until the parent closes the connection.
+The worker says that it has started, and is sent its terms and the objective. It says which
+libraries that has made it import, or why it is not ready. Then it answers each task with one or
+more outcomes, until the parent closes the connection.
 """
 
 from __future__ import annotations
@@ -18,26 +19,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.backup import Backup
-from pyopso._pools.launcher import rank_variables
 from pyopso._pools.overlap import OVERLAPPING
-from pyopso._pools.serialization import Failure, Outcome, message, unpack
-from pyopso._pools.termination import Termination, unwinding_on_sigterm
+from pyopso._pools.sending import adopted
+from pyopso._pools.serialization import Failure, Outcome, message
+from pyopso._pools.starting import Surroundings, libraries_among
+from pyopso._pools.termination import ENDING_SIGNALS, Termination, unwinding_on_sigterm
 
 if TYPE_CHECKING:
     from pyopso._pools.listener import Connection
 
-STARTED, READY = "started", "ready"
+STARTED = "started"
 _PR_SET_PDEATHSIG = 1
 
 
 class Terms(NamedTuple):
-    vectorized: bool
+    surroundings: Surroundings
     #: A call of this many seconds is reported at once.
     slow: float
     backs_up: bool
 
 
-def serve(connection: Connection, parent: int, terms: Terms) -> None:
+def serve(connection: Connection, parent: int) -> None:
     # Ctrl-C reaches the whole process group, and the parent deals with it. Unlike SIG_IGN, a
     # handler is not inherited by programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
@@ -46,26 +48,27 @@ def serve(connection: Connection, parent: int, terms: Terms) -> None:
         threading.Thread(target=_pass_on_stop_request, daemon=True).start()
     else:
         _end_with(parent)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
         os.set_inheritable(connection.fileno(), False)
     OVERLAPPING.set(True)
-    for name in rank_variables(os.environ):
-        del os.environ[name]
     with unwinding_on_sigterm() as termination, contextlib.suppress(EOFError, ConnectionError):
-        _answer(connection, termination, terms)
+        _answer(connection, termination)
 
 
-def _answer(connection: Connection, termination: Termination, terms: Terms) -> None:
+def _answer(connection: Connection, termination: Termination) -> None:
     connection.send(STARTED)
+    modules = set(sys.modules)
+    terms, number = connection.recv()
     payload = connection.recv_bytes()
     backup = Backup.receive(connection) if terms.backs_up else None
     try:
-        task = unpack(payload, terms.vectorized)
+        terms.surroundings.enter(number)
+        task = adopted(payload)
     except Exception as error:
         connection.send(Failure(error))
         return
     del payload
-    connection.send(READY)
+    connection.send(libraries_among(sys.modules.keys() - modules))
     while True:
         first, rows = pickle.loads(connection.recv_bytes())
         for outcome in task.outcomes(first, rows, terms.slow, backup):

@@ -10,6 +10,7 @@ import numpy as np
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
 from pyopso._pools.cores import usable_cores
+from pyopso._pools.dask import DaskPool
 from pyopso._pools.executors import ExecutorPool, MapPool, MultiprocessingExecutor, width_of
 from pyopso._pools.processes import ProcessPool
 from pyopso._pools.serialization import Task
@@ -26,18 +27,22 @@ MAX_WORKERS = 1024
 def checked_workers(calling: Calling) -> Any:
     """Reduces `workers` to a process count, an executor or a map function."""
     workers = 1 if calling.workers is None else _reduced(calling.workers, calling.host_share)
-    if calling.timeout is not None and not isinstance(workers, int):
+    if calling.timeout is not None and not (isinstance(workers, int) or _is_dask(workers)):
         raise InvalidValueError(
-            "timeout needs pyopso's own worker processes, since a task cannot be stopped in your "
-            "pool; give workers as a number, or leave timeout out",
+            "timeout needs pyopso's own worker processes or a Dask client, since a task cannot be "
+            "stopped in your pool; give workers as a number, or leave timeout out",
             option="timeout",
         )
     return workers
 
 
+def _is_dask(workers: Any) -> bool:
+    return is_instance(workers, "distributed.cfexecutor", "ClientExecutor")
+
+
 def _reduced(workers: Any, host_share: float) -> Any:
     # The owner of a bound `map` can say more: its size, and each result as soon as it is ready.
-    bound = getattr(workers, "__name__", None) == "map"
+    bound = getattr(workers, "__name__", None) in ("map", "imap")
     owner = getattr(workers, "__self__", workers) if bound else workers
     if is_instance(owner, "distributed", "Client"):
         return owner.get_executor()
@@ -65,7 +70,9 @@ def open_pool(evaluate: Evaluator, calling: Calling) -> Pool:
     workers = checked_workers(calling)
     if isinstance(workers, int):
         return ProcessPool(workers, evaluate, calling)
-    kind = ExecutorPool if hasattr(workers, "submit") else MapPool
+    kind: type[ExecutorPool | MapPool] = ExecutorPool if hasattr(workers, "submit") else MapPool
+    if _is_dask(workers):
+        return DaskPool(workers, evaluate, calling)
     return kind(workers, Task(evaluate, calling.vectorized), calling)
 
 
