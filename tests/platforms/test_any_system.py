@@ -171,7 +171,7 @@ def test_a_programs_timeout_ends_its_children_too():
 
 def test_evaluations_that_share_a_value_file_take_turns():
     model = "import sys, time; open('v', 'w').write(sys.argv[1]); time.sleep(0.3)"
-    program = Program([*PYTHON, "-c", model, "{x}"], value_file="v")
+    program = Program([*PYTHON, "-c", model, "{x}"], value_file="v", cwd=".")
     with ThreadPoolExecutor(3) as pool, pytest.warns(RuntimeWarning, match="take turns"):
         assert list(pool.map(program, [[1.0], [22.0], [333.0]])) == [1, 22, 333]
 
@@ -195,7 +195,7 @@ HANGING_RUN = """
         ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press_ctrl_c, daemon=True).start()
-    program = pyopso.Program([sys.executable, "-S", "hangs.py", "{scratch}", "{x}"])
+    program = pyopso.Program([sys.executable, "-S", "hangs.py", "{scratch}", "{x}"], cwd=".")
     try:
         pyopso.minimize(program, [(0, 1)], workers=int(sys.argv[1]), checkpoint="run.ckpt")
     except KeyboardInterrupt:

@@ -83,7 +83,17 @@ def python():
         run(tool("micromamba"), *create, env={"CONDA_OVERRIDE_WIN": "10"})
         shutil.rmtree(PYTHON / "lib", ignore_errors=True)  # Wine would confuse it with Lib.
         wheels = ["--platform", "win_amd64", "--python-version", "3.11", "--only-binary", ":all:"]
-        wheels += ["cloudpickle", "colorama", "hypothesis", "loky", "matplotlib", "numpy", "psutil"]
+        wheels += [
+            "cloudpickle",
+            "colorama",
+            "filelock",
+            "tblib",
+            "hypothesis",
+            "loky",
+            "matplotlib",
+            "numpy",
+            "psutil",
+        ]
         wheels += ["filelock", "pytest", "pytest-timeout", "scipy", "tqdm"]
         run(sys.executable, "-m", "pip", "install", "--no-compile", "--target", site, *wheels)
         (PYTHON / ".complete").touch()
