@@ -38,6 +38,8 @@ def _plain(value):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
+    if isinstance(value, float) and value != value:
+        return "nan"
     return value.tobytes() if isinstance(value, np.ndarray) else value
 
 

@@ -1,0 +1,47 @@
+"""The results of the swarms whose bits are promised between releases.
+
+`python -m mixes.released`, run in tests/ with a release, prints tests/pins/mixes.json.
+"""
+
+import hashlib
+import json
+import warnings
+
+import numpy as np
+
+import pyopso
+from mixes.drawing import SWARMS, Mix
+
+
+def is_promised(mix):
+    """Leaves out a polish, and what release 0.2.0 got wrong."""
+    swarm = any(search.items() <= mix.options.items() for search in SWARMS)
+    exact = not (mix.options.get("polish") or mix.options.get("asynchronous"))
+    arranged = any(variable.size > 1 for variable in mix.variables)
+    faulty = (arranged and any(rule.kept for rule in mix.rules)) or (mix.outputs and mix.failure)
+    return mix.task in ("minimize", "maximize") and swarm and exact and not faulty
+
+
+def digest(mix):
+    """Of every point that the search evaluated, in order."""
+    evaluated = []
+
+    def fun(point):
+        evaluated.append(mix.numbers(point))
+        return mix(point)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        nfev = mix.solve(fun, **mix.keywords()).nfev
+    points = np.array(evaluated[len(evaluated) - nfev :], "<f8")
+    return hashlib.sha256(points.tobytes()).hexdigest()[:12]
+
+
+if __name__ == "__main__":
+    digests = {}
+    for mix in filter(is_promised, map(Mix, range(800))):
+        try:
+            digests[mix.seed] = digest(mix)
+        except pyopso.errors.Error:
+            continue
+    print(json.dumps(digests, indent=0))
