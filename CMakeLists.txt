@@ -10,7 +10,21 @@ if(MSVC)
     "build it with MinGW-w64, as docs/platforms.md describes")
 endif()
 
-option(PYOPSO_OPENMP "Use OpenMP if the compiler has it" ON)
+# Apple numbers its Clang by itself.
+set(least_GNU 9)
+set(least_Clang 13)
+set(least_AppleClang 14)
+set(least ${least_${CMAKE_CXX_COMPILER_ID}})
+if(least AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS least)
+  message(FATAL_ERROR "pyopso needs GCC ${least_GNU}, Clang ${least_Clang} or Apple's Clang "
+    "${least_AppleClang}, or later, but ${CMAKE_CXX_COMPILER} is ${CMAKE_CXX_COMPILER_ID} "
+    "${CMAKE_CXX_COMPILER_VERSION}. Name a newer compiler in the environment variable CXX")
+endif()
+
+# On macOS a second copy of the OpenMP library, such as PyTorch brings, aborts the process.
+string(COMPARE NOTEQUAL "${CMAKE_SYSTEM_NAME}" Darwin openmp_is_safe)
+option(PYOPSO_OPENMP "Use OpenMP if the compiler has it, and not pyopso's own threads"
+  ${openmp_is_safe})
 option(PYOPSO_WERROR "Treat compiler warnings as errors" OFF)
 option(PYOPSO_UNITY "Compile each folder as one file, which takes far less time" ON)
 option(PYOPSO_TESTS "Add the test programs of tests/native" OFF)
@@ -63,7 +77,7 @@ if(PYOPSO_OPENMP)
   if(OpenMP_CXX_FOUND)
     list(APPEND dependencies OpenMP::OpenMP_CXX)
   else()
-    message(WARNING "This compiler has no OpenMP, so pyopso will run on one thread")
+    message(STATUS "This compiler has no OpenMP, so pyopso will start threads itself")
   endif()
 endif()
 if(WIN32)

@@ -9,7 +9,7 @@ export PATH := $(BIN):$(PATH)
 SOURCES := pyproject.toml CMakeLists.txt $(shell find src cuda cmake -type f -not -name '*.pyc' 2>/dev/null)
 CXX_FILES := $(shell find src cuda tests benchmarks examples -type f \( -name '*.[ch]pp' -o -name '*.cu' -o -name '*.cuh' -o -name '*.[ch]' \) 2>/dev/null)
 
-.PHONY: demo test test-install test-openmpi test-qemu test-tsan test-windows bench gpu docs lint format clean
+.PHONY: demo test test-install test-macos test-openmpi test-qemu test-slurm test-tsan test-windows bench gpu docs lint format clean
 
 demo: $(VENV)/.built
 	$(BIN)/pyopso run rastrigin --dim 30 --shift 1.5 --seed 1
@@ -19,7 +19,9 @@ test: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses=$(TEST_JOBS) --dist=loadfile $(PYTEST_FLAGS)
 
 # Slow checks, which need more than a compiler: see docs/install.md.
-test-install test-qemu test-tsan test-windows: test-%: $(VENV)/.built $(VENV)/.test $(VENV)/.release
+test-macos: $(VENV)/.macos
+test-install test-macos test-qemu test-slurm test-tsan test-windows: \
+    test-%: $(VENV)/.built $(VENV)/.test $(VENV)/.release
 	CI=true $(BIN)/python -m pytest tests/platforms/test_$*.py $(PYTEST_FLAGS)
 
 test-openmpi: $(VENV)/.built $(VENV)/.test $(OPENMPI)/bin/ompi_info
@@ -62,7 +64,7 @@ $(VENV)/.created:
 	touch $@
 
 # A dependency group of pyproject.toml.
-$(addprefix $(VENV)/.,build test bench docs lint release gpu nvcc): \
+$(addprefix $(VENV)/.,build test bench docs lint release macos gpu nvcc): \
     $(VENV)/.%: pyproject.toml | $(VENV)/.created
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@

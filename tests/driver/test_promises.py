@@ -79,7 +79,7 @@ def test_the_bits_do_not_depend_on_the_placement(search, monkeypatch):
     fun = rastrigin.shifted(np.linspace(-1, 1, 11))
     options = {"bounds": fun.bounds(), "maxfev": 2345, "seed": 9, **search}
     expected = bits(minimize(fun, **options))
-    for threads in (1, 2, 3, 7) if pyopso.info()["openmp"] else (1,):
+    for threads in (1, 2, 3, 7):
         assert bits(minimize(fun, threads=threads, **options)) == expected
     assert bits(minimize(lambda x: fun(x), **options)) == expected
     assert bits(drive(Optimizer(**options), fun).result()) == expected

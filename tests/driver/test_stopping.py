@@ -156,7 +156,7 @@ def test_ctrl_c_ends_an_endless_run_with_the_best_so_far(call):
     python(f"""
         import os, signal, threading, pyopso
         from pyopso.functions import rastrigin
-        threads = 1 + pyopso.info()["openmp"]
+        threads = 2
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:

@@ -8,9 +8,9 @@ import json
 import warnings
 
 import numpy as np
+from mixes.drawing import SWARMS, Mix
 
 import pyopso
-from mixes.drawing import SWARMS, Mix
 
 
 def is_promised(mix):

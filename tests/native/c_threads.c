@@ -14,7 +14,7 @@ typedef struct {
 static pyopso_optimizer* with_team(int method, int team) {
   pyopso_optimizer* optimizer = made(search(method));
   OK(pyopso_set_options(optimizer, "particles=60 maxfev=900"));
-  OK(pyopso_set_int(optimizer, "threads", pyopso_has_openmp() ? team : 1));
+  OK(pyopso_set_int(optimizer, "threads", team));
   OK(pyopso_set_text(optimizer, "schedule", team == 3 ? "dynamic" : "static"));
   return optimizer;
 }

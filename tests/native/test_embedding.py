@@ -155,7 +155,7 @@ def test_pkg_config_finds_them_too(prefix, sources, tmp_path, static):
 def test_the_cython_example_gives_the_bits_of_python(tmp_path):
     folder = shutil.copytree(ROOT / "examples/cython", tmp_path / "cython")
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=folder, env={"CFLAGS": "-O0"})
-    threads = 2 if pyopso.info()["openmp"] else 1
+    threads = 2
     printed = python(
         f"""
         import numpy as np, valley

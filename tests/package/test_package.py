@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from building import ROOT
+from building import ROOT, run
 from support import python
 
 import pyopso
@@ -69,3 +69,10 @@ def test_a_type_checker_rejects_what_a_run_would(tmp_path):
     report = api.run([*flags, str(tmp_path / "user.py")])[0]
     lines = {int(line) for line in re.findall(r"user.py:(\d+): error", report)}
     assert lines == set(range(len(accepted) + 1, len(accepted + rejected) + 1)), report
+
+
+def test_an_old_compiler_is_refused_by_name(tmp_path):
+    old = tmp_path / "old.cmake"
+    old.write_text("set(CMAKE_CXX_COMPILER_VERSION 8.5.0)\n")
+    with pytest.raises(AssertionError, match=r"pyopso needs GCC 9, Clang 13[\s\S]*8\.5\.0"):
+        run("cmake", "-S", ROOT, "-B", tmp_path, "-GNinja", f"-DCMAKE_PROJECT_INCLUDE={old}")

@@ -29,7 +29,7 @@ def main():
     optimizer.tell([valley(x) for x in optimizer.ask()])
     results.append(pickle.loads(pickle.dumps(optimizer)).run(valley))
 
-    threads = 2 if pyopso.info()["openmp"] else 1
+    threads = 2
     command = f"run ackley --dim 8 --maxfev 3000 --seed 1 --threads {threads} --json".split()
     script = [Path(sysconfig.get_path("scripts"), "pyopso")]
     start = [sys.executable, "-m", "pyopso"] if "--module" in sys.argv else script

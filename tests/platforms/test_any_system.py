@@ -103,7 +103,7 @@ def test_an_executor_and_threads_give_the_serial_bits():
         on_pool = pyopso.minimize(sphere(), BOX, workers=pool, **SMALL)
     assert answer(on_pool) == answer(pyopso.minimize(sphere(), BOX, **SMALL))
     options = {"dim": 9, "method": "pso", "particles": 64, "maxiter": 20, "seed": 1}
-    counts = [1, 2] if pyopso.info()["openmp"] else [1]
+    counts = [1, 2]
     runs = [pyopso.minimize(pyopso.functions.ackley, threads=n, **options) for n in counts]
     assert answer(runs[0]) == answer(runs[-1])
 

@@ -141,7 +141,7 @@ def test_a_compiler_without_openmp(sdist, expected, tmp_path):
     shell = Environment(tmp_path, "3.11")
     shell("pip", "install", sdist, BUILD_INSIDE, WITHOUT_NVCC, CXX=str(compiler))
     shell.check(expected)
-    assert not shell.value_of("pyopso.info()['openmp']")
+    assert not shell.value_of("pyopso.info()['openmp']")  # So `check` used pyopso's own threads.
 
 
 def test_plain_cmake_with_no_python(sdist, expected, tmp_path):

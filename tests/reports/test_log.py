@@ -55,7 +55,7 @@ def test_each_run_says_how_it_was_made(log):
     given = {"topology": "ring", "maxiter": 9, "threads": 2, "seed": first.seed}
     assert json.loads(one["options"]) == given
     assert (one["objective"], two["objective"]) == ("pyopso.functions.ackley", "support.sphere")
-    assert (one["threads"], one["ranks"], one["dim"]) == (1 + pyopso.info()["openmp"], 1, 3)
+    assert (one["threads"], one["ranks"], one["dim"]) == (2, 1, 3)
     assert (one["maximize"], two["maximize"], two["version"]) == (0, 1, pyopso.__version__)
     assert json.loads(two["bounds"]) == [[0, 1], [2, 3]]
     (age,) = query(log, "SELECT julianday('now') - julianday(started) AS days FROM runs LIMIT 1")

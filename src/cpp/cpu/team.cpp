@@ -12,6 +12,7 @@
 #include <omp.h>
 #endif
 
+#include "cpu/thread_pool.hpp"
 #include "platform/machine.hpp"
 
 namespace pyopso {
@@ -79,14 +80,7 @@ std::size_t stack_bytes() {
   return size << (10 * (power == std::string_view::npos ? 1 : power));
 }
 
-// The largest team of up to `size` that can be started. OpenMP would end the process instead.
-int possible_team(int size) {
-  static std::atomic<int> proven{1};
-  if (size <= kept_team || (size <= proven && address_space_limit() == kInfinity)) return size;
-  size = kept_team + startable_threads(size - kept_team, stack_bytes());
-  if (size > proven) proven = size;
-  return size;
-}
+int kept_threads() { return kept_team; }
 
 // Calls `member(thread, size)` on a team of at most `size` threads. Thread 0 is the caller's.
 template <class Member>
@@ -109,14 +103,34 @@ int default_threads() {
   return omp_in_parallel() != 0 ? 1 : omp_get_max_threads();
 }
 #else
+constexpr int kMostThreads = 1024;
+
 template <class Member>
-void on_team(int /*size*/, const Member& member) {
-  member(0, 1);
+void on_team(int size, const Member& member) {
+  run_on_pool(size, std::cref(member));
 }
 
-int default_threads() { return 1; }
-int possible_team(int /*size*/) { return 1; }
+// Workers and batch scripts limit every library's threads by OpenMP's variable.
+int default_threads() {
+  if (pool_size() == 0) return 1;
+  const char* text = std::getenv("OMP_NUM_THREADS");
+  const long given = text != nullptr ? std::strtol(text, nullptr, 10) : 0;
+  return given >= 1 && given < kMostThreads ? static_cast<int>(given) : kMostThreads;
+}
+
+int kept_threads() { return std::max(pool_size(), 1); }
+std::size_t stack_bytes() { return kPoolStackBytes; }
 #endif
+
+// The largest team of up to `size` that can be started. OpenMP would end the process instead.
+int possible_team(int size) {
+  static std::atomic<int> proven{1};
+  const int kept = kept_threads();
+  if (size <= kept || (size <= proven && address_space_limit() == kInfinity)) return size;
+  size = kept + startable_threads(size - kept, stack_bytes());
+  if (size > proven) proven = size;
+  return size;
+}
 
 class Team final : public Threads {
  public:
@@ -263,10 +277,6 @@ std::vector<int> openmp_cores() {
 }
 
 std::unique_ptr<Threads> make_team(int requested, int cores, InterruptPoller& poller) {
-  if (requested > 1 && !has_openmp()) {
-    refuse(Subject{"threads"}, "threads is ", requested,
-           ", but this build of pyopso has no OpenMP");
-  }
   if (const int possible = possible_team(requested); possible < requested) {
     fail(Fault::kMemory, Subject{"threads"}, "threads is ", requested,
          ", but this process has room for only ", possible,

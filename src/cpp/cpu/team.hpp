@@ -1,4 +1,4 @@
-// OpenMP behind the core's `Threads`.
+// OpenMP, or else pyopso's own pool, behind the core's `Threads`.
 #pragma once
 
 #include <memory>

@@ -127,7 +127,8 @@ std::vector<std::size_t> TrialWindow::unused() const {
     if (found != slot_of_.end() && batch_.done(found->second)) slots.push_back(found->second);
   };
   if (!replay_.empty()) {
-    for (std::size_t k = used_; k < std::min(replay_.size(), used_ + slots_.size()); ++k) {
+    for (std::size_t k = used_; k < std::min<std::uint64_t>(replay_.size(), used_ + slots_.size());
+         ++k) {
       add(static_cast<std::uint64_t>(replay_[k]));
     }
   } else if (run_.settings.asynchronous) {
