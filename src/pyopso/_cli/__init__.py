@@ -15,7 +15,7 @@ from typing import Any
 import pyopso
 from pyopso._api.c_flags import cflags, libs
 from pyopso._base.json import as_json
-from pyopso._cli import comparing, drawing, export, run
+from pyopso._cli import comparing, drawing, export, run, suggesting
 from pyopso._cli.flags import Parser
 from pyopso._cli.settings import BAD_USAGE, SUCCESS, UsageError, recognised
 from pyopso.errors import PyopsoWarning
@@ -47,6 +47,7 @@ def _config(arguments: argparse.Namespace) -> None:
 # What each does, what gives it its arguments, and the function, which may return an exit status.
 _COMMANDS: dict[str, tuple[str, Any, Any]] = {
     "run": ("minimise a function, a problem file or a program", run.add_arguments, run.run),
+    "suggest": ("write the next experiments as CSV", suggesting.add_arguments, suggesting.suggest),
     "compare": (
         "rank several settings over several seeds",
         comparing.add_arguments,

@@ -14,7 +14,7 @@ from pyopso._base.optional import is_instance
 from pyopso._base.options import path_bytes
 from pyopso._known.columns import columns_source, text_table
 from pyopso._known.memory_sources import pair_source, table_source
-from pyopso._known.source import Source, Wanted, refusal
+from pyopso._known.source import EmptyError, Source, Wanted, refusal
 from pyopso._log.file import NotALogError
 from pyopso._log.reader import logged_runs
 from pyopso._log.tables import table_of
@@ -134,12 +134,10 @@ def read_known(known: Any, wanted: Wanted) -> Known:
     pieces = [piece for piece, _ in fitted]
     reasons = "; ".join(reason for _, some in fitted for reason in some)
     given, kept = sum(len(source.x) for source in sources), sum(len(one.rows) for one in pieces)
+    if not given:
+        raise EmptyError("known: it is empty, with no rows of data", option="known")
     if not kept:
-        raise refusal(
-            f"none of its points suits this problem: {reasons}"
-            if given
-            else "it is empty, with no rows of data"
-        )
+        raise refusal(f"none of its points suits this problem: {reasons}")
     if len({piece.values.shape[1:] for piece in pieces}) > 1:
         raise refusal("its sources have different numbers of objectives")
     return Known(

@@ -49,5 +49,9 @@ class Source(NamedTuple):
     logarithms: Mapping[str, Floats] | None = None
 
 
+class EmptyError(InvalidValueError):
+    """`known` has no rows at all."""
+
+
 def refusal(text: str, variable: str | int | None = None) -> InvalidValueError:
     return InvalidValueError(f"known: {text}", option="known", variable=variable)

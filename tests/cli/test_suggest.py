@@ -1,0 +1,94 @@
+"""`pyopso suggest` plans a campaign from a spreadsheet alone."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import EXAMPLES, cli_fixture, saved  # noqa: F401
+
+import pyopso
+
+SQUARE = "--bounds a=0,1 --bounds b=0,1 --seed 1"
+
+
+def rows_of(finished):
+    assert (finished.status, finished.err) == (0, "")
+    return list(csv.DictReader(finished.out.splitlines()))
+
+
+def points_of(finished):
+    return np.array([[float(row["a"]), float(row["b"])] for row in rows_of(finished)])
+
+
+def sheet(name, points, measure=None):
+    lines = [f"{a},{b},{measure(a, b) if measure else ''}" for a, b in points]
+    return saved(name, "\n".join(["a,b,fun", *lines]))
+
+
+def bowl(a, b):
+    return (a - 0.3) ** 2 + 5 * (b - 0.6) ** 2
+
+
+def test_the_example_of_the_manual_runs(cli):
+    page = (EXAMPLES.parent / "docs/campaigns.md").read_text()
+    problem, done, line, printed, _ = re.findall(r"```\w*\n(.*?)```", page, re.DOTALL)
+    saved("reaction.toml", problem), saved("experiments.csv", done)
+    rows = rows_of(cli(line.removeprefix("pyopso ")))
+    assert (len(rows), ",".join(rows[0])) == (3, printed.splitlines()[0])
+    assert all(float(row["temperature"]) % 5 == 0 and row["yield"] == "" for row in rows)
+
+
+def test_the_suggestions_are_those_of_an_optimizer(cli):
+    sheet("done.csv", np.random.default_rng(1).random((8, 2)), bowl)
+    optimizer = pyopso.Optimizer({"a": (0, 1), "b": (0, 1)}, known="done.csv", seed=1)
+    expected = [[*trial.x.values()] for trial in optimizer.suggest(5)]
+    assert points_of(cli(f"suggest {SQUARE} --known done.csv -n 5")).tolist() == expected
+
+
+def test_a_campaign_may_begin_with_an_empty_sheet(cli):
+    assert len(points_of(cli(f"suggest {SQUARE} -n 4 --known", sheet("done.csv", [])))) == 4
+    assert cli(f"suggest {SQUARE} -n 4 -o next.csv") == (0, "", "")
+    assert Path("next.csv").read_text() == cli(f"suggest {SQUARE} -n 4").out
+
+
+def test_every_kind_of_variable_reads_back_and_text_stays_text(cli):
+    problem = """
+        fun = "absent.py:f"
+        maxfev = 1
+        objectives = ["cost", "time"]
+        [bounds]
+        code = { choices = ["=A1", "007"] }
+        order = { permutation = 3 }
+        w = { low = 0, high = 1, shape = 2 }
+        gas = "argon"
+    """
+    finished = cli("suggest -n 4", saved("p.toml", problem))
+    rows = rows_of(finished)
+    assert ",".join(rows[0]) == "code,order[0],order[1],order[2],w[0],w[1],gas,cost,time"
+    assert {row["code"] for row in rows} <= {"'=A1", "'007"}
+    saved("done.csv", finished.out.replace(",,\n", ",1,2\n"))
+    assert len(rows_of(cli("suggest p.toml --known done.csv -n 4"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("", "bounds must be given"),
+        (f"{SQUARE} -n 0", "from 1 to 10000"),
+        (f"{SQUARE} --workers 2", "--workers does not apply"),
+        (f"{SQUARE} -o done.csv", "done.csv exists"),
+        (f"{SQUARE} -o next.xlsx", "writes CSV"),
+        (f"{SQUARE} -o absent/next.csv", "cannot write"),
+        (f"{SQUARE} --known absent.csv", "cannot read"),
+        (f"{SQUARE} --bounds c=0,1 --known done.csv", "no column for the variable 'c'"),
+        (f"{SQUARE} fit.toml", "line 1: data makes a fit"),
+        (f"{SQUARE} -- echo", "runs no program"),
+    ],
+)
+def test_bad_usage_is_refused_and_loses_nothing(cli, line, complaint):
+    saved("fit.toml", "data = 'done.csv'")
+    text = Path(sheet("done.csv", [(0, 0)], bowl)).read_text()
+    assert complaint in cli.refusal(f"suggest {line}")
+    assert Path("done.csv").read_text() == text
