@@ -100,7 +100,7 @@ class SwarmSearchCV(BaseSearchCV):  # type: ignore[misc]
             candidates.bounds,
             maximize=True,
             maxfev=self.n_iter,
-            concurrency=self.concurrency,
+            concurrency=self.concurrency or "batch",
             seed=seed,
         )
         spare = _random_points(candidates, _SPARE_POINTS * self.n_iter, seed)

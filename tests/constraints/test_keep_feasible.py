@@ -252,7 +252,6 @@ def test_a_checkpoint_is_refused_without_it(tmp_path):
     [
         ({"constraints": {"type": "eq", "fun": np.sum, "keep_feasible": "no"}}, "True or False"),
         ({"constraints": NonlinearConstraint(np.sin, 0, 1, keep_feasible=[1, 0])}, "has 2"),
-        ({"constraints": RULES["sphere"], "jac": np.sin}, "nonlinear equality"),
         ({"constraints": RULES["ball"], "parallel_constraints": True, "workers": map}, "no effect"),
     ],
 )

@@ -251,11 +251,11 @@ def test_every_flipped_byte_and_every_cut_is_refused_and_left_untouched(path):
 def test_the_file_is_laid_out_as_documented_and_a_later_version_is_refused(path):
     Optimizer([(-1, 2), (-3, 4)], **PSO).save(path)
     data = path.read_bytes()
-    assert struct.unpack_from("<8sQQ", data) == (b"\x89PYOPSO\n", 2, len(data))
+    assert struct.unpack_from("<8sQQ", data) == (b"\x89PYOPSO\n", 3, len(data))
     assert struct.unpack_from("<Q2dQ2d", data, 32) == (2, -1, -3, 2, 2, 4)
     assert sealed(data) == data
-    path.write_bytes(sealed(data[:8] + struct.pack("<Q", 3) + data[16:]))
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+    path.write_bytes(sealed(data[:8] + struct.pack("<Q", 4) + data[16:]))
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         Optimizer.load(path)
 
 

@@ -18,9 +18,15 @@ CONCURRENT = [
     {"concurrency": 40, "integrality": [0, 1, 0], "constraints": FLOOR},
     {"concurrency": 9, "method": "pso", "particles": 12, "constraints": FLOOR},
     {"concurrency": 30, "topology": "knn", "particles": 12, "integrality": [0, 1, 0]},
+    {"concurrency": 4, "method": "pso", "particles": 6, "polish": True},
     {"concurrency": 5, "topology": "ring", "boundary": "reflect", "inertia": (0.9, 0.4)},
 ]
-BATCHES = [{}, {"method": "pso", "polish": True}, {"islands": 2, "sync_every": 2}, {"groups": 3}]
+BATCHES = [
+    {"concurrency": "batch"},
+    {"method": "pso", "polish": True},
+    {"islands": 2, "sync_every": 2},
+    {"groups": 3},
+]
 LIMITS = [
     {"maxfev": 403},
     {"maxiter": 6},
@@ -47,16 +53,16 @@ def at_random(optimizer, seed, *, fun=bumpy, most=None, reload=None):
 
 
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
-@pytest.mark.parametrize("options", CONCURRENT + BATCHES, ids=range(10))
+@pytest.mark.parametrize("options", CONCURRENT + BATCHES, ids=range(11))
 def test_the_bits_do_not_depend_on_the_order_of_completion(options, limits, tmp_path):
-    options = options | limits | {"seed": 2}
+    options, given = options | limits | {"seed": 2}, options.get("concurrency")
     spy = Spy(bumpy)
     result = minimize(spy, BOX, **options)
     assert (result.nfev, result.fun) == (len(spy.values), bumpy(result.x))
     assert result.nfev == limits.get("maxfev") or result.status != Status.MAXFEV
     assert "constraints" in options or result.fun == min(spy.values)
     assert result.history[-1].tolist() == (result.nit, result.nfev, result.fun)
-    assert result.concurrency == options.get("concurrency")
+    assert result.concurrency == {"batch": None}.get(given, given)
 
     def reload(optimizer):
         optimizer.save(tmp_path / "run.ckpt")
@@ -138,14 +144,14 @@ def test_auto_follows_the_workers_and_is_kept_on_resuming(tmp_path):
     assert minimize(bumpy, BOX, concurrency="auto", maxfev=9).concurrency == 1
     assert Optimizer(BOX, asynchronous=True, workers=4).result().concurrency == 4
     files = {"checkpoint": tmp_path / "run.ckpt", "resume": True, "seed": 1}
-    assert Optimizer(BOX, concurrency="auto", workers=4, **files).result().concurrency == 12
-    assert Optimizer(BOX, concurrency="auto", workers=2, **files).result().concurrency == 12
-    assert Optimizer(BOX, concurrency=12, **files).result().concurrency == 12
+    assert Optimizer(BOX, concurrency="auto", workers=4, **files).result().concurrency == 4
+    assert Optimizer(BOX, concurrency="auto", workers=2, **files).result().concurrency == 4
+    assert Optimizer(BOX, concurrency=4, **files).result().concurrency == 4
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"groups": 2}, {"islands": 2}, {"method": "pso", "polish": True}, {"concurrency": 0}],
+    [{"groups": 2}, {"islands": 2}, {"concurrency": 0}],
 )
 def test_what_cannot_be_concurrent_is_refused(options):
     with pytest.raises(ValueError, match="concurrency"):

@@ -4,12 +4,14 @@ Nothing here depends on the points that the search picks next, so it may be tune
 """
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
 import logs
 import numpy as np
 import pytest
+from formats import searches
 from formats.make import CASES, OUTPUTS, PROBLEMS, SMALL, bowl, simulate, summary
 from matplotlib.figure import Figure
 from support import Spy
@@ -92,3 +94,69 @@ def test_a_log_keeps_its_outputs_errors_and_order(saved, tmp_path):
     options = OUTPUTS | SMALL | {"replay": log, "keep_evaluations": True}
     again = pyopso.minimize(simulate, **options).evaluations
     assert again["rate"].tolist() == pyopso.read_log(log, 1)["rate"].tolist()
+
+
+def searches_in(names):
+    folders = sorted(FOLDER.glob("v*/searches"))
+    cases = [(folder, name) for folder in folders for name in names]
+    ids = [f"{folder.parent.name}-{name}" for folder, name in cases]
+    return pytest.mark.parametrize(("folder", "name"), cases, ids=ids)
+
+
+def held_in(folder, name):
+    return json.loads((folder / "held.json").read_text())[name]
+
+
+def load_search(folder, name, **limits):
+    _, bounds, options, _ = searches.RUNS[name]
+    given = {key: options[key] for key in ("constraints", "objectives") if key in options}
+    return pyopso.Optimizer.load(folder / f"{name}.ckpt", bounds=bounds, **given, **limits)
+
+
+@searches_in(searches.RUNS)
+def test_a_search_holds_its_result_and_its_trials_and_runs_to_its_budget(folder, name):
+    held, fun = held_in(folder, name), searches.RUNS[name][0]
+    optimizer = load_search(folder, name)
+    trials = held.pop("trials")
+    np.testing.assert_equal(searches.summary(optimizer.result()), held)
+
+    optimizer.recall()
+    again = optimizer.suggest(len(trials))
+    assert [[one.id, searches.plain(one.x)] for one in again] == trials
+    optimizer = pickle.loads(pickle.dumps(optimizer)) if name != "plane" else optimizer
+    for trial in again:
+        optimizer.observe(trial.id, fun(trial.x))
+    assert optimizer.result().nfev == held["nfev"] + len(trials)
+    result = optimizer.run(fun)
+    assert result.success
+    assert result.nfev == searches.RUNS[name][2].get("maxfev", 3000)
+
+
+@searches_in(["integers", "tour", "concurrent-tour"])
+def test_a_search_remembers_the_points_that_it_has_tried(folder, name):
+    spy = Spy(searches.RUNS[name][0])
+    size = {"integers": 4000}.get(name, 5040)
+    result = load_search(folder, name, maxfev=10_000, resume="unchecked").run(spy)
+    assert (result.nfev, len(spy.points)) == (size, size - held_in(folder, name)["nfev"])
+
+
+@searches_in(searches.JOURNALS)
+def test_a_journal_still_answers_its_trials(folder, name, tmp_path):
+    for file in folder.glob(f"{name}.ckpt*"):
+        shutil.copy(file, tmp_path)
+    files = {"checkpoint": tmp_path / f"{name}.ckpt", "resume": "unchecked"}
+    spy, points = Spy(searches.bumpy), held_in(folder, name)["points"]
+    options = searches.JOURNALS[name][0]
+    result = pyopso.minimize(spy, searches.BOX, maxfev=40, seed=1, **files, **options)
+    assert (result.nfev, len(spy.points)) == (40, 40 - len(points))
+    assert result.fun == min(map(searches.bumpy, [*points, *spy.points]))
+
+
+@searches_in(searches.FITS)
+def test_a_descent_goes_on_with_the_point_that_it_had_in_hand(folder, name, tmp_path):
+    solve, fun, options, _ = searches.FITS[name]
+    held, seen = held_in(folder, name), []
+    files = {"checkpoint": shutil.copy(folder / f"{name}.ckpt", tmp_path), "resume": "unchecked"}
+    result = solve(lambda x: seen.append(x.tolist()) or fun(x), searches.BOX, **files, **options)
+    assert seen[0] == held["next"]
+    assert (result.nfev, result.success) == (held["nfev"] + len(seen), True)

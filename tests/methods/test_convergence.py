@@ -1,7 +1,5 @@
 """The default method stops at the answer, and soon, whatever the units and the bounds."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, rosen
@@ -115,11 +113,10 @@ def test_the_cost_of_maxiter_has_no_cliff_and_the_callback_sees_all_of_it():
     assert counts(201) < 1.1 * counts(200)
 
 
-def test_a_maxiter_that_buys_far_less_than_in_scipy_is_warned_of():
-    with pytest.warns(RuntimeWarning, match="maxfev=1260") as caught:
-        pyopso.minimize(rosen, [(-5, 5)] * 4, maxiter=20, seed=1)
-    assert [warning.filename for warning in caught] == [__file__]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert pyopso.minimize(rosen, [(-5, 5)] * 4, maxiter=1000, seed=1).fun < 1e-10
-        pyopso.minimize(rosen, [(-5, 5)] * 4, maxiter=20, particles=10, seed=1)
+@pytest.mark.parametrize("limit", [{"maxiter": 9}, {"patience": 5}], ids=str)
+def test_an_iteration_is_a_fixed_number_of_evaluations(limit):
+    runs = [pyopso.minimize(rosen, [(-5, 5)] * 4, seed=seed, **limit) for seed in range(5)]
+    assert np.median([run.fun for run in runs]) < 1e-8
+    assert runs[0].history["nit"].tolist() == list(range(runs[0].nit + 1))
+    assert 100 * runs[0].nit < runs[0].nfev < 100 * (runs[0].nit + 2)
+    assert "maxiter" not in limit or (runs[0].nit, runs[0].nfev) == (9, 1000)

@@ -101,7 +101,7 @@ def test_saving_at_every_fifth_step_changes_nothing(tmp_path, options):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "pso"}, {"integrality": True}, {"noise": True}, {"polish": False}, {"minima": 0}],
+    [{"method": "pso"}, {"noise": True}, {"polish": False}, {"minima": 0}],
 )
 def test_what_it_does_not_suit_is_refused(options):
     with pytest.raises(ValueError, match="minima"):

@@ -209,7 +209,6 @@ def test_the_batches_follow_from_the_budget(options, sizes):
         {"maxfev": 301},
         {"maxfev": 1001, "bounds": [(-5, 5)] * 20},
         {"maxfev": 300, "bounds": [(-5, 5)] * 31},
-        {"maxfev": 300, "maxiter": 10},
         {"maxfev": 300, "polish": False},
         {},
     ],

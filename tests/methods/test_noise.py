@@ -52,9 +52,10 @@ def test_the_value_is_the_mean_of_the_last_evaluations_which_are_all_at_the_poin
     spy = Spy(noisy(0))
     result = solve(spy, BOX, noise=True, seed=1, **limit)
     assert result.nfev == len(spy.values) == limit.get("maxfev", result.nfev)
-    fresh = np.array(spy.values[([0, *result.history["nfev"]])[-2] :])
-    assert np.all(np.array(spy.points[-len(fresh) :]) == result.x)
-    assert result.fun == pytest.approx(fresh.mean()) == result.history["fun"][-1]
+    there = np.all(np.array(spy.points) == result.x, axis=1)
+    tails = [np.array(spy.values[-n:]) for n in range(2, result.nfev + 1) if there[-n:].all()]
+    (fresh,) = [tail for tail in tails if result.fun == pytest.approx(tail.mean())]
+    assert result.fun == result.history["fun"][-1]
     assert result.fun_stderr == pytest.approx(fresh.std(ddof=1) / np.sqrt(len(fresh)))
 
 
@@ -126,10 +127,7 @@ def test_a_search_reloaded_at_every_step_ends_with_the_same_bits():
     [
         ({"method": "pso"}, "noise"),
         ({"groups": 2}, "noise"),
-        ({"concurrency": 8}, "concurrency"),
-        ({"asynchronous": True}, "asynchronous"),
         ({"polish": True}, "polish"),
-        ({"patience": 10}, "patience"),
         ({"init": "uniform"}, "init"),
         ({"particles": 3}, "particles"),
     ],

@@ -219,7 +219,6 @@ def test_ranks_give_the_same_bits_also_after_a_resume(tmp_path):
         ({"method": "fips", "topology": [[1], [2]]}, "topology"),
         ({"method": "fips", "islands": 2}, "islands"),
         ({"method": "fips", "draws": "particle"}, "draws"),
-        ({"method": "fips", "concurrency": 2, "polish": True}, "polish"),
         ({"method": "clpso", "topology": "ring"}, "topology"),
         ({"method": "clpso", "social": 1}, "social"),
         ({"method": "spso2011", "social_memory": True}, "social_memory"),

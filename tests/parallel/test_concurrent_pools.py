@@ -120,14 +120,14 @@ def test_a_program_runs_concurrently_on_our_workers():
     program = pyopso.Program(["awk", "BEGIN { print ({0})^2 + ({1})^2 }"])
     options = {"bounds": [(-5, 5)] * 2, "maxfev": 30, "seed": 1}
     result = pyopso.minimize(program, workers=2, concurrency="auto", **options)
-    assert bits(result) == bits(pyopso.minimize(program, concurrency=6, **options))
+    assert bits(result) == bits(pyopso.minimize(program, concurrency=2, **options))
 
 
 def test_a_resumed_run_keeps_the_concurrency_that_auto_first_chose(tmp_path):
     options = {"concurrency": "auto", "seed": 1, "checkpoint": tmp_path / "run", "resume": True}
     with ThreadPoolExecutor(3) as three, ThreadPoolExecutor(2) as two:
         pyopso.minimize(sphere, BOX, workers=three, maxfev=50, **options)
-        assert pyopso.minimize(sphere, BOX, workers=two, maxfev=90, **options).concurrency == 9
+        assert pyopso.minimize(sphere, BOX, workers=two, maxfev=90, **options).concurrency == 3
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_steps_give_the_same_bits_however_they_are_paused(fun, bounds, options, 
         optimizer.tell([fun(point) for point in optimizer.ask()])
     assert bits(optimizer.result()) == expected
 
-    optimizer = pyopso.Optimizer(bounds, **options)
+    optimizer = pyopso.Optimizer(bounds, **{"concurrency": "batch"} | options)
     while not optimizer.done:
         for trial in reversed(optimizer.suggest(6)):
             optimizer.observe(trial, fun(trial.x))
@@ -68,7 +68,7 @@ def test_steps_give_the_same_bits_however_they_are_paused(fun, bounds, options, 
 
 
 def test_tell_takes_arrays_violations_and_failures():
-    optimizer = pyopso.Optimizer(BOX, objectives=2, **SHORT)
+    optimizer = pyopso.Optimizer(BOX, objectives=2, concurrency="batch", **SHORT)
     assert optimizer.result().fun.shape == (0, 2)
     optimizer.observe(optimizer.suggest()[0], None)
     points = optimizer.ask()

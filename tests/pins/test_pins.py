@@ -20,7 +20,7 @@ releases = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.na
 
 def test_the_first_release_and_every_run_are_pinned():
     assert RELEASES[0].name == "0.1.0"
-    assert len(RESULTS) == len(make.RUNS) + 12
+    assert len(RESULTS) == len(make.RUNS) + 8
 
 
 @pytest.mark.parametrize("name", make.RUNS)

@@ -22,12 +22,7 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
   const Settings& settings = optimizer.setup().settings;
   if (handle.method.empty()) handle.method = settings.method->name;
   const Status status = handle.spoilt ? Status::kFailed : optimizer.status();
-  handle.message = progress.message(status, optimizer.exhausted());
-  if (optimizer.saw_noise()) {
-    handle.message +=
-        " The objective gave different values at one point, so `fun` is probably a "
-        "lucky reading; noise=True allows for that.";
-  }
+  handle.message = progress.message(status);
   handle.result = {progress.result().x.data(),
                    settings.sign * progress.result().best.score.value,
                    static_cast<int64_t>(progress.nfev),

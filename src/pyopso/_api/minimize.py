@@ -9,7 +9,6 @@ from pyopso._api.keywords import Options
 from pyopso._api.signatures import takes
 from pyopso._evaluate.kinds import objective_of
 from pyopso._problem.space import dim_of
-from pyopso._run.advice import review_maxiter
 from pyopso._run.run import Run
 
 if TYPE_CHECKING:
@@ -53,7 +52,6 @@ def solve(fun: Any, bounds: Any = None, **options: Any) -> Result:
         result = run.finish()
     finally:
         run.place.close()
-    review_maxiter(result, options)
     return result
 
 

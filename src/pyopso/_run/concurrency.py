@@ -60,7 +60,7 @@ class TrialScheduler:
             self._observe(outcomes)
 
     def _suggest(self) -> None:
-        ids, rows = self._trials.suggest(self._trials.concurrency)
+        ids, rows = self._trials.suggest(self._trials.concurrency - len(self._ids))
         self._ids.update(enumerate(map(int, ids), self._suggested))
         self._suggested += len(ids)
         self._held += list(rows)

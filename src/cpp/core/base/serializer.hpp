@@ -47,13 +47,33 @@ inline Bytes as_bytes(const std::vector<double>& numbers) {
 
 class Serializer {
  public:
+  static constexpr std::uint64_t kFormat = 3;
+
   // Saves by appending to `out`.
   explicit Serializer(Bytes& out) : out_(&out) {}
   // Loads from bytes that are not to be trusted.
-  Serializer(const unsigned char* data, std::size_t size) : in_(data), left_(size) {}
+  Serializer(const unsigned char* data, std::size_t size, std::uint64_t format = kFormat)
+      : in_(data), left_(size), format_(format) {}
 
   [[nodiscard]] bool loading() const { return out_ == nullptr; }
   [[nodiscard]] std::size_t left() const { return left_; }
+  // The version of the checkpoint format that the bytes have.
+  [[nodiscard]] std::uint64_t format() const { return format_; }
+  // Goes on to the next section of that name, at any depth, if there is one.
+  bool seek(std::string_view name) {
+    const Tag tag = tag_of(name);
+    const auto same = [](unsigned char byte, char letter) {
+      return byte == static_cast<unsigned char>(letter);
+    };
+    const unsigned char* end = in_ + left_;
+    const unsigned char* found = std::search(in_, end, tag.begin(), tag.end(), same);
+    if (found == end) return false;
+    in_ = found;
+    left_ = static_cast<std::size_t>(end - found);
+    return true;
+  }
+  // Passes over what is left to load of the section.
+  void skip() { in_ += std::exchange(left_, 0); }
 
   // Takes numbers, enums, bools, scores, strings, vectors, and types with a `serialize`.
   template <class... Fields>
@@ -160,6 +180,7 @@ class Serializer {
   Bytes* out_ = nullptr;
   const unsigned char* in_ = nullptr;
   std::size_t left_ = 0;
+  std::uint64_t format_ = kFormat;
 };
 
 }  // namespace pyopso

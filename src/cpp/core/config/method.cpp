@@ -16,6 +16,7 @@ const Method& choose_method(const SearchProblem& problem, const Options& options
   assert(method != methods().end());
   check_objectives(problem, options, *method);
   for_each_option([&](Option option) {
+    if (option == Option::kConcurrency && goes_by_batches(options)) return;
     if (options.at_default(option) || method->can(spec_of(option).needs)) return;
     refuse(about(option), name_of(option), " does not apply to method '", method->name, "'");
   });
@@ -43,6 +44,11 @@ void check_objectives(const SearchProblem& problem, const Options& options, cons
   }
   if (several && options.count(Option::kPolish, 0) != 0)
     refuse(about(Option::kPolish), "polish does not apply to several objectives");
+}
+
+bool goes_by_batches(const Options& options) {
+  const Value* given = options.find(Option::kConcurrency);
+  return given != nullptr && given->text == "batch";
 }
 
 bool asks_for(const Options& options, Ability ability) {

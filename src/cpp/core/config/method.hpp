@@ -9,7 +9,7 @@
 namespace pyopso {
 
 struct Bounds;
-class ConcurrentSearch;
+class Search;
 class Options;
 struct RunContext;
 struct SearchProblem;
@@ -30,6 +30,7 @@ enum class Ability : std::uint16_t {
   kConcurrency = 128,
   kNoise = 256,
   kMinima = 512,
+  kAnyWidth = 1024,     // It can give any number of points at once.
   kObjectives = 32768,  // It takes several objectives, and no fewer.
 };
 
@@ -47,9 +48,9 @@ struct Method {
   void (*configure)(const Bounds& bounds, const Options& options, Settings& settings);
   // Sets the limits of a run that was given none.
   void (*limit)(const Settings& settings, StopRules& rules);
-  std::unique_ptr<Strategy> (*make)(const RunContext& run);
-  // For option "concurrency", if it has that ability.
-  std::unique_ptr<ConcurrentSearch> (*make_concurrent)(const Settings& settings) = nullptr;
+  // The method as a search on the host. If that is null or gives none, it is a swarm on the device.
+  std::unique_ptr<Search> (*make_search)(const RunContext& run);
+  std::unique_ptr<Strategy> (*make_swarm)(const RunContext& run) = nullptr;
 
   [[nodiscard]] bool can(Ability ability) const { return (abilities | ability) == abilities; }
 };
@@ -60,6 +61,8 @@ const std::vector<Method>& methods();
 const Method& choose_method(const SearchProblem& problem, const Options& options);
 // Refuses what needs one objective if there are several, and the other way round.
 void check_objectives(const SearchProblem& problem, const Options& options, const Method& method);
+// Whether option "concurrency" is the word "batch".
+bool goes_by_batches(const Options& options);
 // Whether any option was given that needs this ability.
 bool asks_for(const Options& options, Ability ability);
 // For messages, such as "'adaptive' or 'pso'".

@@ -20,24 +20,24 @@ bool has_budget(const Options& options) {
          options.has(Option::kMaxtime);
 }
 
-// With three evaluations for each worker, times that vary tenfold leave them idle 3% of the time.
-// One each is enough if no result has to wait its turn.
-std::size_t concurrency_of(const Options& options, bool asynchronous) {
+// A search of any width spends its slots on reaching the answer soon, so it has one for each
+// worker. For a swarm, three for each leave them idle 3% of the time if times vary tenfold. One is
+// enough if no result has to wait its turn.
+std::size_t concurrency_of(const Options& options, const Method& method, bool asynchronous) {
   const Value* given = options.find(Option::kConcurrency);
-  if (given == nullptr && !asynchronous) return 0;
+  if (goes_by_batches(options) && asynchronous)
+    refuse(about(Option::kAsynchronous), "asynchronous does not apply with concurrency 'batch'");
+  if ((given == nullptr && !asynchronous) || goes_by_batches(options)) return 0;
   if (given != nullptr && !given->integers.empty()) return options.count(Option::kConcurrency, 0);
   const std::uint64_t workers = options.count(Option::kWorkers, 1);
-  return std::min<std::uint64_t>(asynchronous || workers == 1 ? workers : 3 * workers,
-                                 kMaxConcurrency);
+  const bool one_each = asynchronous || workers == 1 || !method.can(Ability::kVelocities);
+  return std::min<std::uint64_t>(one_each ? workers : 3 * workers, kMaxConcurrency);
 }
 
 // An iteration is then a fixed number of evaluations, so a search plans by those alone.
 void plan_concurrency(Settings& settings) {
   SearchProblem& problem = settings.problem;
   settings.shape.set(Option::kConcurrency, static_cast<std::int64_t>(problem.concurrency));
-  if (settings.population == 0) {
-    settings.population = std::max<std::size_t>({problem.concurrency, problem.particles, 20});
-  }
   if (problem.iterations < problem.evaluations / settings.population) {
     problem.evaluations = (problem.iterations + 1) * settings.population;
   }
@@ -67,17 +67,18 @@ void describe_derivatives(const Options& options, SearchProblem& problem) {
   problem.findings = std::make_shared<Findings>();
 }
 
-// Only the continuous variables are polished, so only without others is an end point a minimum.
+// An end point is a minimum only if the integers have been stepped too, which takes asking for it.
 void plan_minima(const Options& options, SearchProblem& problem) {
   problem.minima_asked = options.count(Option::kMinima, 0);
   const auto discrete = [](const Axis& axis) {
     return (axis.integral && axis.range != 0.0) || axis.log_integer;
   };
-  const char* obstacle = std::any_of(problem.axes.begin(), problem.axes.end(), discrete)
-                             ? "with integers or choices"
-                         : problem.noise   ? "with noise"
-                         : !problem.polish ? "without polish"
-                                           : nullptr;
+  if (problem.minima_asked == 0 && std::any_of(problem.axes.begin(), problem.axes.end(), discrete))
+    return;
+  const char* obstacle = !problem.arrangements.empty() ? "with permutations or subsets"
+                         : problem.noise               ? "with noise"
+                         : !problem.polish             ? "without polish"
+                                                       : nullptr;
   if (obstacle == nullptr) {
     problem.minima = std::make_shared<Minima>(problem.axes, problem.minima_asked);
   } else if (problem.minima_asked != 0) {
@@ -110,10 +111,12 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.latin_hypercube = !options.word<bool>(Option::kInit);
   problem.noise = !options.at_default(Option::kNoise);
   settings.asynchronous = !options.at_default(Option::kAsynchronous);
-  problem.concurrency = concurrency_of(options, settings.asynchronous);
   describe_derivatives(options, problem);
   const Method& method = choose_method(problem, options);
   settings.method = &method;
+  problem.concurrency = concurrency_of(options, method, settings.asynchronous);
+  settings.elastic = !options.has(Option::kConcurrency) &&
+                     (method.can(Ability::kAnyWidth) || settings.asynchronous);
   problem.polish = options.count(Option::kPolish,
                                  method.can(Ability::kOwnPolish) || problem.findings ? 1 : 0) != 0;
   method.configure(bounds, options, settings);
@@ -124,6 +127,7 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   const StopRules rules = make_stop_rules(options, settings);
   problem.evaluations = rules.maxfev;
   problem.iterations = rules.maxiter;
+  problem.budgeted = rules.budgeted;
   problem.may_converge = rules.may_converge;
   if (problem.concurrency != 0) plan_concurrency(settings);
   return settings;
@@ -148,6 +152,7 @@ StopRules make_stop_rules(const Options& options, const Settings& settings) {
   rules.rtol = options.real(Option::kRtol, 0.0);
   rules.atol = options.real(Option::kAtol, 0.0);
   rules.skips_errors = options.word<bool>(Option::kOnError);
+  rules.budgeted = options.has(Option::kMaxiter) || options.has(Option::kMaxfev);
   if (!has_budget(options)) settings.method->limit(settings, rules);
   return rules;
 }
@@ -169,7 +174,8 @@ Placement make_placement(const Options& options, int ranks) {
   }
   for (const Option option :
        {Option::kConcurrency, Option::kAsynchronous, Option::kPermutations, Option::kSubsets}) {
-    if (options.at_default(option)) continue;
+    if (options.at_default(option) || (option == Option::kConcurrency && goes_by_batches(options)))
+      continue;
     if (placement.device != DeviceKind::kCpu) {
       refuse(about(option), name_of(option), " does not apply to device 'cuda'");
     }

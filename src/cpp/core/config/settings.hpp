@@ -60,6 +60,10 @@ struct Settings {
   SwarmSettings swarm;
   // The rows of each iteration's main batch, or 0 if that varies.
   std::size_t population = 0;
+  // Whether an iteration is that many evaluations, whatever the batches.
+  bool fixed_iterations = false;
+  // Whether `suggest` may have as many trials outstanding as it is asked for.
+  bool elastic = false;
   // Whether results are used as they arrive, under `problem.concurrency`.
   bool asynchronous = false;
   // What the defaults made of the options that shape the saved state.
@@ -74,6 +78,8 @@ struct StopRules {
   double target = kNaN;  // Already multiplied by the sign.
   std::uint64_t patience = kUnlimited;
   double rtol = 0.0, atol = 0.0;
+  // Whether the user gave maxfev or maxiter.
+  bool budgeted = false;
   bool may_converge = false;
   bool skips_errors = false;
 };

@@ -11,7 +11,7 @@ Snapshot Checkpointer::capture() {
 }
 
 void Checkpointer::restore(Snapshot& snapshot) {
-  Serializer in(snapshot.common.data(), snapshot.common.size());
+  Serializer in(snapshot.common.data(), snapshot.common.size(), snapshot.format);
   Shards shards(snapshot.shards, true);
   state_.serialize(in, shards);
   Serializer::require(in.left() == 0 && shards.exhausted(), "length");

@@ -132,6 +132,7 @@ void Optimizer::open_batch() {
   poller_.mute(!ranks_.alone());
   state_.active().propose();
   poller_.mute(false);
+  if (state_.active().measures()) state_.progress.expect_measurement();
   state_.open_batch();
 }
 
@@ -139,6 +140,8 @@ void Optimizer::queue(bool whole, bool alone) {
   Batch& batch = state_.batch;
   const std::size_t window = whole ? kUnlimited : window_rows(settings_.dim());
   if (state_.window != nullptr) {
+    if (state_.window->elastic() && waiting_rows(1).empty())
+      stretch(std::max<std::size_t>(state_.window->share().count, 1));
     std::vector<std::uint32_t> rows = waiting_rows();
     std::sort(rows.begin(), rows.end());
     batch.queue(std::move(rows), window);
@@ -175,9 +178,11 @@ void Optimizer::close_batch(bool fused) {
     log_.append_batch();
   });
   const auto advance = [&] {
+    const std::uint64_t iteration = state_.main->iteration();
     const bool ended = strategy.advance(state_.progress.incumbent);
     if (!state_.aside) state_.between_iterations = ended;
-    state_.progress.follow(strategy.noise_report());
+    take_estimate(iteration);
+    if (settings_.fixed_iterations) state_.progress.review_failures();
     if (state_.progress.front) state_.progress.front->add_pending();
     state_.completed += share.total;
     state_.open = state_.decided = false;
@@ -216,6 +221,12 @@ void Optimizer::close_batch(bool fused) {
   state_.decided = true;
   if (notify(ended || done(), aside) && !done()) status_ = Status::kCallback;
   save_if_due(pooled);
+}
+
+void Optimizer::take_estimate(std::uint64_t iteration) {
+  if (!settings_.problem.noise) return;
+  if (std::optional<Estimate> estimate = state_.main->search()->take_estimate())
+    state_.progress.take(std::move(*estimate), iteration);
 }
 
 void Optimizer::save_if_due(std::uint32_t pooled) {

@@ -47,7 +47,10 @@ class Optimizer {
   void suggest(std::size_t most, std::vector<std::int64_t>& ids, std::vector<double>& points);
   void observe(const std::int64_t* ids, const Told& told);
   // Lets those that are outstanding be suggested again.
-  void recall() { state_.batch.recall(); }
+  void recall() {
+    state_.batch.recall();
+    unsuggested_from_ = 0;
+  }
 
   void learn_sizes(const std::vector<std::size_t>& sizes) { state_.learn_sizes(sizes); }
   void stop_recording() { setup_.recorded = false; }
@@ -64,9 +67,9 @@ class Optimizer {
   [[nodiscard]] Status status() const { return failure_.value_or(status_); }
   // With `all`, it takes in results that have arrived and that the search has not yet used.
   const Progress& progress(bool all);
-  // Whether every point of the space has been evaluated.
-  [[nodiscard]] bool exhausted() const { return state_.main->exhausted(); }
-  [[nodiscard]] bool saw_noise() const { return state_.main->noise_report().unexpected; }
+  [[nodiscard]] bool saw_noise() const {
+    return state_.main->search() != nullptr && state_.main->search()->saw_noise();
+  }
   // The evaluations before this place in the order of use will not be recorded again.
   [[nodiscard]] std::uint64_t settled() const {
     return state_.window != nullptr ? state_.window->used() : state_.completed;
@@ -115,8 +118,12 @@ class Optimizer {
   bool notify(bool observable, bool aside);
   void save_if_due(std::uint32_t pooled);
 
-  // The rows that wait to be evaluated, by id.
-  [[nodiscard]] std::vector<std::uint32_t> waiting_rows() const;
+  // Up to `most` of the rows that wait to be evaluated, by id.
+  [[nodiscard]] std::vector<std::uint32_t> waiting_rows(std::size_t most = kUnlimited,
+                                                        bool unsuggested = false);
+  [[nodiscard]] bool may_stretch() const;
+  void stretch(std::size_t trials);
+  void take_estimate(std::uint64_t iteration);
   void count_trial(Progress& progress, std::size_t slot);
   void fill_window();
   bool use_next_trial();
@@ -145,7 +152,7 @@ class Optimizer {
   RunState state_{context_, setup_.rules, components_};
   OutputScales scales_{request_, setup_, state_};
   RunClock clock_;
-  StopTest stop_{setup_.rules, state_, clock_};
+  StopTest stop_{setup_.rules, state_, clock_, setup_.identity.function_digest};
   Synchronizer synchronizer_{
       state_, setup_.identity.function_digest,
       !request_.constraints.empty() || request_.options.has(Option::kObjective)};
@@ -163,6 +170,11 @@ class Optimizer {
   double asked_at_ = kNaN;
   // Why a run with trials outstanding will end, once they are in.
   Status stopping_ = Status::kRunning;
+  // No trial before the first id awaits its result, and none before the second its suggestion.
+  std::uint64_t waiting_from_ = 0, unsuggested_from_ = 0;
+  // Whether trials have been made on demand since the last save. A journal could not bring them
+  // back.
+  bool unsaved_trials_ = false;
   std::optional<Progress> with_unused_;
   std::vector<Need> needs_;
   std::vector<double> point_ = std::vector<double>(settings_.dim());

@@ -1,7 +1,6 @@
 // Building an optimizer, new or resumed, and checking its objective.
 #include "core/driver/feasibility/survey.hpp"
 #include "core/driver/optimizer.hpp"
-#include "core/methods/keys.hpp"
 
 namespace pyopso {
 
@@ -35,9 +34,10 @@ void Optimizer::build(const Platform& platform) {
   threads_->evaluations = placement.schedule;
   device_ = platform.make_device(placement.device, ranks_.alone() ? -1 : setup_.place, *threads_);
   context_.device = device_.get();
+  context_.rules = &setup_.rules;
+  context_.tally = &state_.progress;
   evaluator_ = std::make_unique<Evaluator>(settings_, components_, *device_, *threads_,
                                            setup_.rules.skips_errors);
-  intake_.attach(*evaluator_);
   if (settings_.problem.derivatives && !components_.told().empty()) {
     refuse(about(Option::kJac), "jac does not apply with output_bounds or parallel_constraints, ",
            "whose slopes only differences can give");
@@ -58,27 +58,32 @@ void Optimizer::build(const Platform& platform) {
     for (const Shard& shard : request_.saved->state.shards) numbers += shard.numbers.size();
     Serializer::require(settings_.swarm.particles <= numbers, "swarm size");
   }
-  if (settings_.problem.concurrency == 0) {
-    state_.main = decode_keys(settings_.problem, settings_.method->make(context_));
-  } else {
-    auto window = std::make_unique<TrialWindow>(context_, state_.batch, known_, placement.replay);
+  state_.make_window = [this](std::unique_ptr<Search> search, TrialWindow::Start start) {
+    auto window = std::make_unique<TrialWindow>(context_, state_.batch, known_,
+                                                setup_.placement.replay, std::move(search), start);
     if (screen_) {
       window->screen = [this](auto& x, std::size_t slot) { return screen_->admit_trial(x, slot); };
     }
-    state_.window = window.get();
-    state_.main = std::move(window);
-    state_.open_batch();
-  }
+    return window;
+  };
+  state_.begin();
   if (request_.saved) checkpointer_.restore(request_.saved->state);
-  known_ = KnownIndex(settings_.problem);
+  intake_.attach(*evaluator_);
+  // Under noise a known value is one reading, and no answer.
+  if (!settings_.problem.noise) known_ = KnownIndex(settings_.problem);
   request_.saved ? resume() : start_from_known(settings_.problem, state_.progress);
+  // The known points may be all that there are.
+  if (state_.progress.nfev == 0 && state_.ending() == Ending::kExhausted) {
+    state_.between_iterations = true;
+    status_ = stopping_ = stop_.decide(0, false);
+  }
 }
 
 void Optimizer::resume() {
   synchronizer_.set_iteration(state_.progress.nit());
   if (state_.window != nullptr) {
-    if (state_.progress.nfev != 0) stopping_ = stop_.decide_on_trials(0, false);
-    if (waiting_rows().empty()) status_ = stopping_;
+    if (state_.progress.nfev != 0) stopping_ = stop_.decide(0, false);
+    if (waiting_rows(1).empty()) status_ = stopping_;
   } else if (state_.decided) {
     status_ = stop_.decide(0, false);
   }

@@ -36,26 +36,36 @@ const char* reason(Status status) {
 }  // namespace
 
 Progress::Progress(const Settings& settings, const StopRules& rules)
-    : incumbent{{}, std::vector<double>(settings.dim(), kNaN), {}, {}},
-      problem_(settings.problem),
+    : problem_(settings.problem),
       rules_(rules),
       sign_(settings.sign),
       tolerance_(settings.problem.constraint_tol),
       noise_(settings.problem.noise) {
+  incumbent.x.assign(settings.dim(), kNaN);
   if (settings.problem.several_objectives()) front.emplace(settings.problem);
 }
 
 // The incumbent is made to lose to any row of a measurement, so that it takes on the point and its
 // outputs in the usual way.
-void Progress::follow(const NoiseReport& report) {
-  if (report.estimate && !std::isnan(report.estimate->score.value)) {
-    measured_ = incumbent;
-    measured_->best.score = report.estimate->score;
-    error_ = report.estimate->error;
-  }
-  if (!report.measures_next) return;
-  if (!measured_) measured_ = incumbent;
+void Progress::expect_measurement() {
+  measured_ = result();
   incumbent.best.score = {kNaN, kInfinity};
+}
+
+// Only a measurement can show a gain under noise, or the lack of one.
+void Progress::take(Estimate estimate, std::uint64_t iteration) {
+  if (std::isnan(estimate.score.value)) return;
+  Incumbent& point = measured_.emplace(incumbent);
+  if (point.x != estimate.x) point.details.clear();
+  point.best.score = estimate.score;
+  point.x = std::move(estimate.x);
+  point.outputs = std::move(estimate.outputs);
+  estimated_ = true;
+  error_ = estimate.error;
+  reviewed_ = iteration;
+  if (!gained(estimate.score)) return;
+  gain_score_ = estimate.score;
+  gain_iteration_ = iteration;
 }
 
 void Progress::mark(std::uint64_t iteration, bool counts) {
@@ -64,19 +74,25 @@ void Progress::mark(std::uint64_t iteration, bool counts) {
   amend();
   provisional_ = !counts;
   if (!counts) return;
+  review_failures();
+  if (noise_) return;
   reviewed_ = iteration;
-  const std::uint64_t evaluations = nfev - std::exchange(reviewed_nfev_, nfev);
-  const std::uint64_t failures = nfail - std::exchange(reviewed_nfail_, nfail);
-  failures_in_a_row_ = failures == evaluations ? failures_in_a_row_ + failures : 0;
-  if (gained()) {
+  if (gained(incumbent.best.score)) {
     gain_score_ = incumbent.best.score;
     gain_iteration_ = iteration;
   }
 }
 
+void Progress::review_failures() {
+  const std::uint64_t evaluations = nfev - std::exchange(reviewed_nfev_, nfev);
+  const std::uint64_t failures = nfail - std::exchange(reviewed_nfail_, nfail);
+  failures_in_a_row_ = failures == evaluations ? failures_in_a_row_ + failures : 0;
+}
+
 void Progress::amend() {
   history_.back().nfev = static_cast<std::int64_t>(nfev);
   history_.back().fun = sign_ * result().best.score.value;
+  if (!std::isfinite(first_value_)) first_value_ = history_.back().fun;
   if (feasible_from_ < 0) feasible_row_ = history_.size() - 1;
   if (feasible_row_ + 1 == history_.size()) {
     feasible_from_ = usable() && feasible() ? history_.back().nfev : -1;
@@ -84,10 +100,10 @@ void Progress::amend() {
 }
 
 // Any step towards feasibility is a gain; one in value must pass the tolerances.
-bool Progress::gained() const {
+bool Progress::gained(Score score) const {
   Score bar = gain_score_;
   if (std::isfinite(bar.value)) bar.value -= rules_.atol + rules_.rtol * std::fabs(bar.value);
-  return better(incumbent.best.score, bar, tolerance_);
+  return better(score, bar, tolerance_);
 }
 
 std::uint64_t Progress::patience_ends() const {
@@ -100,18 +116,43 @@ double Progress::violation() const {
   return plain_violation(problem_, point.best.score.violation, point.outputs.data());
 }
 
-bool Progress::success() const {
-  if (front) return !breakdown && !front->empty();
-  return !breakdown && usable() && feasible() && (std::isnan(rules_.target) || met_target());
+// With constraints, a constant objective asks only for a feasible point.
+bool Progress::constant() const {
+  return on_plateau && ending != Ending::kExhausted && problem_.constraints.empty() &&
+         !met_target();
 }
 
-std::string Progress::message(Status status, bool exhausted) const {
+bool Progress::sound() const {
+  if (front) return !front->empty();
+  return std::isfinite(result().best.score.value) && feasible() && !constant();
+}
+
+bool Progress::success() const {
+  return !breakdown && sound() && (std::isnan(rules_.target) || met_target());
+}
+
+std::string Progress::message(Status status) const {
+  std::string text = verdict(status);
+  if (saw_noise) {
+    text +=
+        " The objective gave different values at one point, so `fun` is probably a lucky reading; "
+        "noise=True allows for that.";
+  }
+  if (!first_error || breakdown) return text;
+  return join(text, " ", nfail, " of ", nfev, " evaluations failed",
+              first_error->empty() ? "." : "; the first error was: ", *first_error);
+}
+
+std::string Progress::verdict(Status status) const {
   std::string text = reason(status);
-  if (exhausted && status == Status::kConverged) {
+  if (ending == Ending::kExhausted && status == Status::kConverged) {
     text = "The search converged: every point has been evaluated";
-    text += !usable() || !feasible() ? "."
-            : nfail == 0             ? ", so the answer is exact."
-                                     : ", so the answer is exact among those that gave a value.";
+    text += saw_noise    ? "."
+            : nfail == 0 ? ", so the answer is exact if the objective always gives the same value."
+                         : ", so the answer is exact among those that gave a value.";
+  } else if (ending != Ending::kNone && status == Status::kFailed && !sound()) {
+    text = ending == Ending::kExhausted ? "Every point has been evaluated."
+                                        : "The search came to an end.";
   }
   if (breakdown) {
     return join("The run stopped early: ", failures_in_a_row_,
@@ -137,6 +178,12 @@ std::string Progress::message(Status status, bool exhausted) const {
                 violation(), ".");
   }
   if (!usable()) return text + " No usable value was seen: the best is infinite.";
+  if (std::isinf(result().best.score.value))
+    return text + " The best value is infinite, so the objective is unbounded or fails there.";
+  if (constant())
+    return text +
+           " Every evaluation that succeeded gave the same value, so no point is better than "
+           "another.";
   if (noise_ && std::isnan(error_))
     text += " No point was measured yet, so `fun` is a lucky reading.";
   return success() ? text : text + " The target was not reached.";
@@ -163,6 +210,15 @@ void Progress::serialize(Serializer& serializer) {
     Incumbent& point = measured_ ? *measured_ : measured_.emplace();
     serializer(point.best, point.x, point.outputs, point.details, error_);
     Serializer::require(point.x.size() == dim, "best point");
+    if (serializer.format() < 3) estimated_ = !std::isnan(error_);
+    if (serializer.format() >= 3) serializer(estimated_);
+  });
+  for (const HistoryRow& row : history_) {
+    if (serializer.loading() && !std::isfinite(first_value_)) first_value_ = row.fun;
+  }
+  serializer.optional_section("first_value", true, [&] { serializer(first_value_); });
+  serializer.optional_section("first_error", first_error.has_value(), [&] {
+    serializer(first_error ? *first_error : first_error.emplace());
   });
 }
 

@@ -8,8 +8,7 @@
 
 #include "core/base/serializer.hpp"
 #include "core/config/settings.hpp"
-#include "core/methods/pareto/front.hpp"
-#include "core/methods/search.hpp"
+#include "core/methods/strategy.hpp"
 
 namespace pyopso {
 
@@ -35,24 +34,29 @@ struct HistoryRow {
   void serialize(Serializer& serializer) { serializer(nit, nfev, fun); }
 };
 
-class Progress {
+class Progress : public Tally {
  public:
   Progress(const Settings& settings, const StopRules& rules);
 
-  Incumbent incumbent;
-  // Set if there are several objectives. The incumbent is then the best in the first.
-  std::optional<pareto::Front> front;
-  std::uint64_t nfev = 0, nfail = 0, njev = 0;
-  std::uint64_t reused = 0;  // Rows that were answered from the known points.
+  // What the search knows, as of `RunState::judge`.
+  Ending ending = Ending::kNone;
+  bool on_plateau = false, saw_noise = false;
+  // That of the first evaluation which raised one.
+  std::optional<std::string> first_error;
   // Set once the best point has failed too, with the error that it gave.
   std::optional<std::string> breakdown;
 
   // What the run reports: the incumbent, or under option "noise" the last point that was measured.
-  [[nodiscard]] const Incumbent& result() const { return measured_ ? *measured_ : incumbent; }
+  [[nodiscard]] const Incumbent& result() const {
+    const bool stands = measured_ && (estimated_ || !better(incumbent.best.score,
+                                                            measured_->best.score, tolerance_));
+    return stands ? *measured_ : incumbent;
+  }
   // The standard error of its value, or NaN.
   [[nodiscard]] double error() const { return error_; }
-  // Follows the search after each batch.
-  void follow(const NoiseReport& report);
+  // These come before the rows of a measurement are counted, and after its last.
+  void expect_measurement();
+  void take(Estimate estimate, std::uint64_t iteration);
 
   [[nodiscard]] const std::vector<HistoryRow>& history() const { return history_; }
   [[nodiscard]] std::uint64_t nit() const {
@@ -62,6 +66,8 @@ class Progress {
   // row lasts only until the next call and the patience rule does not see it, so that a run's
   // history does not depend on where it was paused.
   void mark(std::uint64_t iteration, bool counts);
+  // Brings `failures_in_a_row` up to date. An iteration that counts does that too.
+  void review_failures();
   // Credits evaluations to the last iteration.
   void amend();
 
@@ -78,26 +84,35 @@ class Progress {
   // The first iteration at whose end the patience can run out.
   [[nodiscard]] std::uint64_t patience_ends() const;
   [[nodiscard]] bool out_of_patience() const { return reviewed_ >= patience_ends(); }
+  // The first finite value that was the best, which shows the size of the objective. Else NaN.
+  [[nodiscard]] double first_value() const { return first_value_; }
   // The evaluations in the iterations since the last one in which any succeeded.
   [[nodiscard]] std::uint64_t failures_in_a_row() const { return failures_in_a_row_; }
   // The nfev of the first row of the history whose best point is feasible, or -1.
   [[nodiscard]] std::int64_t feasible_from() const { return feasible_from_; }
+  // Whether the result is worth anything, whatever the target.
+  [[nodiscard]] bool sound() const;
   [[nodiscard]] bool success() const;
-  [[nodiscard]] std::string message(Status status, bool exhausted = false) const;
+  [[nodiscard]] std::string message(Status status) const;
 
   void serialize(Serializer& serializer);
 
  private:
-  [[nodiscard]] bool gained() const;
+  [[nodiscard]] bool gained(Score score) const;
+  [[nodiscard]] bool constant() const;
+  [[nodiscard]] std::string verdict(Status status) const;
 
   const SearchProblem& problem_;
   const StopRules& rules_;
   double sign_, tolerance_;
   bool noise_;
   std::optional<Incumbent> measured_;
+  // Whether that is an estimate, and not just the best point before the first measurement.
+  bool estimated_ = false;
   double error_ = kNaN;
   std::vector<HistoryRow> history_;
   bool provisional_ = false;
+  double first_value_ = kNaN;
   // The score and the iteration of the last gain, and the last iteration that counted.
   Score gain_score_;
   std::uint64_t gain_iteration_ = 0, reviewed_ = 0;

@@ -1,37 +1,54 @@
 #include "core/driver/run_state.hpp"
 
-#include "core/methods/gradient/methods.hpp"
-#include "core/methods/local/polish.hpp"
+#include "core/methods/policies/policies.hpp"
 
 namespace pyopso {
 namespace {
 
-// Proposes one point, once.
-class Recheck final : public Search {
- public:
-  explicit Recheck(const Incumbent& incumbent) : point_(incumbent.x) {}
-
-  std::size_t propose() override { return 1; }
-  void point(std::size_t /*row*/, double* out) const override {
-    std::copy(point_.begin(), point_.end(), out);
-  }
-  void accept(const Evaluations& /*evaluations*/) override { done_ = true; }
-  [[nodiscard]] bool converged() const override { return done_; }
-  void serialize(Serializer& serializer) override { serializer(done_); }
-
- private:
-  std::vector<double> point_;
-  bool done_ = false;
-};
+std::unique_ptr<Strategy> make_recheck(const RunContext& run) {
+  return by_batches(run, search_by(std::make_unique<GivenPointsSolver>(run.tally->incumbent.x,
+                                                                       run.settings.dim())));
+}
 
 }  // namespace
 
+void RunState::begin() {
+  const Settings& settings = run.settings;
+  const Method& method = *settings.method;
+  std::unique_ptr<Search> search =
+      method.make_search != nullptr ? method.make_search(run) : nullptr;
+  if (!search) {
+    main = method.make_swarm(run);
+  } else if (settings.problem.concurrency != 0) {
+    open_window(std::move(search), {});
+  } else {
+    main = by_batches(run, std::move(search), settings.fixed_iterations ? settings.population : 0);
+  }
+}
+
+void RunState::open_window(std::unique_ptr<Search> search, Iterations iterations) {
+  std::unique_ptr<TrialWindow> made =
+      make_window(std::move(search), {iterations, completed, progress.reused});
+  window = made.get();
+  main = std::move(made);
+  open_batch();
+}
+
+void RunState::turn_elastic() {
+  Iterations iterations;
+  std::unique_ptr<Search> search = main->release(iterations);
+  Serializer::require(search != nullptr, "trials");
+  open_window(std::move(search), iterations);
+}
+
 void RunState::begin_polish() {
-  const Incumbent& incumbent = progress.incumbent;
-  const SearchProblem& problem = run.settings.problem;
-  aside = adapt_search(run, problem.findings
-                                ? search::make_derivative_polish(problem, incumbent.x)
-                                : search::make_polish(problem, incumbent.x, incumbent.best.score));
+  std::unique_ptr<Search> polish = search::make_polish(run);
+  if (polish->ending() != Ending::kNone) return;
+  if (window != nullptr) {
+    window->polish = std::move(polish);
+  } else {
+    aside = by_batches(run, std::move(polish));
+  }
 }
 
 void RunState::begin_recheck() {
@@ -40,8 +57,35 @@ void RunState::begin_recheck() {
   if (window != nullptr) {
     window->insert(progress.incumbent.x);
   } else {
-    aside = adapt_search(run, std::make_unique<Recheck>(progress.incumbent));
+    aside = make_recheck(run);
   }
+}
+
+void RunState::review_aside() {
+  if (aside && aside->converged()) {
+    aside.reset();
+    if (std::exchange(rechecking, false)) return;
+  } else if (window != nullptr && window->polish && window->polish->ending() != Ending::kNone) {
+    window->polish.reset();
+  } else {
+    return;
+  }
+  polished_id = progress.incumbent.best.id;
+}
+
+Ending RunState::ending() const {
+  if (const Search* search = main->search()) return search->ending();
+  return main->converged() ? Ending::kAgreed : Ending::kNone;
+}
+
+void RunState::judge() {
+  const std::vector<Axis>& axes = run.settings.problem.axes;
+  const Search* search = main->search();
+  progress.ending = ending();
+  progress.saw_noise = search != nullptr && search->saw_noise();
+  progress.on_plateau =
+      (window != nullptr ? window->used() : completed) >= 2 && main->on_plateau() &&
+      std::any_of(axes.begin(), axes.end(), [](const Axis& axis) { return axis.range > 0.0; });
 }
 
 bool RunState::holds(std::uint64_t id) const {
@@ -88,15 +132,21 @@ void RunState::serialize(Serializer& serializer, Shards& shards) {
     Serializer::require(incumbent.x[j] >= axis.low && incumbent.x[j] <= axis.high, "best point");
   }
   Serializer::require(progress.nfev + progress.reused >= completed, "counts");
+  serializer.optional_section(
+      "elastic", window != nullptr && run.settings.problem.concurrency == 0, [&] {
+        Serializer::require(run.settings.problem.concurrency == 0, "trials");
+        if (!run.ranks.alone())
+          refuse(Subject{"comm"},
+                 "this run went by suggest and observe, so it cannot go on with comm");
+        if (serializer.loading()) turn_elastic();
+      });
   serializer.section("method", [&] { main->serialize(serializer, shards); });
   serializer.optional_section(rechecking ? "recheck" : "polish", aside != nullptr, [&] {
     Serializer::require(completed > 0 && incumbent.best.id != kNobody, "counts");
-    if (serializer.loading() && rechecking)
-      aside = adapt_search(run, std::make_unique<Recheck>(incumbent));
-    if (serializer.loading() && !rechecking) begin_polish();
+    if (serializer.loading())
+      aside = rechecking ? make_recheck(run) : by_batches(run, search::make_polish(run));
     aside->serialize(serializer, shards);
   });
-  // It comes after the searches, since making them may write to it.
   if (Findings* findings = run.settings.problem.findings.get()) {
     serializer.section("findings", [&] { serializer(*findings); });
   }
@@ -107,7 +157,6 @@ void RunState::serialize(Serializer& serializer, Shards& shards) {
     Serializer::require(active().proposed(), "batch");
     if (serializer.loading()) open_batch();
     batch.serialize(serializer, shards);
-    if (window != nullptr) window->restate_needs();
     asked = asked_of == run.rank_speeds;
   });
   Serializer::require(window == nullptr ? aside || !rechecking : open && !aside, "state");

@@ -23,13 +23,27 @@ struct RunState {
   // incumbent's point to see whether the objective still works.
   void begin_polish();
   void begin_recheck();
+  [[nodiscard]] bool has_aside() const { return aside || (window != nullptr && window->polish); }
+  // Ends either, if it is over.
+  void review_aside();
+
+  // Makes the method's strategy. `make_window` must be set.
+  void begin();
+  // Goes on by single trials from here, with no batch open.
+  void open_window(std::unique_ptr<Search> search, Iterations iterations);
+  void turn_elastic();
+  std::function<std::unique_ptr<TrialWindow>(std::unique_ptr<Search>, TrialWindow::Start)>
+      make_window;
+
+  [[nodiscard]] Ending ending() const;
+  // Tells the progress what the search knows of the result.
+  void judge();
   // The id of a row of the open batch, and its particle or kNobody.
   [[nodiscard]] std::uint64_t id_of(std::size_t row) const {
     return window != nullptr ? window->id_of(row) : batch.evaluations().first_id + row;
   }
   [[nodiscard]] std::uint64_t particle_of(std::size_t row) const {
-    if (window != nullptr) return window->particle_of(row);
-    return active().swarming() ? batch.share().first + row : kNobody;
+    return active().particle(batch.share().first + row);
   }
   // Whether that evaluation's result is part of this state.
   [[nodiscard]] bool holds(std::uint64_t id) const;
@@ -41,7 +55,11 @@ struct RunState {
   // Opens the batch that the active strategy has proposed.
   void open_batch() {
     batch.open(active().share(), completed, run.outputs());
-    if (run.settings.problem.differentiable()) batch.require(active().need());
+    if (run.settings.problem.differentiable()) {
+      batch.require(Need::kValue);
+      for (std::size_t row = 0; row < batch.share().count; ++row)
+        batch.set_need(row, active().need(batch.share().first + row));
+    }
     open = true;
   }
   // A loaded batch is `asked` only if this rank's rows are those that were asked for.
@@ -51,7 +69,7 @@ struct RunState {
   Components& components;
   Progress progress;
   std::unique_ptr<Strategy> main, aside;
-  TrialWindow* window = nullptr;  // `main`, under option "concurrency".
+  TrialWindow* window = nullptr;  // `main`, if the run goes by single trials.
   Batch batch{run.settings.problem.traits};
 
   std::uint64_t completed = 0;  // Evaluations in batches that have closed.

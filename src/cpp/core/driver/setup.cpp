@@ -72,6 +72,12 @@ void require_same_problem(const Request& request, const Identity& saved) {
     if (role_of(option) != Role::kSearch) return;
     if (request.options.digest(option) == saved.first_options.digest(option)) return;
     if (request.options.at_default(option) && saved.first_options.at_default(option)) return;
+    const auto by_batches = [&](const Options& options) {
+      return !options.has(option) || goes_by_batches(options);
+    };
+    if (option == Option::kConcurrency && by_batches(request.options) &&
+        by_batches(saved.first_options))
+      return;
     // A run from before there were labels goes on with their numbers.
     if (option == Option::kUnordered && named && !saved.first_options.has(option)) return;
     if ((option == Option::kX0 || option == Option::kInitBounds) &&

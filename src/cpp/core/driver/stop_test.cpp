@@ -28,71 +28,59 @@ bool StopTest::polish_is_due(std::uint64_t evaluated) const {
 }
 
 // The reasons to stop that leave room for a polish.
-Status StopTest::natural_stop() const {
+Status StopTest::natural_stop() {
   if (state_.main->iteration() > rules_.maxiter) return Status::kMaxiter;
   if (state_.progress.out_of_patience()) return Status::kPatience;
-  if (state_.progress.shut_out()) {
-    return reuse_left() == 0 || state_.main->exhausted() ? Status::kFailed : Status::kRunning;
-  }
-  if (reuse_left() == 0 || state_.main->exhausted()) return Status::kConverged;
-  return rules_.may_converge && state_.main->converged() ? Status::kConverged : Status::kRunning;
+  const Ending ending = state_.ending();
+  const bool agreed =
+      ending == Ending::kAgreed && rules_.may_converge && !state_.progress.shut_out();
+  if (!agreed && ending < Ending::kFinished && reuse_left() != 0) return Status::kRunning;
+  state_.judge();
+  return state_.progress.sound() ? Status::kConverged : Status::kFailed;
 }
 
 bool StopTest::start_polish() {
   const ScoredId& best = state_.progress.incumbent.best;
   if (best.id == state_.polished_id || !std::isfinite(best.score.value)) return false;
   state_.begin_polish();
-  if (state_.aside->converged()) state_.aside.reset();
-  return state_.aside != nullptr;
+  return state_.has_aside();
 }
 
 // Long runs of failures are usual where a model is valid only in a small region. What tells that
 // from a simulator that has died is whether a point that once worked still does.
 bool StopTest::start_recheck() {
   const Progress& progress = state_.progress;
-  const bool due = rules_.skips_errors && !state_.rechecking &&
-                   progress.failures_in_a_row() >= state_.recheck_after;
+  // A built-in function cannot die, and a device may run a swarm on it for many iterations.
+  const bool may_die = rules_.skips_errors || function_ == 0 || state_.main->search() != nullptr;
+  const bool due =
+      may_die && !state_.rechecking && progress.failures_in_a_row() >= state_.recheck_after;
   if (!due || !progress.usable() || progress.incumbent.best.score.violation == kInfinity)
     return false;
   state_.begin_recheck();
   return true;
 }
 
-Status StopTest::decide_on_trials(std::uint32_t votes, bool ended) {
-  const Progress& progress = state_.progress;
-  if (progress.breakdown) return Status::kFailed;
-  if (progress.met_target()) return Status::kTarget;
-  const Status natural = natural_stop();
-  if (natural != Status::kRunning) return natural;
-  if (progress.nfev >= rules_.maxfev || state_.window->replay_is_over()) return Status::kMaxfev;
-  if ((votes & kTimeUp) != 0) return Status::kMaxtime;
-  if (ended) start_recheck();
-  return Status::kRunning;
-}
-
 Status StopTest::decide(std::uint32_t votes, bool cut) {
   const Progress& progress = state_.progress;
-  if (state_.aside && state_.rechecking && state_.aside->converged()) {
-    state_.aside.reset();
-    state_.rechecking = false;
-  }
+  const TrialWindow* window = state_.window;
+  state_.review_aside();
   if (progress.breakdown) return Status::kFailed;
   if (progress.met_target()) return Status::kTarget;
-  if (state_.aside && state_.aside->converged()) {
-    state_.aside.reset();
-    state_.polished_id = progress.incumbent.best.id;
-  }
-  const bool idle = !state_.aside && state_.between_iterations && !state_.main->proposed();
+  const bool between_steps = state_.between_iterations || settings_.fixed_iterations;
+  const bool idle =
+      !state_.has_aside() && (window != nullptr || (between_steps && !state_.main->proposed()));
   const Status natural = idle ? natural_stop() : Status::kRunning;
   const bool stops = natural != Status::kRunning;
   // Rows that the known points answered cost nothing, so a batch that was cut may yet go on.
-  const bool spent = progress.nfev >= rules_.maxfev || (cut && progress.reused == 0);
+  const bool spent = progress.nfev >= rules_.maxfev || (cut && progress.reused == 0) ||
+                     (window != nullptr && window->replay_is_over());
   if (spent) return stops ? natural : Status::kMaxfev;
   if ((votes & kTimeUp) != 0) return stops ? natural : Status::kMaxtime;
   if (idle && start_recheck()) return Status::kRunning;
   if (!idle || !polishes()) return natural;
   const bool due =
-      polish_is_due(state_.completed) || (!state_.reserve_spent && (votes & kTimeShort) != 0);
+      polish_is_due(window != nullptr ? window->next_id() + progress.reused : state_.completed) ||
+      (!state_.reserve_spent && (votes & kTimeShort) != 0);
   state_.reserve_spent = state_.reserve_spent || due;
   return (stops || due) && start_polish() ? Status::kRunning : natural;
 }

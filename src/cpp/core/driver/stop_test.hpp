@@ -8,8 +8,14 @@ namespace pyopso {
 
 class StopTest {
  public:
-  StopTest(const StopRules& rules, RunState& state, const RunClock& clock)
-      : rules_(rules), settings_(state.run.settings), state_(state), clock_(clock) {}
+  // `function` is the digest of the run's built-in function, or 0.
+  StopTest(const StopRules& rules, RunState& state, const RunClock& clock,
+           const std::uint64_t& function)
+      : rules_(rules),
+        settings_(state.run.settings),
+        state_(state),
+        clock_(clock),
+        function_(function) {}
 
   [[nodiscard]] const StopRules& rules() const { return rules_; }
   // The rows of the batch in hand that `maxfev` allows.
@@ -35,13 +41,11 @@ class StopTest {
   [[nodiscard]] bool limit_is_near(std::uint64_t evaluated) const;
   // Also starts and ends the polish. `cut` says that maxfev left the batch unfinished.
   Status decide(std::uint32_t votes, bool cut);
-  // The same under option "concurrency". `ended` says that an iteration just has.
-  Status decide_on_trials(std::uint32_t votes, bool ended);
 
  private:
   [[nodiscard]] bool polishes() const;
   [[nodiscard]] bool polish_is_due(std::uint64_t evaluated) const;
-  [[nodiscard]] Status natural_stop() const;
+  [[nodiscard]] Status natural_stop();
   bool start_polish();
   bool start_recheck();
 
@@ -49,6 +53,7 @@ class StopTest {
   const Settings& settings_;
   RunState& state_;
   const RunClock& clock_;
+  const std::uint64_t& function_;
 };
 
 }  // namespace pyopso

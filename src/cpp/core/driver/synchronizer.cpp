@@ -33,7 +33,7 @@ std::optional<Error> Synchronizer::synchronize(SyncReason reason, std::uint32_t 
   pending_.function = function_;
   std::optional<Error> verdict = ranks_.roll_call(pending_, failure);
   if (ranks_.broken()) return verdict;
-  const std::uint64_t before = progress.nfev;
+  const std::uint64_t before = progress.nfev, failed_before = progress.nfail;
   for (const Report& report : ranks_.reports()) {
     progress.nfev += report.evaluations;
     progress.nfail += report.failures;
@@ -56,6 +56,7 @@ std::optional<Error> Synchronizer::synchronize(SyncReason reason, std::uint32_t 
     verdict = Error(Fault::kState, "the ranks did not make the same calls in the same order");
   }
   if (!diverged) gather_front_rows(state_);
+  if (!diverged && progress.nfail != failed_before) share_first_error();
   // The end of a batch has more to exchange first.
   if (verdict || reason == SyncReason::kResult) {
     share_incumbent(false);
@@ -84,6 +85,20 @@ std::optional<Error> Synchronizer::agree_on_sizes() {
   return std::nullopt;
 }
 
+void Synchronizer::share_first_error() {
+  if (state_.progress.first_error || !state_.run.rules->skips_errors) return;
+  const Batch& batch = state_.batch;
+  std::size_t row = 0;
+  const std::size_t rows = state_.open && batch.annotated() ? batch.share().count : 0;
+  while (row < rows && !(batch.done(row) && batch.annotation(row).raised)) ++row;
+  std::string text = row < rows ? batch.annotation(row).details : "";
+  const std::vector<int> raised = ranks_.gather(row < rows ? 1 : 0);
+  const auto first = std::find(raised.begin(), raised.end(), 1);
+  if (first == raised.end()) return;
+  ranks_.share(static_cast<int>(first - raised.begin()), text);
+  state_.progress.first_error = text;
+}
+
 void Synchronizer::review_recheck() {
   const Batch& batch = state_.batch;
   bool failed =
@@ -108,7 +123,8 @@ void Synchronizer::share_incumbent(bool exchanged) {
   incumbent.best = best;
   const ScoredId by_row{best.score, best.id - state_.completed};
   const SearchProblem& problem = state_.run.settings.problem;
-  if (detailed_ || problem.loss || problem.weighted || problem.keeps_feasible) {
+  if (detailed_ || problem.front_size != 0 || problem.loss || problem.weighted ||
+      problem.keeps_feasible) {
     ranks_.share(static_cast<int>(owner - reports.begin()), incumbent.x, incumbent.outputs,
                  incumbent.details, incumbent.residuals);
   } else if (exchanged && best.id >= state_.completed &&

@@ -49,6 +49,7 @@ class Synchronizer {
 
  private:
   std::optional<Error> agree_on_sizes();
+  void share_first_error();
 
   RunState& state_;
   Ranks& ranks_;

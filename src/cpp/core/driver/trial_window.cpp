@@ -3,95 +3,90 @@
 #include <algorithm>
 #include <set>
 
+#include "core/methods/policies/policies.hpp"
+
 namespace pyopso {
 
 TrialWindow::TrialWindow(const RunContext& run, Batch& batch, const KnownIndex& known,
-                         const std::vector<std::int64_t>& replay)
-    : run_(run), batch_(batch), known_(known), replay_(replay) {
-  const Settings& settings = run.settings;
-  require_copies(8.0, settings.population, settings.dim(), run.memory);
-  search_ = settings.method->make_concurrent(settings);
-  slots_.resize(settings.problem.concurrency);
+                         const std::vector<std::int64_t>& replay, std::unique_ptr<Search> search,
+                         Start start)
+    : run_(run),
+      batch_(batch),
+      known_(known),
+      replay_(replay),
+      search_(std::move(search)),
+      slots_(run.settings.problem.concurrency),
+      iterations_(start.iterations),
+      used_(start.rows),
+      skipped_(start.reused),
+      elastic_(slots_.empty()) {
+  require_copies(8.0, slots_.size(), run.settings.dim(), run.memory);
   for (std::size_t slot = slots_.size(); slot-- > 0;) free_.push_back(slot);
   std::sort(replayed_ids_.begin(), replayed_ids_.end());
 }
 
+void TrialWindow::want(std::size_t trials) {
+  elastic_ = true;
+  wanted_ = std::min<std::size_t>(trials, kMaxConcurrency - slot_of_.size());
+  if (wanted_ == 0) return;
+  const std::size_t slots = slot_of_.size() + wanted_;
+  search_->expect(slots);
+  if (slots <= slots_.size()) return;
+  require_copies(8.0, slots, run_.settings.dim(), run_.memory);
+  batch_.grow(slots, run_.settings.problem.differentiable());
+  for (std::size_t slot = slots; slot-- > slots_.size();) free_.push_back(slot);
+  slots_.resize(slots);
+}
+
 bool TrialWindow::propose_more() {
-  if (search_->exhausted()) return false;
-  const Proposal proposal = search_->propose();
+  Search& source = polish ? *polish : *search_;
+  const Proposal proposal = source.propose(1);
   if (proposal.rows == 0) {
-    if (gatherings_.empty()) fail(Fault::kInternal, "the search proposed no points");
+    if (slot_of_.empty() && source.ending() < Ending::kFinished)
+      fail(Fault::kInternal, "the search proposed no points");
     return false;
   }
-  assert(gatherings_.count(proposal.stream) == 0);
-  gatherings_[proposal.stream] = {
-      proposal.stream, proposal.rows, std::vector<Score>(proposal.rows),
-      std::vector<std::vector<double>>(proposal.rows),
-      std::vector<LocalData>(proposal.need == Need::kValue ? 0 : proposal.rows)};
-  for (std::size_t row = 0; row < proposal.rows; ++row) {
-    const std::uint64_t particle =
-        proposal.first_particle == kNobody ? kNobody : proposal.first_particle + row;
-    queue_.push_back({proposal.stream, row, particle, std::vector<double>(run_.settings.dim()),
-                      kNobody, proposal.need});
-    search_->point(proposal.stream, row, queue_.back().point.data());
-    decode_all(run_.settings.problem.arrangements, queue_.back().point.data());
-  }
+  std::vector<double> point(run_.settings.dim());
+  source.point(proposal.job, proposal.first, point.data());
+  decode_all(run_.settings.problem.arrangements, point.data());
+  queue_.push_back({polish ? Owner::kPolish : Owner::kSearch, {proposal, std::move(point)}});
   return true;
 }
 
-std::uint64_t TrialWindow::fill(std::uint64_t most_reused) {
+void TrialWindow::fill(std::uint64_t& reused, std::uint64_t most_reused) {
   const KnownPoints& known = run_.settings.problem.known;
-  std::uint64_t reused = 0;
-  while (!free_.empty() && reused < most_reused && (!queue_.empty() || propose_more())) {
+  const std::size_t width = run_.outputs();
+  const std::uint64_t end = reused + most_reused;
+  while ((elastic_ ? wanted_ > 0 : !free_.empty()) && reused < end &&
+         (!queue_.empty() || propose_more())) {
     const std::size_t slot = free_.back();
     batch_.clear(slot);
-    const bool admitted = !screen || screen(queue_.front().point, slot);
+    const bool admitted = !screen || screen(queue_.front().row.points, slot);
     Trial trial = std::move(queue_.front());
     queue_.pop_front();
-    if (!admitted) {
-      deliver(trial, batch_.evaluations()[slot].score, batch_.evaluations()[slot].outputs);
+    const bool answerable =
+        trial.owner != Owner::kDriver && trial.row.proposal.need == Need::kValue;
+    const std::uint64_t k = admitted && answerable ? known_.find(trial.row.points.data()) : kNobody;
+    if (!admitted || k != kNobody) {
       ++reused;
-      continue;
-    }
-    const bool answerable = trial.stream != kNobody && trial.need == Need::kValue;
-    const std::uint64_t k = !answerable ? kNobody : known_.find(trial.point.data());
-    if (k != kNobody) {
-      deliver(trial, {known.values[k], known.violations[k]},
-              known.outputs.data() + k * run_.outputs());
-      ++reused;
+      deliver(trial, admitted ? Evaluations{0, width, &known.values[k], &known.violations[k],
+                                            known.outputs.data() + k * width}
+                              : batch_.evaluations().from(slot, 0));
       continue;
     }
     free_.pop_back();
-    trial.id = used_ + slot_of_.size();
-    slot_of_[trial.id] = slot;
+    wanted_ -= elastic_ ? 1 : 0;
+    trial.id = next_id();
+    slot_of_.emplace_hint(slot_of_.end(), trial.id, slot);
     slots_[slot] = std::move(trial);
-    batch_.set_need(slot, slots_[slot].need);
+    batch_.set_need(slot, need(slot));
   }
-  return reused;
 }
 
-void TrialWindow::deliver(const Trial& trial, Score score, const double* outputs,
-                          const LocalData& local) {
-  if (trial.stream == kNobody) return;
-  const std::size_t width = run_.outputs();
-  Gathering& gathering = gatherings_.at(trial.stream);
-  gathering.scores[trial.row] = score;
-  gathering.outputs[trial.row].assign(outputs, outputs + width);
-  if (!gathering.locals.empty()) gathering.locals[trial.row] = local;
-  if (--gathering.missing > 0) return;
-  std::vector<double> values, violations, all_outputs;
-  for (std::size_t row = 0; row < gathering.scores.size(); ++row) {
-    values.push_back(gathering.scores[row].value);
-    violations.push_back(gathering.scores[row].violation);
-    // One that failed before the outputs' sizes were learnt has too few.
-    gathering.outputs[row].resize(width, kNaN);
-    all_outputs.insert(all_outputs.end(), gathering.outputs[row].begin(),
-                       gathering.outputs[row].end());
-  }
-  const std::vector<LocalData> locals = std::move(gathering.locals);
-  gatherings_.erase(trial.stream);
-  search_->accept(trial.stream, {0, width, values.data(), violations.data(), all_outputs.data(),
-                                 locals.empty() ? nullptr : locals.data()});
+void TrialWindow::deliver(const Trial& trial, Evaluations result) {
+  if (trial.owner == Owner::kDriver) return;
+  if (run_.settings.problem.keeps_feasible) result.points = trial.row.points.data();
+  (trial.owner == Owner::kPolish ? polish : search_)->accept(trial.row.proposal, result);
 }
 
 bool TrialWindow::in_replay(std::uint64_t id) const {
@@ -100,7 +95,7 @@ bool TrialWindow::in_replay(std::uint64_t id) const {
 }
 
 void TrialWindow::arrive(std::size_t slot) {
-  if (run_.settings.asynchronous && replay_.empty()) arrivals_.push_back(slots_[slot].id);
+  if (by_arrival() && replay_.empty()) arrivals_.push_back(slots_[slot].id);
 }
 
 std::optional<std::size_t> TrialWindow::ready() const {
@@ -113,7 +108,7 @@ std::optional<std::size_t> TrialWindow::ready() const {
              " is of evaluation ", replay_[used_],
              ", which is not outstanding here. The problem, seed and concurrency must be the same");
     }
-  } else if (run_.settings.asynchronous) {
+  } else if (by_arrival()) {
     if (arrivals_.empty()) return std::nullopt;
     next = slot_of_.find(arrivals_.front());
   }
@@ -131,7 +126,7 @@ std::vector<std::size_t> TrialWindow::unused() const {
          ++k) {
       add(static_cast<std::uint64_t>(replay_[k]));
     }
-  } else if (run_.settings.asynchronous) {
+  } else if (by_arrival()) {
     for (const std::uint64_t id : arrivals_) add(id);
   } else {
     for (const auto& entry : slot_of_) add(entry.first);
@@ -140,48 +135,98 @@ std::vector<std::size_t> TrialWindow::unused() const {
 }
 
 bool TrialWindow::use(std::size_t slot) {
-  const Evaluation evaluation = batch_.evaluations()[slot];
   const Trial trial = std::exchange(slots_[slot], {});
   if (!arrivals_.empty() && arrivals_.front() == trial.id) arrivals_.pop_front();
   slot_of_.erase(trial.id);
   free_.push_back(slot);
   ++used_;
-  deliver(trial, evaluation.score, evaluation.outputs, batch_.evaluations().local(slot));
-  return used_ % run_.settings.population == 0;
+  deliver(trial, batch_.evaluations().from(slot, 0));
+  return trial.owner != Owner::kPolish && iterations_.add(1, run_.settings.population);
 }
 
 void TrialWindow::points(std::size_t first, std::size_t count, double* out) const {
   for (std::size_t slot = first; slot < first + count; ++slot) {
-    out = std::copy(slots_[slot].point.begin(), slots_[slot].point.end(), out);
+    out = std::copy(slots_[slot].row.points.begin(), slots_[slot].row.points.end(), out);
   }
+}
+
+// ---- Saving ----
+
+void TrialWindow::Trial::serialize(Serializer& serializer) {
+  if (serializer.format() >= 3) {
+    serializer(owner, row, id);
+    return;
+  }
+  Proposal& proposal = row.proposal;
+  serializer(proposal.job, proposal.first, proposal.first_particle, row.points, id, proposal.need);
+  proposal.rows = 1;
+  owner = proposal.job == kNobody ? Owner::kDriver : Owner::kSearch;
+}
+
+// That format also has the results of each unfinished batch, which the run has counted already.
+void TrialWindow::load_trials_of_format_2(Serializer& serializer, std::vector<Trial>& queue,
+                                          std::vector<std::uint64_t>& arrivals) {
+  std::size_t batches = 0;
+  serializer(used_, slots_, queue, batches);
+  for (; batches > 0; --batches) {
+    std::uint64_t word = 0;
+    std::vector<Score> scores;
+    std::vector<std::vector<double>> outputs;
+    std::vector<LocalData> locals;
+    serializer(word, word, scores, outputs, locals);
+  }
+  serializer(arrivals);
+  const Settings& settings = run_.settings;
+  const std::size_t each =
+      !settings.fixed_iterations
+          ? settings.population
+          : std::max<std::size_t>({slots_.size(), settings.problem.particles, 20});
+  iterations_ = {used_ / each, used_ % each % settings.population};
+}
+
+std::vector<Outstanding*> TrialWindow::rows_of(Owner owner) {
+  std::vector<Outstanding*> rows;
+  for (const auto& entry : slot_of_) {
+    if (slots_[entry.second].owner == owner) rows.push_back(&slots_[entry.second].row);
+  }
+  for (Trial& trial : queue_) {
+    if (trial.owner == owner) rows.push_back(&trial.row);
+  }
+  return rows;
 }
 
 void TrialWindow::serialize(Serializer& serializer, Shards& /*shards*/) {
   std::vector<Trial> queue(queue_.begin(), queue_.end());
   std::vector<std::uint64_t> arrivals(arrivals_.begin(), arrivals_.end());
-  std::vector<Gathering> gatherings;
-  gatherings.reserve(gatherings_.size());
-  for (const auto& entry : gatherings_) gatherings.push_back(entry.second);
-  serializer.section("trials", [&] { serializer(used_, slots_, queue, gatherings, arrivals); });
-  serializer.section("search", [&] { serializer(*search_); });
-  if (!serializer.loading()) return;
-  queue_.assign(queue.begin(), queue.end());
-  if (replay_.empty()) arrivals_.assign(arrivals.begin(), arrivals.end());
-  for (Gathering& gathering : gatherings) gatherings_[gathering.stream] = std::move(gathering);
-  free_.clear();
-  for (std::size_t slot = slots_.size(); slot-- > 0;) {
-    if (occupied(slot)) {
-      slot_of_[slots_[slot].id] = slot;
-    } else {
-      free_.push_back(slot);
+  serializer.section("trials", [&] {
+    serializer.format() < 3
+        ? load_trials_of_format_2(serializer, queue, arrivals)
+        : serializer(used_, skipped_, iterations_, elastic_, slots_, queue, arrivals);
+  });
+  if (serializer.loading()) {
+    queue_.assign(queue.begin(), queue.end());
+    if (replay_.empty()) arrivals_.assign(arrivals.begin(), arrivals.end());
+    free_.clear();
+    for (std::size_t slot = slots_.size(); slot-- > 0;) {
+      if (slots_[slot].id != kNobody) {
+        slot_of_[slots_[slot].id] = slot;
+      } else {
+        free_.push_back(slot);
+      }
     }
+    check_loaded();
   }
-  check_loaded();
+  serializer.section("search", [&] { search_->serialize(serializer, rows_of(Owner::kSearch)); });
+  serializer.optional_section("polish", polish != nullptr, [&] {
+    if (serializer.loading()) polish = search::make_polish(run_);
+    polish->serialize(serializer, rows_of(Owner::kPolish));
+  });
+  Serializer::require(polish || rows_of(Owner::kPolish).empty(), "trials");
 }
 
 bool TrialWindow::agrees_with(std::uint64_t nfev) const {
-  if (used_ != nfev) return false;
-  if (!run_.settings.asynchronous) return slot_of_.empty() || slot_of_.begin()->first == used_;
+  if (used_ - skipped_ != nfev) return false;
+  if (!by_arrival()) return slot_of_.empty() || slot_of_.begin()->first == used_;
   if (!replay_.empty()) return true;
   const std::set<std::uint64_t> arrived(arrivals_.begin(), arrivals_.end());
   return std::all_of(slot_of_.begin(), slot_of_.end(), [&](const auto& entry) {
@@ -190,31 +235,23 @@ bool TrialWindow::agrees_with(std::uint64_t nfev) const {
 }
 
 void TrialWindow::check_loaded() const {
-  const SearchProblem& problem = run_.settings.problem;
+  const Settings& settings = run_.settings;
   const auto require = [](bool holds) { Serializer::require(holds, "trials"); };
-  require(slots_.size() == problem.concurrency && slot_of_.size() + free_.size() == slots_.size());
-  require(used_ < kUnlimited / 2 &&
-          (slot_of_.empty() || slot_of_.rbegin()->first < used_ + slot_of_.size()));
-  std::map<std::uint64_t, std::set<std::uint64_t>> missing;
+  require(elastic_ ? slots_.size() <= kMaxConcurrency
+                   : slots_.size() == settings.problem.concurrency && !slots_.empty());
+  require(slot_of_.size() + free_.size() == slots_.size() && skipped_ <= used_);
+  require(used_ < kUnlimited / 2 && (slot_of_.empty() || slot_of_.rbegin()->first < next_id()));
+  require(iterations_.under_way < settings.population);
   const auto check = [&](const Trial& trial) {
-    require(trial.point.size() == problem.axes.size());
-    for (std::size_t j = 0; j < trial.point.size(); ++j) {
-      require(trial.point[j] == admit(trial.point[j], problem.axes[j]));
-    }
-    require(trial.stream == kNobody || missing[trial.stream].insert(trial.row).second);
+    require(trial.row.points.size() == settings.dim() &&
+            settings.problem.admits_all(trial.row.points));
+    require(trial.owner == Owner::kDriver ||
+            (trial.owner < Owner::kDriver && trial.row.proposal.rows == 1));
   };
   for (const Trial& trial : queue_) check(trial);
   for (const auto& entry : slot_of_) check(slots_[entry.second]);
-  require(missing.size() == gatherings_.size());
-  for (const auto& [stream, gathering] : gatherings_) {
-    const std::set<std::uint64_t>& rows = missing[stream];
-    const std::size_t size = gathering.scores.size();
-    require(!rows.empty() && rows.size() == gathering.missing && *rows.rbegin() < size);
-    require(gathering.outputs.size() == size && search_->awaits(stream, size));
-    require(gathering.locals.empty() || gathering.locals.size() == size);
-    for (const Score& score : gathering.scores) require(score.violation >= 0.0);
-  }
-  require(std::set(arrivals_.begin(), arrivals_.end()).size() == arrivals_.size());
+  const std::set<std::uint64_t> arrived(arrivals_.begin(), arrivals_.end());
+  require(arrived.size() == arrivals_.size());
   for (const std::uint64_t id : arrivals_) require(slot_of_.count(id) == 1);
 }
 

@@ -1,8 +1,10 @@
-// The evaluations that are outstanding under option "concurrency".
+// The evaluations that are outstanding when a run goes by single trials.
 //
-// Each row of the run's one batch is a slot for a trial. The slots are filled at once after every
-// result that is used, whether or not anyone is waiting for a point. So the points depend only on
-// the order in which results are used: by id, as they arrive, or as a replay says.
+// Each row of the run's one batch is a slot for a trial. Under option "concurrency" the slots are
+// filled at once after every result that is used, whether or not anyone is waiting for a point. So
+// the points depend only on the order in which results are used: by id, as they arrive, or as a
+// replay says. A window that is elastic makes a trial only when one is wanted, and has as many
+// slots as that takes.
 #pragma once
 
 #include <deque>
@@ -11,39 +13,60 @@
 #include <optional>
 
 #include "core/driver/evaluating/known.hpp"
-#include "core/methods/concurrent_search.hpp"
+#include "core/methods/strategy.hpp"
 
 namespace pyopso {
 
 class TrialWindow final : public Strategy, RankExchange {
  public:
-  // Keeps references to all of these.
-  TrialWindow(const RunContext& run, Batch& batch, const KnownIndex& known,
-              const std::vector<std::int64_t>& replay);
+  // Where the run stands when the window takes over: its iterations, its rows, and those of them
+  // that were no evaluations.
+  struct Start {
+    Iterations iterations;
+    std::uint64_t rows = 0, reused = 0;
+  };
 
-  // Fills the free slots, as far as the search allows. Returns how many known points it reused,
-  // which is at most `most_reused`.
-  std::uint64_t fill(std::uint64_t most_reused);
+  // Keeps references to the first four.
+  TrialWindow(const RunContext& run, Batch& batch, const KnownIndex& known,
+              const std::vector<std::int64_t>& replay, std::unique_ptr<Search> search, Start start);
+
+  // Fills the free slots, as far as the search allows. Points that are known or rejected are added
+  // to `reused`, up to `most_reused` of them.
+  void fill(std::uint64_t& reused, std::uint64_t most_reused);
+  // Makes the window elastic, and has `fill` make so many more trials.
+  void want(std::size_t trials);
+  [[nodiscard]] bool elastic() const { return elastic_; }
+  // Whether results are used as they arrive.
+  [[nodiscard]] bool by_arrival() const { return elastic_ || run_.settings.asynchronous; }
   // If set, may repair a point that is to have that slot, and says whether it may be evaluated. If
   // not, it has answered the slot, and the point counts as reused.
   std::function<bool(std::vector<double>& point, std::size_t slot)> screen;
   // Has this point evaluated next, unknown to the search.
-  void insert(const std::vector<double>& point) { queue_.push_front({kNobody, 0, kNobody, point}); }
+  void insert(const std::vector<double>& point) {
+    queue_.push_front({Owner::kDriver, {{}, point}});
+  }
+  // While this is set, it alone gives new trials, which belong to no iteration.
+  std::unique_ptr<Search> polish;
 
-  [[nodiscard]] bool occupied(std::size_t slot) const { return slots_[slot].id != kNobody; }
   [[nodiscard]] std::uint64_t id_of(std::size_t slot) const { return slots_[slot].id; }
-  [[nodiscard]] std::uint64_t particle_of(std::size_t slot) const { return slots_[slot].particle; }
-  [[nodiscard]] bool inserted(std::size_t slot) const { return slots_[slot].stream == kNobody; }
-  // By id.
+  [[nodiscard]] bool inserted(std::size_t slot) const {
+    return slots_[slot].owner == Owner::kDriver;
+  }
+  [[nodiscard]] bool polishes(std::size_t slot) const {
+    return slots_[slot].owner == Owner::kPolish;
+  }
+  [[nodiscard]] const Proposal& proposal(std::size_t slot) const {
+    return slots_[slot].row.proposal;
+  }
+  // The slots, by id.
   [[nodiscard]] const std::map<std::uint64_t, std::size_t>& outstanding() const { return slot_of_; }
+  [[nodiscard]] std::uint64_t next_id() const { return used_ + slot_of_.size(); }
+  // How many evaluations come before the trial.
+  [[nodiscard]] std::uint64_t evaluations_before(std::uint64_t id) const { return id - skipped_; }
   // Whether the trial is to be evaluated at all, which in a replay only those are that were.
   [[nodiscard]] bool in_replay(std::uint64_t id) const;
   [[nodiscard]] bool replay_is_over() const { return !replay_.empty() && used_ >= replay_.size(); }
 
-  // Tells the batch, once that is loaded, what each trial must give.
-  void restate_needs() {
-    for (const auto& entry : slot_of_) batch_.set_need(entry.second, slots_[entry.second].need);
-  }
   void arrive(std::size_t slot);
   // The slot whose result is to be used next, if that is in.
   [[nodiscard]] std::optional<std::size_t> ready() const;
@@ -56,16 +79,18 @@ class TrialWindow final : public Strategy, RankExchange {
   // a result that never comes.
   [[nodiscard]] bool agrees_with(std::uint64_t nfev) const;
 
-  [[nodiscard]] std::uint64_t iteration() const override {
-    return used_ / run_.settings.population;
-  }
+  [[nodiscard]] std::uint64_t iteration() const override { return iterations_.ended; }
   [[nodiscard]] Share share() const override {
     return {slots_.size(), 0, slots_.size(), slots_.size()};
   }
+  [[nodiscard]] Need need(std::size_t slot) const override { return proposal(slot).need; }
+  [[nodiscard]] std::uint64_t particle(std::size_t slot) const override {
+    return proposal(slot).first_particle;
+  }
   void points(std::size_t first, std::size_t count, double* out) const override;
-  [[nodiscard]] bool converged() const override { return search_->converged(); }
-  [[nodiscard]] bool exhausted() const override { return search_->exhausted(); }
-  [[nodiscard]] NoiseReport noise_report() const override { return search_->noise_report(); }
+  [[nodiscard]] bool converged() const override { return search_->ending() != Ending::kNone; }
+  [[nodiscard]] bool on_plateau() const override { return search_->on_plateau(); }
+  [[nodiscard]] Search* search() const override { return search_.get(); }
   [[nodiscard]] std::vector<double> population(Field field) const override {
     return field_of(search_->population(), field);
   }
@@ -78,28 +103,23 @@ class TrialWindow final : public Strategy, RankExchange {
   RankExchange& across_ranks() override { return *this; }
 
  private:
+  enum class Owner : std::uint8_t { kSearch, kPolish, kDriver };
+
   struct Trial {
-    std::uint64_t stream = kNobody, row = 0, particle = kNobody;
-    std::vector<double> point;
+    Owner owner = Owner::kSearch;
+    Outstanding row;
     std::uint64_t id = kNobody;
-    Need need = Need::kValue;
 
-    void serialize(Serializer& serializer) { serializer(stream, row, particle, point, id, need); }
-  };
-  // The results of one stream's batch so far.
-  struct Gathering {
-    std::uint64_t stream = 0, missing = 0;
-    std::vector<Score> scores;
-    std::vector<std::vector<double>> outputs;
-    std::vector<LocalData> locals;  // Empty if it needs only values.
-
-    void serialize(Serializer& serializer) { serializer(stream, missing, scores, outputs, locals); }
+    void serialize(Serializer& serializer);
   };
 
   void exchange(const Batch* /*batch*/) override {}
   bool common_point(const ScoredId& /*best*/, double* /*out*/) const override { return false; }
   bool propose_more();
-  void deliver(const Trial& trial, Score score, const double* outputs, const LocalData& local = {});
+  void deliver(const Trial& trial, Evaluations result);
+  void load_trials_of_format_2(Serializer& serializer, std::vector<Trial>& queue,
+                               std::vector<std::uint64_t>& arrivals);
+  [[nodiscard]] std::vector<Outstanding*> rows_of(Owner owner);
   void check_loaded() const;
 
   const RunContext& run_;
@@ -107,14 +127,17 @@ class TrialWindow final : public Strategy, RankExchange {
   const KnownIndex& known_;
   const std::vector<std::int64_t>& replay_;
   std::vector<std::int64_t> replayed_ids_ = replay_;  // Sorted.
-  std::unique_ptr<ConcurrentSearch> search_;
+  std::unique_ptr<Search> search_;
   std::deque<Trial> queue_;  // Proposed, and waiting for a slot.
   std::vector<Trial> slots_;
   std::vector<std::size_t> free_;
   std::map<std::uint64_t, std::size_t> slot_of_;
-  std::map<std::uint64_t, Gathering> gatherings_;
-  std::deque<std::uint64_t> arrivals_;  // Ids, only if asynchronous.
-  std::uint64_t used_ = 0;
+  std::deque<std::uint64_t> arrivals_;  // Ids, only if they are used so.
+  Iterations iterations_;
+  // Ids go on from the batches before the window, of which `skipped_` were no evaluations.
+  std::uint64_t used_, skipped_;
+  bool elastic_;
+  std::size_t wanted_ = 0;
 };
 
 }  // namespace pyopso

@@ -1,6 +1,7 @@
 // The optimizer's work on single evaluations: suggest and observe, and the use of results under
 // option "concurrency".
 #include <algorithm>
+#include <set>
 
 #include "core/driver/evaluating/front_rows.hpp"
 #include "core/driver/optimizer.hpp"
@@ -13,24 +14,56 @@ void Optimizer::require_alone(const char* call) const {
 
 // A run that is to stop waits for all its trials, so that which were evaluated does not depend on
 // timing. Where the result does anyway, it waits only for those that were handed out.
-std::vector<std::uint32_t> Optimizer::waiting_rows() const {
+std::vector<std::uint32_t> Optimizer::waiting_rows(std::size_t most, bool unsuggested) {
   const Batch& batch = state_.batch;
+  const auto waits = [&](std::size_t row) {
+    return !batch.done(row) && !(unsuggested && batch.handout(row) == Batch::kOutstanding);
+  };
   std::vector<std::uint32_t> rows;
   if (state_.window == nullptr) {
-    for (std::uint32_t row = 0; state_.open && row < batch.allowed(allowance_); ++row) {
-      if (!batch.done(row)) rows.push_back(row);
+    for (std::uint32_t row = 0;
+         state_.open && row < batch.allowed(allowance_) && rows.size() < most; ++row) {
+      if (waits(row)) rows.push_back(row);
     }
     return rows;
   }
+  const TrialWindow& window = *state_.window;
   const bool by_timing =
-      setup_.placement.replay.empty() && (settings_.asynchronous || stopping_ == Status::kMaxtime);
+      setup_.placement.replay.empty() && (window.by_arrival() || stopping_ == Status::kMaxtime);
   const bool hurries = stopping_ != Status::kRunning && by_timing;
-  for (const auto& [id, slot] : state_.window->outstanding()) {
-    if (batch.done(slot) || id >= setup_.rules.maxfev || !state_.window->in_replay(id)) continue;
-    if (!hurries || batch.handout(slot) == Batch::kOutstanding)
+  std::uint64_t& from = unsuggested ? unsuggested_from_ : waiting_from_;
+  auto entry = window.outstanding().lower_bound(from);
+  const auto end = window.outstanding().end();
+  for (; entry != end && !waits(entry->second); ++entry) from = entry->first + 1;
+  for (; entry != end && rows.size() < most; ++entry) {
+    const auto [id, slot] = *entry;
+    if (window.evaluations_before(id) >= setup_.rules.maxfev) break;
+    if (waits(slot) && window.in_replay(id) &&
+        (!hurries || batch.handout(slot) == Batch::kOutstanding))
       rows.push_back(static_cast<std::uint32_t>(slot));
   }
   return rows;
+}
+
+// Whether `suggest` may make trials on demand. A batch that is open is finished first.
+bool Optimizer::may_stretch() const {
+  if (!settings_.elastic || !setup_.placement.replay.empty() || device_->remote()) return false;
+  return state_.window != nullptr || (!state_.open && !state_.aside);
+}
+
+void Optimizer::stretch(std::size_t trials) {
+  if (stopping_ != Status::kRunning) return;
+  if (state_.window == nullptr) {
+    state_.turn_elastic();
+    intake_.attach(*evaluator_);
+  }
+  TrialWindow& window = *state_.window;
+  const std::uint64_t made =
+      std::min(window.evaluations_before(window.next_id()), setup_.rules.maxfev);
+  window.want(std::min<std::uint64_t>(trials, setup_.rules.maxfev - made));
+  fill_window();
+  window.want(0);
+  unsaved_trials_ = true;
 }
 
 void Optimizer::suggest(std::size_t most, std::vector<std::int64_t>& ids,
@@ -40,16 +73,26 @@ void Optimizer::suggest(std::size_t most, std::vector<std::int64_t>& ids,
   points.clear();
   needs_.clear();
   if (done()) return;
-  if (!state_.asked) {
+  engage();
+  if (state_.window != nullptr) {
+    use_trials();
+  } else if (!state_.asked && !may_stretch()) {
     ask_size();  // Opens a batch that has something to evaluate, or ends the run.
     queued_ = false;
   }
+  std::vector<std::uint32_t> rows = waiting_rows(most, true);
+  // The journal may answer new trials, so that more must be made.
+  while (rows.size() < most && !done() && may_stretch()) {
+    const std::uint64_t before =
+        state_.window != nullptr ? state_.window->next_id() : state_.completed;
+    guarded([&] { stretch(most - rows.size()); });
+    state_.asked = queued_ = false;
+    use_trials();
+    rows = waiting_rows(most, true);
+    if (state_.window->next_id() == before) break;
+  }
   if (done()) return;
   Batch& batch = state_.batch;
-  std::vector<std::uint32_t> rows;
-  for (const std::uint32_t row : waiting_rows()) {
-    if (rows.size() < most && batch.handout(row) != Batch::kOutstanding) rows.push_back(row);
-  }
   std::vector<std::uint32_t> rising = rows;
   std::sort(rising.begin(), rising.end());
   const std::size_t dim = settings_.dim();
@@ -72,6 +115,7 @@ void Optimizer::observe(const std::int64_t* ids, const Told& told) {
   require_alone("observe");
   Batch& batch = state_.batch;
   std::vector<std::uint32_t> rows;
+  std::set<std::int64_t> seen;
   for (std::size_t k = 0; k < told.count; ++k) {
     const auto id = static_cast<std::uint64_t>(ids[k]);
     std::uint64_t row = state_.open ? id - state_.completed : kNobody;
@@ -79,10 +123,10 @@ void Optimizer::observe(const std::int64_t* ids, const Told& told) {
     if (state_.window != nullptr) {
       const auto found = state_.window->outstanding().find(id);
       row = found != state_.window->outstanding().end() ? found->second : kNobody;
-      repeated = row == kNobody && id < state_.window->used() + state_.window->outstanding().size();
+      repeated = row == kNobody && id < state_.window->next_id();
     }
     const bool held = row < batch.share().count;
-    if (repeated || (held && batch.done(row)) || std::count(ids, ids + k, ids[k]) != 0) {
+    if (repeated || (held && batch.done(row)) || !seen.insert(ids[k]).second) {
       refuse("trial ", ids[k], " has been observed already");
     }
     if (!held || batch.handout(row) == Batch::kNeverSuggested)
@@ -98,11 +142,15 @@ void Optimizer::observe(const std::int64_t* ids, const Told& told) {
   state_.asked = queued_ = false;
   synchronizer_.stale = true;
   clock_.read();
-  if (!done() && (state_.window != nullptr || waiting_rows().empty())) close(false);
+  if (!done() && (state_.window != nullptr || waiting_rows(1).empty())) close(false);
+  if (std::exchange(unsaved_trials_, false) && !done()) save_if_due(kSaveDue);
 }
 
 void Optimizer::count_trial(Progress& progress, std::size_t slot) {
   const Evaluation evaluation = state_.batch.evaluations()[slot];
+  const Annotation& annotation = std::as_const(state_.batch).annotation(slot);
+  if (annotation.raised && !progress.first_error) progress.first_error = annotation.details;
+  if (state_.window->proposal(slot).measures) progress.expect_measurement();
   ++progress.nfev;
   progress.njev += state_.batch.differentiated(slot) ? 1 : 0;
   progress.nfail += evaluation.status == EvaluationStatus::kFailed ? 1 : 0;
@@ -114,9 +162,9 @@ void Optimizer::count_trial(Progress& progress, std::size_t slot) {
 void Optimizer::fill_window() {
   constexpr std::uint64_t kBetweenPolls = 8;
   for (;;) {
-    const std::uint64_t reused = state_.window->fill(std::min(stop_.reuse_left(), kBetweenPolls));
-    state_.progress.reused += reused;
-    if (reused < kBetweenPolls) return;
+    const std::uint64_t before = state_.progress.reused;
+    state_.window->fill(state_.progress.reused, std::min(stop_.reuse_left(), kBetweenPolls));
+    if (state_.progress.reused - before < kBetweenPolls) return;
     poller_.check(clock_.read());
     if ((stop_.votes() & kTimeUp) != 0) return;
   }
@@ -144,13 +192,17 @@ bool Optimizer::use_next_trial() {
       }
     }
     const std::uint64_t iteration = window.iteration();
+    const bool aside = window.polishes(*slot) || iteration > setup_.rules.maxiter;
     ended = window.use(*slot);
-    progress.mark(iteration, ended);
+    take_estimate(iteration);
+    if (settings_.fixed_iterations) progress.review_failures();
+    aside && !progress.history().empty() ? progress.amend() : progress.mark(iteration, ended);
   });
   // The first points are evaluated whatever the limits, as a first batch is.
   const bool gave_up = window.outstanding().empty() && (stop_.votes() & kTimeUp) != 0;
-  if (slot || stop_.reuse_left() == 0 || window.exhausted() || gave_up)
-    stopping_ = stop_.decide_on_trials(votes(), ended);
+  if (slot || gave_up || stop_.reuse_left() == 0 ||
+      (window.outstanding().empty() && progress.reused != 0))
+    stopping_ = stop_.decide(votes(), false);
   if (ended && stopping_ == Status::kRunning && notify(true, false)) stopping_ = Status::kCallback;
   return slot.has_value();
 }
@@ -164,7 +216,7 @@ void Optimizer::use_trials() {
       while (intake_.answer_trials()) {
       }
     });
-    if (waiting_rows().empty()) {
+    if (waiting_rows(1).empty()) {
       status_ = stopping_;
       log_.append_unused();
       notify(true, status_ == Status::kCallback);
@@ -174,6 +226,7 @@ void Optimizer::use_trials() {
 }
 
 const Progress& Optimizer::progress(bool all) {
+  state_.judge();
   const std::vector<std::size_t> unused = state_.window != nullptr && (all || done())
                                               ? state_.window->unused()
                                               : std::vector<std::size_t>{};

@@ -9,7 +9,7 @@ namespace pyopso {
 namespace {
 
 constexpr std::array<unsigned char, 8> kMagic = {0x89, 'P', 'Y', 'O', 'P', 'S', 'O', '\n'};
-constexpr std::uint64_t kVersion = 2;
+constexpr std::uint64_t kVersion = Serializer::kFormat;
 constexpr std::size_t kLengthAt = 16, kHeaderSize = 24, kTrailerSize = 8;
 
 // All but the shards.
@@ -81,6 +81,7 @@ Checkpoint Checkpoint::parse(const unsigned char* data, std::size_t size) {
     fail(Fault::kCheckpoint, "the checkpoint has format version ", version,
          ", but this pyopso reads up to version ", kVersion, "; upgrade it");
   }
+  checkpoint.state.format = std::max<std::uint64_t>(version, 2);
   if (version == 1) {
     load_format_1(serializer, checkpoint);
   } else {

@@ -17,6 +17,7 @@ namespace pyopso {
 struct Snapshot {
   Bytes common;  // The same on every rank.
   Shards::Lists shards;
+  std::uint64_t format = Serializer::kFormat;
 };
 
 // What tells one run from another.

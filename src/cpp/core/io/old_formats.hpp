@@ -1,5 +1,6 @@
-// Loaders of the checkpoints that earlier releases wrote. Each converts to the present layout, so
-// no other code knows of an old one. They are given the bytes between the length and the checksum.
+// Loaders of the checkpoints that earlier releases wrote. Format 1 is converted to format 2,
+// whose searches methods/legacy reads. They are given the bytes between the length and the
+// checksum.
 #pragma once
 
 #include "core/io/checkpoint.hpp"

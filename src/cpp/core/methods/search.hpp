@@ -1,77 +1,86 @@
-// A search that runs on the host with its whole state on every rank. It only proposes points and
-// learns from their evaluations. The driver shares the points out, keeps the best one, counts
-// evaluations and applies the stop rules.
+// What the driver sees of a method that runs on the host. A search hands out rows and takes their
+// results back, in any order and with any number outstanding. Going by whole batches is the case in
+// which every row is taken back before more are asked for. The same calls in the same order must
+// give the same points.
 #pragma once
 
-#include <cstddef>
+#include <cstdint>
+#include <memory>
 #include <optional>
 #include <vector>
 
-#include "core/base/serializer.hpp"
-#include "core/problem/evaluation.hpp"
-#include "core/problem/search_problem.hpp"
+#include "core/methods/solver.hpp"
 
 namespace pyopso {
+
+// Some consecutive rows of the batch of one job.
+struct Proposal {
+  std::uint64_t job = 0;
+  // There are no rows if the search must wait for some that are outstanding.
+  std::size_t first = 0, rows = 0;
+  std::uint64_t first_particle = kNobody;
+  Need need = Need::kValue;
+  // Whether they all repeat the point that will be reported next, under noise.
+  bool measures = false;
+
+  void serialize(Serializer& serializer) {
+    serializer(job, first, rows, first_particle, need, measures);
+  }
+};
+
+// A proposal that awaits its results, as a checkpoint holds it.
+struct Outstanding {
+  Proposal proposal;
+  std::vector<double> points;
+
+  void serialize(Serializer& serializer) { serializer(proposal, points); }
+};
 
 // The mean of fresh evaluations at one point, and the standard error of its value.
 struct Estimate {
   Score score;
   double error = kNaN;
+  std::vector<double> x, outputs;
 };
 
-// What a search knows of the objective's noise, after `accept`.
-struct NoiseReport {
-  // One point has given different values, and the search does not allow for that.
-  bool unexpected = false;
-  // The next batch only evaluates the search's best point, again and again.
-  bool measures_next = false;
-  // The last batch was such a one, and gave this.
-  std::optional<Estimate> estimate;
+enum class Ending : std::uint8_t {
+  kNone,
+  // More evaluations are unlikely to help. A budget that the user gave is spent all the same.
+  kAgreed,
+  // It has nothing more to propose.
+  kFinished,
+  // That is because every point of the space has been evaluated.
+  kExhausted
 };
 
 class Search {
  public:
   virtual ~Search() = default;
 
-  // Makes the next batch and returns its size. Every batch is one iteration. A batch follows from
-  // the state alone, so none is saved: proposing again before `accept` makes the same one.
-  virtual std::size_t propose() = 0;
-  // Writes a point of that batch: finite, inside the bounds and settled. Called in any order, for
-  // any of the rows, and from several threads at once.
-  virtual void point(std::size_t row, double* out) const = 0;
-  virtual void accept(const Evaluations& evaluations) = 0;
-  // Whether more batches are unlikely to help.
-  [[nodiscard]] virtual bool converged() const = 0;
-  // Called after `propose` or after `accept`, and to load, on a new search of the same problem.
-  virtual void serialize(Serializer& serializer) = 0;
+  // At most `most` rows, if its batches can be divided.
+  virtual Proposal propose(std::size_t most) = 0;
+  // As in `Solver`. `row` counts from the start of the job's batch.
+  virtual void point(std::uint64_t job, std::size_t row, double* out) const = 0;
+  virtual void accept(const Proposal& proposal, const Evaluations& evaluations) = 0;
+  [[nodiscard]] virtual Ending ending() const = 0;
+  // In loading, it refuses proposals that it does not await, or else replaces them by its own for
+  // the same points. A whole batch of format 2 comes with neither rows nor points.
+  virtual void serialize(Serializer& serializer, const std::vector<Outstanding*>& outstanding) = 0;
 
-  // What each row of the batch must give.
-  [[nodiscard]] virtual Need need() const { return Need::kValue; }
-  // Whether every point of the space has been evaluated, which ends a run whatever its budget.
-  [[nodiscard]] virtual bool exhausted() const { return false; }
-  [[nodiscard]] virtual NoiseReport noise_report() const { return {}; }
-  // Whether the batch's rows are particles, rather than the steps of a local search.
-  [[nodiscard]] virtual bool swarming() const { return false; }
-  // The current particles, row by row, for users to look at.
-  struct Population {
-    std::vector<double> positions, velocities, best_positions, best_values;
-  };
+  // The rows that a whole batch should be filled up to, by further proposals.
+  [[nodiscard]] virtual std::size_t least_rows() const { return 1; }
+  // Tells it that so many rows are now wanted at once.
+  virtual void expect(std::size_t /*slots*/) {}
   [[nodiscard]] virtual Population population() const { return {}; }
+  // Whether no two scores have differed.
+  [[nodiscard]] virtual bool on_plateau() const { return false; }
+  // Whether one point has given different values, although noise was not declared.
+  [[nodiscard]] virtual bool saw_noise() const { return false; }
+  // The measurement that the last `accept` completed, if any.
+  virtual std::optional<Estimate> take_estimate() { return std::nullopt; }
 };
 
-// A search that ends by itself, with a best point from which another can start. Once it has
-// converged it proposes no more.
-class FiniteSearch : public Search {
- public:
-  // These two need a start, or else a first batch to have been accepted.
-  [[nodiscard]] virtual Score best() const = 0;
-  [[nodiscard]] virtual std::vector<double> best_point() const = 0;
-  // Whether it has ended where no step gains, rather than given up on the way there.
-  [[nodiscard]] virtual bool at_minimum() const { return false; }
-  // How much the value scatters at one point, or 0 if that was not measured.
-  [[nodiscard]] virtual double noise() const { return 0.0; }
-  // For each variable of a whole point, whether it was seen to have no effect. May be empty.
-  [[nodiscard]] virtual std::vector<bool> idle_variables() const { return {}; }
-};
+// The search that one solver makes alone, by whole batches.
+std::unique_ptr<Search> search_by(std::unique_ptr<Solver> solver);
 
 }  // namespace pyopso

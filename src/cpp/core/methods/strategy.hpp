@@ -3,18 +3,46 @@
 //   propose, points (to evaluate), absorb, [roll call, exchange,] advance
 //
 // Everything up to the roll call is local and may be repeated after a failure; nothing after it can
-// fail, unless the hardware does. Most methods need only be a `Search`, which `adapt_search` turns
-// into all of this.
+// fail, unless the hardware does. A method on the host is only a `Search`, which `by_batches`
+// turns into all of this.
 #pragma once
 
 #include <memory>
 #include <vector>
 
 #include "core/hardware/device.hpp"
+#include "core/methods/pareto/front.hpp"
 #include "core/methods/search.hpp"
 #include "core/parallel/shared_batch.hpp"
 
 namespace pyopso {
+
+// What a run has found and spent. The driver keeps it.
+struct Tally {
+  Incumbent incumbent;
+  // Set if there are several objectives. The incumbent is then the best in the first.
+  std::optional<pareto::Front> front;
+  std::uint64_t nfev = 0, nfail = 0, njev = 0;
+  // Rows that were answered from the known points, or that keep_feasible rejected.
+  std::uint64_t reused = 0;
+};
+
+// Counts iterations that are a fixed number of evaluations.
+struct Iterations {
+  std::uint64_t ended = 0;
+  // The evaluations of the one under way.
+  std::uint64_t under_way = 0;
+
+  // Returns whether so many more end one.
+  bool add(std::uint64_t evaluations, std::uint64_t each) {
+    under_way += evaluations;
+    if (under_way < each) return false;
+    under_way = std::min(under_way - each, each - 1);
+    ++ended;
+    return true;
+  }
+  void serialize(Serializer& serializer) { serializer(ended, under_way); }
+};
 
 // What a strategy works with. It outlives the strategy.
 struct RunContext {
@@ -23,6 +51,8 @@ struct RunContext {
   Ranks& ranks;
   double memory;  // The bytes that this process could ever have.
   Device* device = nullptr;
+  const StopRules* rules = nullptr;
+  const Tally* tally = nullptr;
 
   [[nodiscard]] std::size_t outputs() const { return settings.problem.constraints.size(); }
   [[nodiscard]] SharedBatch shared_batch() const { return {ranks, rank_speeds, outputs()}; }
@@ -82,7 +112,13 @@ class Strategy {
   [[nodiscard]] virtual Share share() const = 0;
   // Whether its rows are the particles, rather than other points worth trying.
   [[nodiscard]] virtual bool swarming() const { return true; }
-  [[nodiscard]] virtual Need need() const { return Need::kValue; }
+  // These two take a row of the whole batch. The second may give kNobody.
+  [[nodiscard]] virtual Need need(std::size_t /*row*/) const { return Need::kValue; }
+  [[nodiscard]] virtual std::uint64_t particle(std::size_t row) const {
+    return swarming() ? row : kNobody;
+  }
+  // As in `Proposal`.
+  [[nodiscard]] virtual bool measures() const { return false; }
   // Writes this rank's rows [first, first + count). May be called from several threads at once.
   virtual void points(std::size_t first, std::size_t count, double* out) const = 0;
   virtual void absorb(const Batch& /*batch*/) {}
@@ -91,8 +127,12 @@ class Strategy {
   virtual bool advance(const Incumbent& incumbent) = 0;
 
   [[nodiscard]] virtual bool converged() const = 0;
-  [[nodiscard]] virtual bool exhausted() const { return false; }
-  [[nodiscard]] virtual NoiseReport noise_report() const { return {}; }
+  // Whether no two scores have differed.
+  [[nodiscard]] virtual bool on_plateau() const = 0;
+  // Null for a swarm on the device.
+  [[nodiscard]] virtual Search* search() const { return nullptr; }
+  // Gives that up between batches, for the run to go on by single trials.
+  virtual std::unique_ptr<Search> release(Iterations& /*iterations*/) { return nullptr; }
   // One field of this rank's particles, the wide ones as whole points.
   [[nodiscard]] virtual std::vector<double> population(Field field) const = 0;
   // For each variable, the number of its group, once a method that finds groups has done so.
@@ -104,14 +144,16 @@ class Strategy {
   virtual DeviceSteps* on_device() { return nullptr; }
 };
 
-inline std::vector<double> field_of(Search::Population all, Field field) {
+inline std::vector<double> field_of(Population all, Field field) {
   return std::move(field == Field::kPosition       ? all.positions
                    : field == Field::kVelocity     ? all.velocities
                    : field == Field::kBestPosition ? all.best_positions
                                                    : all.best_values);
 }
 
-// Every rank takes the search's steps, and evaluates a share of each batch.
-std::unique_ptr<Strategy> adapt_search(const RunContext& run, std::unique_ptr<Search> search);
+// Every rank takes the search's steps, and evaluates a share of each batch. An iteration has so
+// many evaluations, or if that is 0 one batch.
+std::unique_ptr<Strategy> by_batches(const RunContext& run, std::unique_ptr<Search> search,
+                                     std::size_t iteration = 0);
 
 }  // namespace pyopso

@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "core/methods/search.hpp"
+#include "core/methods/solver.hpp"
 #include "core/numerics/draws.hpp"
 #include "core/numerics/vector.hpp"
 

@@ -50,4 +50,13 @@ double log_expected_improvement(double z) {
   return z > 0.0 ? logarithm(t + exponential(log_tail)) : log_tail;
 }
 
+// Both ends are taken in the nearer tail, where their probabilities do not cancel.
+double log_normal_between(double low, double high) {
+  const bool mirrored = low > -high;
+  const double far = mirrored ? -high : low;
+  const double whole = log_normal_cdf(mirrored ? -low : high);
+  if (std::isinf(far)) return whole;
+  return whole + logarithm(std::max(1.0 - exponential(log_normal_cdf(far) - whole), 1e-12));
+}
+
 }  // namespace pyopso::numerics

@@ -8,5 +8,7 @@ double log_normal_cdf(double z);
 // log E[max(z - Z, 0)], to about 1e-4. See Ament et al., "Unexpected improvements to expected
 // improvement for Bayesian optimization".
 double log_expected_improvement(double z);
+// The logarithm of the probability of [low, high].
+double log_normal_between(double low, double high);
 
 }  // namespace pyopso::numerics

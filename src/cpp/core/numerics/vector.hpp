@@ -35,7 +35,7 @@ inline double largest(const double* a, std::size_t size) {
 // The Euclidean norm, for components of any size.
 inline double norm(const double* a, std::size_t size) {
   const double most = largest(a, size);
-  if (most == 0.0) return 0.0;
+  if (most == 0.0) return dot(a, a, size);  // Zero, unless a component is NaN.
   double sum = 0.0;
   for (std::size_t k = 0; k < size; ++k) sum += (a[k] / most) * (a[k] / most);
   return most * std::sqrt(sum);

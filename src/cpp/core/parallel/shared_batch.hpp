@@ -70,13 +70,23 @@ class SharedBatch {
     pooled.locals = locals_.data();
   }
 
+  // Gives those the points as they were repaired, if they were.
+  void pool_points(const Batch& batch, std::size_t dim, Evaluations& pooled) {
+    pooled.points = batch.repaired();
+    if (ranks_.alone()) return;
+    points_.resize(share_.total * dim);
+    std::copy_n(batch.repaired(), share_.count * dim, points_.data() + share_.first * dim);
+    ranks_.allgather(points_.data(), starts_, dim);
+    pooled.points = points_.data();
+  }
+
  private:
   Ranks& ranks_;
   const std::vector<double>& rank_speeds_;
   std::size_t width_;
   std::vector<std::size_t> starts_;
   Share share_;
-  std::vector<double> packed_, values_, violations_, outputs_;
+  std::vector<double> packed_, values_, violations_, outputs_, points_;
   std::vector<LocalData> locals_;
 };
 

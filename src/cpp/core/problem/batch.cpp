@@ -20,6 +20,18 @@ void Batch::open(const Share& share, std::uint64_t first_id, std::size_t width) 
   violated_ = false;
 }
 
+void Batch::grow(std::size_t rows, bool with_local_data) {
+  share_ = {rows, 0, rows, rows};
+  values_.resize(rows);
+  violations_.resize(rows);
+  outputs_.resize(rows * width_);
+  states_.resize(rows, kWaiting);
+  if (annotated()) annotate();
+  if (with_local_data) needs_.resize(rows, Need::kValue);
+  if (with_local_data) locals_.resize(rows);
+  if (!handouts_.empty()) handouts_.resize(rows, kNeverSuggested);
+}
+
 std::size_t Batch::allowed(std::uint64_t allowance) const {
   if (allowance <= share_.first) return 0;
   return std::min<std::uint64_t>(allowance - share_.first, share_.count);

@@ -26,6 +26,9 @@ class Batch {
 
   // `first_id` is that of the whole batch's first row, and each row has `width` outputs.
   void open(const Share& share, std::uint64_t first_id, std::size_t width);
+  // Adds waiting rows, up to so many, for a rank that is alone.
+  void grow(std::size_t rows, bool with_local_data);
+
   // Queues the rows that are not done among the batch's first `allowance`, in windows of at most
   // `window` rows. Every rank gets the same number of windows, at least one.
   void queue(std::uint64_t allowance, std::size_t window, bool alone);

@@ -34,6 +34,19 @@ struct Evaluations {
   std::size_t width = 0;  // The outputs of each.
   const double *values = nullptr, *violations = nullptr, *outputs = nullptr;
   const LocalData* locals = nullptr;  // One for each, or null if none was asked for.
+  // The points that were evaluated, row by row, if the driver may have repaired them. Else null.
+  const double* points = nullptr;
+
+  // Those from a row on, for points of `dim` variables.
+  [[nodiscard]] Evaluations from(std::size_t row, std::size_t dim) const {
+    return {first_id + row,
+            width,
+            values + row,
+            violations + row,
+            outputs + row * width,
+            locals != nullptr ? locals + row : nullptr,
+            points != nullptr ? points + row * dim : nullptr};
+  }
 
   [[nodiscard]] const LocalData& local(std::size_t row) const {
     static const LocalData none;

@@ -15,6 +15,7 @@
 #include "core/problem/loss.hpp"
 #include "core/problem/minima.hpp"
 #include "rules/axis.hpp"
+#include "rules/order.hpp"
 
 namespace pyopso {
 
@@ -30,6 +31,14 @@ struct KnownPoints {
   // Those of every row, if there are several objectives. They are not saved: the front is.
   std::vector<std::string> details;
 
+  void add(const std::vector<double>& point, Score score, const double* own, std::size_t width) {
+    // Outputs are added only while every evaluation so far has failed.
+    if (outputs.size() != values.size() * width) outputs.assign(values.size() * width, kNaN);
+    points.insert(points.end(), point.begin(), point.end());
+    values.push_back(score.value);
+    violations.push_back(score.violation);
+    outputs.insert(outputs.end(), own, own + width);
+  }
   void serialize(Serializer& serializer) {
     serializer(points, values, violations, outputs, best_details);
   }
@@ -69,6 +78,8 @@ struct SearchProblem {
   // The limits that the run began with, to plan by. A resumed run may be taken past them.
   std::uint64_t evaluations = kUnlimited;
   std::uint64_t iterations = kUnlimited;
+  // Whether the user gave either of those.
+  bool budgeted = false;
   // The user set no limit: `evaluations` is a default that a converged search need not use up.
   bool may_converge = false;
   // Set for a fit, whose value is the cost of its residuals.
@@ -88,6 +99,14 @@ struct SearchProblem {
       if (point[j] != admit(point[j], axes[j])) return false;
     }
     return all_hold(arrangements, point);
+  }
+
+  // The same for any number of whole points.
+  [[nodiscard]] bool admits_all(const std::vector<double>& points) const {
+    bool all = points.size() % axes.size() == 0;
+    for (std::size_t at = 0; all && at < points.size(); at += axes.size())
+      all = admits(&points[at]);
+    return all;
   }
 
   // Whether an evaluation gives more than a value.

@@ -60,7 +60,8 @@ void EvaluationLog::append_trial(std::size_t slot, std::uint64_t order) {
   if (!enabled_) return;
   std::vector<double> point(state_.run.settings.dim());
   state_.window->points(slot, 1, point.data());
-  append(slot, order, state_.window->iteration(), point.data());
+  const bool aside = state_.window->polishes(slot);
+  append(slot, order, aside ? state_.progress.nit() : state_.window->iteration(), point.data());
 }
 
 void EvaluationLog::append_unused() {

@@ -11,7 +11,7 @@ const double* entry(const double* const* pointers, std::size_t k) {
 
 void Intake::attach(Evaluator& evaluator) {
   evaluator_ = &evaluator;
-  evaluator.reports_all = recorded_ || state_.run.settings.problem.concurrency != 0;
+  evaluator.reports_all = recorded_ || state_.window != nullptr;
   if (!evaluator.reports_all && !journal_.enabled()) return;
   evaluator.on_finished = [this](Rows rows) {
     finished(rows,
@@ -21,7 +21,7 @@ void Intake::attach(Evaluator& evaluator) {
 
 // The journal of an asynchronous run must hold every result, to give their order.
 void Intake::finished(Rows rows, bool slow) {
-  if (!state_.run.settings.asynchronous) {
+  if (state_.window == nullptr || !state_.window->by_arrival()) {
     if (slow) journal_.append(rows);
     return;
   }
@@ -108,7 +108,8 @@ void Intake::take(const std::uint32_t* rows, const Told& told, double seconds) {
     }
     batch.finish(row, settings.sign * (raised ? kNaN : told.values[k]));
     const std::optional<pareto::Front>& front = state_.progress.front;
-    if (keeps_all || (front && told.details != nullptr && front->wants(batch.evaluations()[row]))) {
+    if (keeps_all || (raised && !state_.progress.first_error) ||
+        (front && told.details != nullptr && front->wants(batch.evaluations()[row]))) {
       annotate(row, told, k, true);
     } else if (told.details != nullptr) {
       const ScoredId scored{batch.evaluations()[row].score, row};
@@ -151,13 +152,14 @@ void Intake::answer_rows(std::size_t count) {
 bool Intake::answer_trials() {
   TrialWindow& window = *state_.window;
   while (journal_.has_answers()) {
-    if (!state_.run.settings.asynchronous) {
+    if (!window.by_arrival()) {
       bool any = false;
       for (const auto& entry : window.outstanding()) any = journal_.answer(entry.second) || any;
       return any;
     }
     const std::uint64_t id = journal_.oldest();
     const auto found = window.outstanding().find(id);
+    if (window.elastic() && id >= window.next_id()) break;  // It may yet be wanted.
     if (found == window.outstanding().end()) {
       journal_.forget(id);
     } else if (journal_.answer(found->second)) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "core/methods/discrete/methods.hpp"
+#include "core/methods/scheduler/ledger.hpp"
 #include "core/problem/linear/linear_constraints.hpp"
 
 namespace pyopso {
@@ -16,8 +16,8 @@ Screen::Screen(RunState& state, Synchronizer& synchronizer, Evaluator& evaluator
       poller_(poller),
       problem_(state.run.settings.problem),
       dim_(problem_.axes.size()),
-      repairs_(problem_.linear && !(state.run.settings.method->can(Ability::kOwnPolish) &&
-                                    discrete::never_repeats(problem_))) {
+      repairs_(problem_.linear && !(state.run.settings.method->can(Ability::kAnyWidth) &&
+                                    search::never_repeats(problem_))) {
   const std::vector<Constraint>& constraints = state.components.constraints();
   for (std::size_t place = 0; place < constraints.size(); ++place) {
     for (std::size_t i = 0; i < constraints[place].traits.size(); ++i) {

@@ -240,14 +240,6 @@ void survey_constraints(Request& request, Setup& setup, Components& components,
   }
   problem.linear = gather_linear(request.constraints, setup.settings, survey);
   components.lay_out();
-  if (!problem.solves_for_any()) return;
-  // Searches then know their own points, and not those that were evaluated.
-  for (const Option option : {Option::kJac, Option::kMinima}) {
-    if (request.options.at_default(option)) continue;
-    refuse(about(option), name_of(option),
-           " does not apply with keep_feasible on a nonlinear equality");
-  }
-  problem.minima.reset();
 }
 
 std::uint64_t digest_constraints(const Request& request, bool as_dense) {

@@ -50,10 +50,8 @@ double last_bits_of(double number) {
 }
 
 void set_slacks(Witness& witness, const SearchProblem& problem, const Progress& progress) {
-  const std::vector<HistoryRow>& history = progress.history();
-  const auto first = std::find_if(history.begin(), history.end(),
-                                  [](const HistoryRow& row) { return std::isfinite(row.fun); });
-  const double floor = first == history.end() ? 0.0 : std::min(1.0, std::fabs(first->fun));
+  const double first = progress.first_value();
+  const double floor = !std::isfinite(first) ? 0.0 : std::min(1.0, std::fabs(first));
   const double value = witness.saved.score.value;
   witness.value_slack = last_bits_of(value) + kCancelled * floor;
   if (progress.error() > 0.0) witness.value_slack += kLuck * progress.error();

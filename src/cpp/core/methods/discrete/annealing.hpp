@@ -38,6 +38,8 @@ class Annealing {
   // `best`.
   Trial propose(double budget, const ScoredPoint& best, double* out);
   void accept(const Trial& trial, const double* point, Score score);
+  // Empty until it has a point.
+  [[nodiscard]] const Vector& current() const { return current_.x; }
   [[nodiscard]] std::uint64_t rounds() const { return round_; }
   void serialize(Serializer& serializer);
 

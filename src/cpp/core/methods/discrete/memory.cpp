@@ -78,6 +78,17 @@ void Memory::keep_only(const std::vector<std::size_t*>& entries) {
   *this = std::move(kept);
 }
 
+void Memory::keep_finished() {
+  std::vector<std::size_t> finished;
+  for (std::size_t entry = 0; entry < size(); ++entry) {
+    if (!pending(entry)) finished.push_back(entry);
+  }
+  std::vector<std::size_t*> entries;
+  entries.reserve(finished.size());
+  for (std::size_t& entry : finished) entries.push_back(&entry);
+  keep_only(entries);
+}
+
 void Memory::serialize(Serializer& serializer) {
   serializer(digests_, values_, violations_, outputs_, width_);
   if (!serializer.loading()) return;

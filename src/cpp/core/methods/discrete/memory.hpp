@@ -39,6 +39,9 @@ class Memory {
 
   // Forgets all but the entries that these name, and gives each its new index.
   void keep_only(const std::vector<std::size_t*>& entries);
+  // Forgets those that are pending.
+  void keep_finished();
+
   void serialize(Serializer& serializer);
 
  private:

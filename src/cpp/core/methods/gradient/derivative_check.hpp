@@ -6,7 +6,7 @@
 
 namespace pyopso::search {
 
-class DerivativeCheck final : public Search {
+class DerivativeCheck final : public Solver {
  public:
   DerivativeCheck(const SearchProblem& problem, Vector x)
       : problem_(problem), subspace_(Subspace::continuous(problem)), x_(std::move(x)) {}

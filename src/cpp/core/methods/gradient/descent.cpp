@@ -32,6 +32,9 @@ void Descent::accept(const Evaluations& evaluations) {
     if (!better(evaluations[row].score, best_, tolerance_)) continue;
     best_ = evaluations[row].score;
     point(row, best_point_.data());
+    if (evaluations.points != nullptr)
+      std::copy_n(evaluations.points + row * best_point_.size(), best_point_.size(),
+                  best_point_.data());
   }
   if (better(best_, findings_.best, tolerance_)) {
     findings_.best = best_;
@@ -79,6 +82,9 @@ Vector Descent::step_to(const Vector& x) const {
 
 Iterate Descent::iterate_at(Vector x, const Evaluations& evaluations) const {
   const std::size_t whole = x.size();
+  // The caller's derivatives belong to the point that was evaluated.
+  if (evaluations.points != nullptr && problem_.derivatives)
+    std::copy_n(evaluations.points, whole, x.data());
   const std::size_t components = slopes_.outputs().size() - 1;
   Iterate iterate{std::move(x), outputs_of(evaluations, 0, problem_.constraints.size()),
                   evaluations[0].score.violation, Vector((components + 1) * dim_, 0.0)};

@@ -13,7 +13,7 @@ inline bool has_exact_derivatives(const SearchProblem& problem) {
   return problem.derivatives && problem.findings->check != Findings::kDiffers;
 }
 
-class Descent : public FiniteSearch {
+class Descent : public Solver {
  public:
   Descent(const SearchProblem& problem, const Vector& start);
   Descent(const Descent&) = delete;
@@ -64,9 +64,7 @@ class Descent : public FiniteSearch {
 };
 
 // Each evaluates its start first, and keeps a reference to `problem`.
-std::unique_ptr<FiniteSearch> make_levenberg_marquardt(const SearchProblem& problem,
-                                                       const Vector& start);
-std::unique_ptr<FiniteSearch> make_gradient_descent(const SearchProblem& problem,
-                                                    const Vector& start);
+std::unique_ptr<Solver> make_levenberg_marquardt(const SearchProblem& problem, const Vector& start);
+std::unique_ptr<Solver> make_gradient_descent(const SearchProblem& problem, const Vector& start);
 
 }  // namespace pyopso::search

@@ -129,8 +129,7 @@ class GradientDescent final : public Descent {
 
 }  // namespace
 
-std::unique_ptr<FiniteSearch> make_gradient_descent(const SearchProblem& problem,
-                                                    const Vector& start) {
+std::unique_ptr<Solver> make_gradient_descent(const SearchProblem& problem, const Vector& start) {
   return std::make_unique<GradientDescent>(problem, start);
 }
 

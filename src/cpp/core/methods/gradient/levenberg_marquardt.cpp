@@ -352,8 +352,8 @@ class LevenbergMarquardt final : public Descent {
 
 }  // namespace
 
-std::unique_ptr<FiniteSearch> make_levenberg_marquardt(const SearchProblem& problem,
-                                                       const Vector& start) {
+std::unique_ptr<Solver> make_levenberg_marquardt(const SearchProblem& problem,
+                                                 const Vector& start) {
   return std::make_unique<LevenbergMarquardt>(problem, start);
 }
 

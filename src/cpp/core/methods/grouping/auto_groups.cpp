@@ -15,7 +15,7 @@ class AutoGroups final : public Strategy {
     auto search =
         std::make_unique<DifferentialGrouping>(outer_.problem, outer_.problem.evaluations / 2);
     grouping_ = search.get();
-    probing_ = adapt_search(run, std::move(search));
+    probing_ = by_batches(run, search_by(std::move(search)));
   }
 
   [[nodiscard]] std::uint64_t iteration() const override {
@@ -39,6 +39,7 @@ class AutoGroups final : public Strategy {
     return active().advance(incumbent) && swarms_;
   }
   [[nodiscard]] bool converged() const override { return swarms_ && swarms_->converged(); }
+  [[nodiscard]] bool on_plateau() const override { return swarms_ && swarms_->on_plateau(); }
   [[nodiscard]] std::vector<double> population(Field field) const override {
     return swarms_ ? swarms_->population(field) : std::vector<double>{};
   }
@@ -68,7 +69,7 @@ class AutoGroups final : public Strategy {
 
  private:
   [[nodiscard]] RunContext with_settings(const RunContext& run) const {
-    return {settings_, run.rank_speeds, run.ranks, run.memory, run.device};
+    return {settings_, run.rank_speeds, run.ranks, run.memory, run.device, run.rules, run.tally};
   }
   [[nodiscard]] Strategy& active() const { return swarms_ ? *swarms_ : *probing_; }
 

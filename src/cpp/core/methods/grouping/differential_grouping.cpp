@@ -25,8 +25,14 @@ void DifferentialGrouping::draw_ends() {
   for (std::size_t j = 0; j < dim_; ++j) {
     const double unit = high_unit<double>(branch(key, j));
     const double other = unit + 0.25 + 0.5 * low_unit<double>(branch(key, j));
-    base_[j] = within_start(unit, problem_.axes[j]);
-    moved_[j] = within_start(other < 1.0 ? other : other - 1.0, problem_.axes[j]);
+    const Axis& axis = problem_.axes[j];
+    base_[j] = within_start(unit, axis);
+    moved_[j] = within_start(other < 1.0 ? other : other - 1.0, axis);
+    if (attempt_ != 0 || problem_.x0.empty()) continue;
+    // The first end is x0, so that it is evaluated first, and the other is the farther from it.
+    const double start = problem_.x0[j];
+    if (std::fabs(base_[j] - start) > std::fabs(moved_[j] - start)) moved_[j] = base_[j];
+    base_[j] = start;
   }
 }
 

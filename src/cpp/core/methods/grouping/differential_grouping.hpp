@@ -9,12 +9,12 @@
 
 #include <vector>
 
-#include "core/methods/search.hpp"
+#include "core/methods/solver.hpp"
 #include "core/methods/swarm/defaults.hpp"
 
 namespace pyopso {
 
-class DifferentialGrouping final : public Search {
+class DifferentialGrouping final : public Solver {
  public:
   // It ends early, with the sets found so far, rather than use more than `budget` evaluations.
   DifferentialGrouping(const SearchProblem& problem, std::uint64_t budget);

@@ -11,7 +11,7 @@
 
 namespace pyopso::search {
 
-class CoordinateSearch final : public FiniteSearch {
+class CoordinateSearch final : public Solver {
  public:
   // A round tries each variable once.
   struct Rounds {

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "core/methods/search.hpp"
+#include "core/methods/solver.hpp"
 #include "core/methods/subspace.hpp"
 #include "core/numerics/vector.hpp"
 

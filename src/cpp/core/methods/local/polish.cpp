@@ -40,12 +40,6 @@ constexpr double kRounding = 1e-5;
 // The difference step where the constraints keep the probe from finding one.
 constexpr double kUsualStep = 3e-8;
 
-// Without components there is no slope that leads back inside the constraints.
-bool workable(const SearchProblem& problem, Score score) {
-  return std::isfinite(score.value) &&
-         (!problem.constraints.empty() || score.violation <= problem.constraint_tol);
-}
-
 }  // namespace
 
 Polish::Polish(const SearchProblem& problem, const Vector& start, std::optional<Score> score,
@@ -369,17 +363,6 @@ void Polish::serialize(Serializer& serializer) {
                           (last_step_.empty() || last_step_.size() == dim),
                       "size in the polish");
   Serializer::require(subspace_.admits(iterate_.x) && subspace_.admits(best_point_), "point");
-}
-
-std::unique_ptr<Search> make_polish(const SearchProblem& problem, const Vector& start,
-                                    Score score) {
-  return make_polish(problem, start, score, Score{kNaN, kInfinity}, 0);
-}
-
-std::unique_ptr<FiniteSearch> make_polish(const SearchProblem& problem, const Vector& start,
-                                          std::optional<Score> score, Score incumbent,
-                                          std::uint64_t number, std::size_t width) {
-  return std::make_unique<Polish>(problem, start, score, incumbent, number, width);
 }
 
 }  // namespace pyopso::search

@@ -12,7 +12,7 @@
 
 namespace pyopso::search {
 
-class Polish final : public FiniteSearch {
+class Polish final : public Solver {
  public:
   // The polish gives up early on a basin that is clearly worse than `incumbent`, and sooner still
   // if it has no `score` because the start is only a guess. `number` picks the draws. A batch
@@ -34,10 +34,7 @@ class Polish final : public FiniteSearch {
   [[nodiscard]] bool at_minimum() const override;
   // As of the last probe.
   [[nodiscard]] double noise() const override { return noise_; }
-  // Whether the last batch evaluated the start again, and got a clearly different value.
-  [[nodiscard]] NoiseReport noise_report() const override {
-    return {saw_noise_, false, std::nullopt};
-  }
+  [[nodiscard]] bool saw_noise() const override { return saw_noise_; }
   // For each variable of a whole point, whether its last differences changed no output at all.
   [[nodiscard]] std::vector<bool> idle_variables() const override;
 
@@ -92,12 +89,11 @@ class Polish final : public FiniteSearch {
   Vector lengths_;
 };
 
-// A polish from `start`, which has been evaluated. It may be converged at once. To load one, pass
-// any point inside the bounds. It keeps a reference to `problem`.
-std::unique_ptr<Search> make_polish(const SearchProblem& problem, const Vector& start, Score score);
-// The same as part of a larger search, with the arguments of `Polish`.
-std::unique_ptr<FiniteSearch> make_polish(const SearchProblem& problem, const Vector& start,
-                                          std::optional<Score> score, Score incumbent,
-                                          std::uint64_t number, std::size_t width = 0);
+// Whether a descent can begin at a point with this score. Without components there is no slope that
+// leads back inside the constraints.
+inline bool workable(const SearchProblem& problem, Score score) {
+  return std::isfinite(score.value) &&
+         (!problem.constraints.empty() || score.violation <= problem.constraint_tol);
+}
 
 }  // namespace pyopso::search

@@ -74,8 +74,8 @@ class Acquisition {
         } else {
           const Limits& limits = response.limits;
           const double slack = std::max(0.0, kEqualityBand - 0.5 * (limits.high - limits.low));
-          sum += log_normal_cdf((mean - limits.low + slack) / spread) +
-                 log_normal_cdf((limits.high + slack - mean) / spread);
+          sum += log_normal_between((limits.low - slack - mean) / spread,
+                                    (limits.high + slack - mean) / spread);
         }
       }
       // The terms after the objective's can only lower it.

@@ -4,11 +4,13 @@
 #include <cmath>
 #include <utility>
 
-#include "core/methods/constrained.hpp"
 #include "core/methods/model/constants.hpp"
+#include "core/methods/population/constrained.hpp"
 
 namespace pyopso::model {
 namespace {
+
+constexpr int kRepairAttempts = 20;
 
 std::uint64_t model_key(std::uint64_t seed, std::uint64_t number) {
   return branch(step_key(seed, Purpose::kScatter, number), kNobody);
@@ -16,42 +18,43 @@ std::uint64_t model_key(std::uint64_t seed, std::uint64_t number) {
 
 }  // namespace
 
-Sampler::Sampler(const SearchProblem& problem, std::size_t parallel)
+Sampler::Sampler(const SearchProblem& problem, std::size_t parallel, const KnownPoints& earlier)
     : problem_(problem),
       parallel_(parallel),
       archive_(problem),
       local_(archive_),
       global_(archive_) {
-  const KnownPoints& known = problem.known;
+  adopt(earlier);
+  adopt(problem.known);
   const std::size_t whole = problem.axes.size();
-  const std::size_t rows = known.values.size();
-  const std::size_t width = rows == 0 ? 0 : known.outputs.size() / rows;
-  for (std::size_t row = 0; row < rows && static_cast<double>(known_) < kMostKnown; ++row) {
-    Sample sample;
-    sample.x = archive_.space.coordinates_of(&known.points[row * whole]);
-    if (archive_.contains(sample.x)) continue;
-    archive_.samples.push_back(std::move(sample));
-    const double* outputs = known.outputs.data() + row * width;
-    archive_.finish(known_++, {known.values[row], known.violations[row]},
-                    Vector(outputs, outputs + width));
-  }
   const auto dim = static_cast<double>(archive_.dim());
   const double share = mixed() ? kMixedDesignShare : 0.0;
-  const auto usual = static_cast<std::size_t>(
-      std::max(dim + 1.0, std::min(share * budget_left(), kMostDesignPerVariable * dim)));
+  const auto usual = static_cast<std::size_t>(std::max(
+      dim + 1.0,
+      std::min(share * static_cast<double>(problem.evaluations), kMostDesignPerVariable * dim)));
   // Known points and x0 take the place of random ones. A point that is both counts once.
   const std::size_t starts = problem.x0.size() / whole;
-  std::size_t given = known_;
+  std::size_t given = archive_.size();
   for (std::size_t row = 0; row < starts; ++row) {
     if (!archive_.contains(archive_.space.coordinates_of(&problem.x0[row * whole]))) ++given;
   }
   design_ = starts + std::max({usual, parallel, given}) - given;
 }
 
-double Sampler::budget_left() const {
-  const double left = static_cast<double>(problem_.evaluations) - static_cast<double>(proposed());
-  // A resumed run may be taken past its budget, by an amount that it is not told.
-  return left > 0.0 ? left : static_cast<double>(proposed());
+void Sampler::adopt(const KnownPoints& known, std::size_t first) {
+  const std::size_t whole = problem_.axes.size();
+  const std::size_t rows = known.values.size();
+  const std::size_t width = rows == 0 ? 0 : known.outputs.size() / rows;
+  for (std::size_t row = first; row < rows && static_cast<double>(archive_.size()) < kMostKnown;
+       ++row) {
+    Sample sample;
+    sample.x = archive_.space.coordinates_of(&known.points[row * whole]);
+    if (archive_.contains(sample.x)) continue;
+    archive_.samples.push_back(std::move(sample));
+    const double* outputs = known.outputs.data() + row * width;
+    archive_.finish(archive_.size() - 1, {known.values[row], known.violations[row]},
+                    Vector(outputs, outputs + width));
+  }
 }
 
 // After x0 comes a point near the middle, which is nearest to the most places, and then a Latin
@@ -122,7 +125,7 @@ void Sampler::restart() {
   idle_ = 0;
 }
 
-std::optional<Sample> Sampler::step(Draws& draws) {
+std::optional<Sample> Sampler::step(Draws& draws, double left) {
   const double patience =
       (mixed() ? kMixedRestartSteps : kRestartSteps) * static_cast<double>(archive_.dim());
   if (!local_.active() && (!began_ || static_cast<double>(idle_) >= patience)) restart();
@@ -130,7 +133,7 @@ std::optional<Sample> Sampler::step(Draws& draws) {
     global_credit_ += global_share();
     if (global_credit_ >= 1.0) {
       global_credit_ -= 1.0;
-    } else if (std::optional<Sample> sample = local_.propose(draws, budget_left() <= kFinalSteps)) {
+    } else if (std::optional<Sample> sample = local_.propose(draws, left <= kFinalSteps)) {
       return sample;
     }
   }
@@ -138,17 +141,24 @@ std::optional<Sample> Sampler::step(Draws& draws) {
   return global_.propose(draws);
 }
 
-std::optional<std::size_t> Sampler::propose() {
+std::optional<std::size_t> Sampler::propose(double left, std::size_t parallel) {
+  parallel_ = parallel;
   Draws draws(model_key(problem_.seed, archive_.size()));
   std::optional<Sample> sample;
   while (!sample && designing()) {
     Vector x = archive_.admitted(design_point(designed_++, draws));
     if (!archive_.contains(x)) sample.emplace().x = std::move(x);
   }
-  if (!sample && archive_.best() != kNobody) sample = step(draws);
+  if (!sample && archive_.best() != kNobody) sample = step(draws, left);
   if (!sample) sample = untried(draws);
   if (!sample) return std::nullopt;
-  search::repair_coordinates(problem_, archive_.space, nullptr, sample->x.data(), nullptr);
+  // A repair may lead back to a point that has been tried.
+  for (int attempt = 1;; ++attempt) {
+    search::repair_coordinates(problem_, archive_.space, nullptr, sample->x.data(), nullptr);
+    if (!problem_.keeps_feasible || !archive_.contains(sample->x)) break;
+    sample = attempt < kRepairAttempts ? untried(draws) : std::nullopt;
+    if (!sample) return std::nullopt;
+  }
   archive_.samples.push_back(std::move(*sample));
   return archive_.size() - 1;
 }
@@ -170,20 +180,10 @@ void Sampler::accept(std::size_t index, const Evaluation& evaluation, std::size_
   }
 }
 
-bool Sampler::awaits_exactly(Indices samples) const {
-  Indices pending;
-  for (std::size_t i = 0; i < archive_.size(); ++i) {
-    if (archive_[i].pending) pending.push_back(i);
-  }
-  std::sort(samples.begin(), samples.end());
-  samples.erase(std::find(samples.begin(), samples.end(), kNobody), samples.end());
-  return samples == pending;
-}
-
 void Sampler::serialize(Serializer& serializer) {
-  serializer(archive_, local_, global_, known_, designed_, global_credit_, local_success_,
-             global_success_, idle_, began_);
-  Serializer::require(known_ <= archive_.size() && designed_ <= design_, "design");
+  serializer(archive_, local_, global_, parallel_, design_, designed_, global_credit_,
+             local_success_, global_success_, idle_, began_);
+  Serializer::require(parallel_ > 0 && designed_ <= design_ && design_ <= 1U << 24, "design");
 }
 
 }  // namespace pyopso::model

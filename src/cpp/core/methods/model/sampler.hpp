@@ -12,27 +12,27 @@ namespace pyopso::model {
 
 class Sampler {
  public:
-  // `parallel` is the most points that will be pending at once.
-  Sampler(const SearchProblem& problem, std::size_t parallel);
+  // `parallel` is the most points that will be pending at once. `earlier` are points that the run
+  // has evaluated already, beside the known ones.
+  Sampler(const SearchProblem& problem, std::size_t parallel, const KnownPoints& earlier);
 
   [[nodiscard]] const Archive& archive() const { return archive_; }
-  [[nodiscard]] std::size_t proposed() const { return archive_.size() - known_; }
   // Whether points are still to come that need no results.
   [[nodiscard]] bool designing() const { return designed_ < design_; }
-  // Adds a pending sample and returns its index, or none if every point has been tried.
-  std::optional<std::size_t> propose();
+  // Learns from those of the points, from row `first` on, that it does not have.
+  void adopt(const KnownPoints& known, std::size_t first = 0);
+  // Adds a pending sample and returns its index, or none if every point has been tried. The run
+  // plans for `left` more evaluations.
+  std::optional<std::size_t> propose(double left, std::size_t parallel);
   void accept(std::size_t index, const Evaluation& evaluation, std::size_t outputs);
-  // Whether these are the pending samples, each once, apart from any kNobody.
-  [[nodiscard]] bool awaits_exactly(Indices samples) const;
   void serialize(Serializer& serializer);
 
  private:
   [[nodiscard]] bool mixed() const { return !archive_.space.integers.empty(); }
-  [[nodiscard]] double budget_left() const;
   [[nodiscard]] double global_share() const;
   [[nodiscard]] Vector design_point(std::size_t number, Draws& draws) const;
   [[nodiscard]] std::optional<Sample> untried(Draws& draws) const;
-  std::optional<Sample> step(Draws& draws);
+  std::optional<Sample> step(Draws& draws, double left);
   void restart();
 
   const SearchProblem& problem_;
@@ -40,7 +40,6 @@ class Sampler {
   Archive archive_;
   TrustRegion local_;
   GlobalSearch global_;
-  std::size_t known_ = 0;
   // The size of the design, with x0, and how much of it has been gone through.
   std::size_t design_ = 0, designed_ = 0;
   // A global step is taken whenever this has reached 1.

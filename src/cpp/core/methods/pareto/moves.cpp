@@ -271,14 +271,14 @@ const Solution& ParetoSwarm::draw_move(std::size_t i, Kind kind, Draws& draws, V
 }
 
 void ParetoSwarm::move(std::size_t i) {
-  if (moves_ == 0) adopt_known();
+  if (moves_ == 0) adopt(problem_.known);
+  if (moves_ == 0) adopt(ledger_.stored);
   Particle& particle = particles_[i];
   Vector& x = particle.position;
   Draws draws(step_key(problem_.seed, Purpose::kPareto, moves_));
   if (moves_++ < size() || ideal_.empty()) {
     particle.kind = kLaunch;
     if (moves_ > size()) launch(i);
-    if (!visited_.add(x)) visited_.add_next(x);
     return;
   }
   if (particle.repairing) {
@@ -295,9 +295,8 @@ void ParetoSwarm::move(std::size_t i) {
          ++k) {
       fresh = x != leaders_[k].x;
     }
-    fresh = fresh && visited_.add(x);
+    fresh = fresh && !ledger_.has_tried(x);
     if (!fresh && attempt < kMoveAttempts) continue;
-    if (!fresh) visited_.add_next(x);
     particle.start = start;
     return;
   }

@@ -34,14 +34,13 @@ Vector particle_weights(std::uint64_t seed, std::size_t particles, std::size_t w
 
 }  // namespace
 
-ParetoSwarm::ParetoSwarm(const SearchProblem& problem, std::size_t particles)
-    : problem_(problem),
-      dim_(problem.axes.size()),
-      domain_(problem),
-      has_equalities_(SecantModel::has_equalities(problem)),
-      budget_(planned_budget(problem, particles)),
-      particles_(particles),
-      visited_(domain_) {
+ParetoSwarm::ParetoSwarm(const search::Ledger& ledger, std::size_t particles)
+    : ledger_(ledger),
+      problem_(ledger.problem),
+      dim_(problem_.axes.size()),
+      domain_(ledger.domain),
+      has_equalities_(SecantModel::has_equalities(problem_)) {
+  const SearchProblem& problem = problem_;
   for (std::size_t j = 0; j < dim_; ++j) {
     if (problem.axes[j].range > 0.0) free_.push_back(j);
     unordered_.push_back(problem.axes[j].unordered);
@@ -50,14 +49,26 @@ ParetoSwarm::ParetoSwarm(const SearchProblem& problem, std::size_t particles)
   for (const Arrangement& one : problem.arrangements) {
     std::fill_n(unordered_.begin() + static_cast<std::ptrdiff_t>(one.first), one.count, true);
   }
-  for (std::size_t i = 0; i < size(); ++i) {
+  grow(particles);
+}
+
+void ParetoSwarm::grow(std::size_t count) {
+  particles_.resize(size() + count);
+  for (std::size_t i = size() - count; i < size(); ++i) {
     launch(i);
     particles_[i].best.x = particles_[i].start.x = particles_[i].position;
     particles_[i].velocity.assign(dim_, 0.0);
   }
+  if (!weights_.empty()) weights_ = particle_weights(problem_.seed, size(), ideal_.size());
 }
 
-double ParetoSwarm::spent() const { return std::min(static_cast<double>(results_) / budget_, 1.0); }
+// A run with only a time limit plans by the default budget.
+double ParetoSwarm::budget() const {
+  return ledger_.budget.open_ended() ? static_cast<double>(default_budget(dim_))
+                                     : ledger_.budget.horizon();
+}
+
+double ParetoSwarm::spent() const { return std::min(ledger_.budget.spent() / budget(), 1.0); }
 
 // The falling level of Takahama and Sakai, "Constrained optimization by the epsilon constrained
 // differential evolution with gradient-based mutation and feasible elites".
@@ -70,7 +81,7 @@ std::size_t ParetoSwarm::leader_capacity() const {
   const auto width = static_cast<double>(leaders_.weights().size());
   const double first = kFirstLeaders * width;
   const double wanted = std::max(static_cast<double>(problem_.front_size), kLastLeaders);
-  const double last = std::max(std::min(wanted, budget_ / kEvaluationsPerLeader), first);
+  const double last = std::max(std::min(wanted, budget() / kEvaluationsPerLeader), first);
   return static_cast<std::size_t>(first + (last - first) * square(spent()));
 }
 
@@ -225,8 +236,7 @@ void ParetoSwarm::accept(std::size_t i, const Evaluation& evaluation) {
 
 // It waits for the first move, since a resumed run has not yet been told its outputs' sizes when it
 // is made.
-void ParetoSwarm::adopt_known() {
-  const KnownPoints& known = problem_.known;
+void ParetoSwarm::adopt(const KnownPoints& known) {
   const std::size_t width = problem_.constraints.size();
   const Evaluations evaluations{0, width, known.values.data(), known.violations.data(),
                                 known.outputs.data()};
@@ -236,14 +246,13 @@ void ParetoSwarm::adopt_known() {
     found_.x.assign(point, point + dim_);
     found_.outputs.assign(evaluation.outputs, evaluation.outputs + width);
     found_.violation = evaluation.score.violation;
-    visited_.add(found_.x);
     if (read_objectives(problem_, evaluation, found_.objectives) && found_.violation < kInfinity)
       offer(found_, kLaunch, found_);
   }
 }
 
-Search::Population ParetoSwarm::population() const {
-  Search::Population all;
+Population ParetoSwarm::population() const {
+  Population all;
   const auto append = [](Vector& to, const Vector& row) {
     to.insert(to.end(), row.begin(), row.end());
   };
@@ -261,8 +270,7 @@ void ParetoSwarm::serialize(Serializer& serializer) {
   const std::size_t particles = size();
   leaders_.serialize(serializer, problem_);
   serializer(particles_, former_leaders_, successes_, former_count_, success_count_, moves_,
-             launches_, results_, ideal_, scales_, first_violation_, least_violating_, slopes_,
-             visited_);
+             launches_, results_, ideal_, scales_, first_violation_, least_violating_, slopes_);
   serializer(jump_lengths_, jump_count_, jump_phases_);
   for (std::size_t kind = 0; kind < kDrawnKinds; ++kind) serializer(gains_[kind], uses_[kind]);
   if (!serializer.loading()) return;
@@ -273,7 +281,7 @@ void ParetoSwarm::serialize(Serializer& serializer) {
     return step.size() == dim_ && std::all_of(step.begin(), step.end(), short_enough);
   };
   const std::size_t width = objective_count(problem_.constraints);
-  require(size() == particles && (ideal_.empty() ? leaders_.size() == 0 : ideal_.size() == width));
+  require(size() >= particles && (ideal_.empty() ? leaders_.size() == 0 : ideal_.size() == width));
   require(scales_.empty() || scales_.size() == ideal_.size());
   for (const Particle& particle : particles_) {
     require(particle.best.fits(problem_) && particle.start.fits(problem_));

@@ -7,26 +7,25 @@
 
 #include "core/methods/pareto/archive.hpp"
 #include "core/methods/pareto/secant_model.hpp"
-#include "core/methods/pareto/visited.hpp"
-#include "core/methods/search.hpp"
+#include "core/methods/scheduler/ledger.hpp"
 #include "core/numerics/draws.hpp"
 
 namespace pyopso::pareto {
 
 class ParetoSwarm {
  public:
-  // Keeps a reference to the problem.
-  ParetoSwarm(const SearchProblem& problem, std::size_t particles);
+  // Keeps a reference to the ledger.
+  ParetoSwarm(const search::Ledger& ledger, std::size_t particles);
+  // Adds particles, as when all are out and more points are wanted.
+  void grow(std::size_t count);
 
   [[nodiscard]] std::size_t size() const { return particles_.size(); }
   // A particle is moved and then told its result, in turn. Others may be anywhere in theirs.
   void move(std::size_t i);
   [[nodiscard]] const Vector& position(std::size_t i) const { return particles_[i].position; }
   void accept(std::size_t i, const Evaluation& evaluation);
-  // Whether every point of the space has been proposed.
-  [[nodiscard]] bool visited_all() const { return visited_.all(); }
 
-  [[nodiscard]] Search::Population population() const;
+  [[nodiscard]] Population population() const;
   void serialize(Serializer& serializer);
 
  private:
@@ -71,12 +70,13 @@ class ParetoSwarm {
     void serialize(Serializer& serializer) { serializer(step, x); }
   };
 
+  [[nodiscard]] double budget() const;
   [[nodiscard]] double spent() const;
   [[nodiscard]] double tolerance() const;
   [[nodiscard]] std::size_t leader_capacity() const;
   [[nodiscard]] double scalarized(std::size_t i, const Solution& solution) const;
   [[nodiscard]] bool prefers(std::size_t i, const Solution& a, const Solution& b) const;
-  void adopt_known();
+  void adopt(const KnownPoints& known);
   void update_scales();
   void update_best(std::size_t i, const Solution& found);
   void note_success(const Solution& found, Kind kind, const Solution& start);
@@ -101,14 +101,14 @@ class ParetoSwarm {
   void repeat(Draws& draws, Vector& x) const;
   void mix(Draws& draws, Vector& x) const;
 
+  const search::Ledger& ledger_;
   const SearchProblem& problem_;
   std::size_t dim_;
-  discrete::Domain domain_;
+  const discrete::Domain& domain_;
   std::vector<std::size_t> free_;  // The variables that have more than one value.
   // For each variable, whether its values have no order: a label, or a place in an arrangement.
   std::vector<bool> unordered_;
   bool has_equalities_;
-  double budget_;
 
   std::vector<Particle> particles_;
   Archive leaders_{false};
@@ -127,7 +127,6 @@ class ParetoSwarm {
   double first_violation_ = 0.0;
   Solution least_violating_;
   SecantModel slopes_;
-  Visited visited_;
   Solution found_;
 };
 

@@ -44,8 +44,9 @@ class ConcurrentPso final : public HostSwarm {
 
 }  // namespace
 
-std::unique_ptr<ConcurrentSearch> make_concurrent_pso(const Settings& settings) {
-  return particle_by_particle(std::make_unique<ConcurrentPso>(settings));
+std::unique_ptr<Search> make_concurrent_pso(const RunContext& run) {
+  if (run.settings.problem.concurrency == 0) return nullptr;
+  return search_by(std::make_unique<ConcurrentPso>(run.settings), run.settings);
 }
 
 }  // namespace pyopso

@@ -216,9 +216,6 @@ void configure_variant(const Options& options, Settings& settings, const Variant
   refuse_beside(options, foreign, method);
   refuse_beside(options, {Option::kDraws, Option::kSocialMemory}, method);
   SearchProblem& problem = settings.problem;
-  if (problem.concurrency != 0 && problem.polish) {
-    refuse(about(Option::kPolish), "polish does not apply to ", method, " with concurrency");
-  }
   SwarmSettings& swarm = settings.swarm;
   choose_topology(swarm, options, usual.topology);
   if (swarm.topology == Topology::kKnn) {
@@ -280,10 +277,8 @@ bool pso_is_default(const SearchProblem& /*problem*/, const Options& options) {
 }
 
 void configure_pso(const Bounds& /*bounds*/, const Options& options, Settings& settings) {
-  if (settings.problem.concurrency != 0 &&
-      (options.has(Option::kIslands) || settings.problem.polish)) {
-    const Option option = options.has(Option::kIslands) ? Option::kIslands : Option::kPolish;
-    refuse(about(option), name_of(option), " does not apply to method 'pso' with concurrency");
+  if (settings.problem.concurrency != 0 && options.has(Option::kIslands)) {
+    refuse(about(Option::kIslands), "islands does not apply to method 'pso' with concurrency");
   }
   choose_topology(settings.swarm, options, Topology::kGlobal);
   settings.swarm.social_memory = !options.at_default(Option::kSocialMemory);

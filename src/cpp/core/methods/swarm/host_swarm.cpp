@@ -14,72 +14,61 @@ void fill_one_by_one(std::uint64_t key, std::size_t count, double* first, double
   fill_rows<kNormal, double>(0, key, count, first, second);
 }
 
-class InStep final : public Search {
+// By whole batches all particles move at once, as job 0. Otherwise each is a job of its own.
+class SwarmSearch final : public Search {
  public:
-  explicit InStep(std::unique_ptr<HostSwarm> swarm) : swarm_(std::move(swarm)) {}
-
-  std::size_t propose() override {
-    for (std::size_t i = 0; !moved_ && i < swarm_->size(); ++i) swarm_->move(i);
-    moved_ = true;
-    return swarm_->size();
-  }
-  void point(std::size_t row, double* out) const override { swarm_->point(row, out); }
-  void accept(const Evaluations& evaluations) override {
-    for (std::size_t i = 0; i < swarm_->size(); ++i) {
-      swarm_->accept(i, {evaluations.values[i], evaluations.violations[i]});
-    }
-    moved_ = false;
-  }
-  [[nodiscard]] bool converged() const override { return swarm_->converged(); }
-  void serialize(Serializer& serializer) override { serializer(moved_, *swarm_); }
-  [[nodiscard]] bool swarming() const override { return true; }
-  [[nodiscard]] Population population() const override { return swarm_->population(); }
-
- private:
-  std::unique_ptr<HostSwarm> swarm_;
-  bool moved_ = false;
-};
-
-class ParticleByParticle final : public ConcurrentSearch {
- public:
-  explicit ParticleByParticle(std::unique_ptr<HostSwarm> swarm)
-      : swarm_(std::move(swarm)), idle_(swarm_->size()) {
+  SwarmSearch(std::unique_ptr<HostSwarm> swarm, bool in_step)
+      : swarm_(std::move(swarm)), in_step_(in_step), idle_(swarm_->size()) {
     std::iota(idle_.begin(), idle_.end(), 0);
   }
 
-  Proposal propose() override {
+  Proposal propose(std::size_t /*most*/) override {
     if (idle_.empty()) return {};
-    const std::size_t i = idle_.front();
-    idle_.pop_front();
-    swarm_->move(i);
-    return {i, 1, i};
+    const Proposal proposal{idle_.front(), 0, in_step_ ? idle_.size() : 1, idle_.front()};
+    for (std::size_t row = 0; row < proposal.rows; ++row, idle_.pop_front())
+      swarm_->move(idle_.front());
+    return proposal;
   }
-  void point(std::size_t i, std::size_t /*row*/, double* out) const override {
-    swarm_->point(i, out);
+  void point(std::uint64_t job, std::size_t row, double* out) const override {
+    swarm_->point(job + row, out);
   }
-  void accept(std::size_t i, const Evaluations& evaluations) override {
-    swarm_->accept(i, evaluations[0].score);
-    idle_.push_back(i);
+  void accept(const Proposal& proposal, const Evaluations& evaluations) override {
+    for (std::size_t row = 0; row < proposal.rows; ++row) {
+      swarm_->accept(proposal.job + row, {evaluations.values[row], evaluations.violations[row]});
+      idle_.push_back(proposal.job + row);
+    }
   }
-  [[nodiscard]] bool awaits(std::size_t i, std::size_t rows) const override {
-    return i < swarm_->size() && rows == 1 &&
-           std::find(idle_.begin(), idle_.end(), i) == idle_.end();
+  [[nodiscard]] Ending ending() const override {
+    return swarm_->converged() ? Ending::kAgreed : Ending::kNone;
   }
-  [[nodiscard]] bool converged() const override { return swarm_->converged(); }
-  [[nodiscard]] Search::Population population() const override { return swarm_->population(); }
+  [[nodiscard]] bool on_plateau() const override { return swarm_->on_plateau(); }
+  [[nodiscard]] Population population() const override { return swarm_->population(); }
 
-  void serialize(Serializer& serializer) override {
-    std::vector<std::size_t> idle(idle_.begin(), idle_.end());
-    serializer(idle, *swarm_);
-    idle_.assign(idle.begin(), idle.end());
-    std::sort(idle.begin(), idle.end());
-    Serializer::require(std::adjacent_find(idle.begin(), idle.end()) == idle.end() &&
-                            (idle.empty() || idle.back() < swarm_->size()),
+  void serialize(Serializer& serializer, const std::vector<Outstanding*>& outstanding) override {
+    std::vector<std::size_t> all(idle_.begin(), idle_.end());
+    bool moved = idle_.empty();
+    in_step_ ? serializer(moved, *swarm_) : serializer(all, *swarm_);
+    if (!serializer.loading()) return;
+    if (in_step_) {
+      Serializer::require(outstanding.size() == (moved ? 1 : 0), "swarm");
+      if (moved) idle_.clear();
+      if (moved) outstanding[0]->proposal = {0, 0, swarm_->size(), 0};
+      return;
+    }
+    idle_.assign(all.begin(), all.end());
+    for (const Outstanding* one : outstanding) {
+      Serializer::require(one->proposal.first == 0 && one->proposal.rows == 1, "swarm");
+      all.push_back(one->proposal.job);
+    }
+    std::sort(all.begin(), all.end());
+    Serializer::require(all.size() == swarm_->size() && all.back() + 1 == all.size() &&
+                            std::adjacent_find(all.begin(), all.end()) == all.end(),
                         "swarm");
   }
 
  private:
   std::unique_ptr<HostSwarm> swarm_;
+  bool in_step_;
   std::deque<std::size_t> idle_;
 };
 
@@ -219,8 +208,8 @@ void HostSwarm::take_step(std::size_t i, const Motion& motion, const double* gui
   }
 }
 
-Search::Population HostSwarm::population() const {
-  Search::Population all{positions_, velocities_, bests_, {}};
+Population HostSwarm::population() const {
+  Population all{positions_, velocities_, bests_, {}};
   for (std::size_t at = 0; rounds_ && at < positions_.size(); ++at) {
     all.positions[at] = settle(positions_[at], axes_[at % dim_]);
     all.best_positions[at] = settle(bests_[at], axes_[at % dim_]);
@@ -253,12 +242,8 @@ void HostSwarm::serialize(Serializer& serializer) {
   tolerance_ = schedules_.tolerance(iteration(), first_tolerance_);
 }
 
-std::unique_ptr<Search> in_step(std::unique_ptr<HostSwarm> swarm) {
-  return std::make_unique<InStep>(std::move(swarm));
-}
-
-std::unique_ptr<ConcurrentSearch> particle_by_particle(std::unique_ptr<HostSwarm> swarm) {
-  return std::make_unique<ParticleByParticle>(std::move(swarm));
+std::unique_ptr<Search> search_by(std::unique_ptr<HostSwarm> swarm, const Settings& settings) {
+  return std::make_unique<SwarmSearch>(std::move(swarm), settings.problem.concurrency == 0);
 }
 
 }  // namespace pyopso

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "core/hardware/topology.hpp"
-#include "core/methods/concurrent_search.hpp"
+#include "core/methods/search.hpp"
 #include "core/methods/swarm/schedules.hpp"
 #include "core/methods/swarm/swarm_method.hpp"
 
@@ -25,7 +25,8 @@ class HostSwarm {
   // As many results as there are particles make an iteration.
   void accept(std::size_t i, Score score);
   [[nodiscard]] bool converged() const { return stagnation_.stagnant(); }
-  [[nodiscard]] Search::Population population() const;
+  [[nodiscard]] bool on_plateau() const { return stagnation_.on_plateau(); }
+  [[nodiscard]] Population population() const;
   void serialize(Serializer& serializer);
 
  protected:
@@ -106,11 +107,10 @@ class HostSwarm {
   std::vector<double> drawn_, lows_, highs_, speeds_;  // The last three are the axes'.
 };
 
-// All particles move, and then all are evaluated.
-std::unique_ptr<Search> in_step(std::unique_ptr<HostSwarm> swarm);
-// A particle moves as soon as its own result has been used and a slot is free, by the personal
-// bests as they then stand. This follows Koh, George, Haftka and Fregly, "Parallel asynchronous
-// particle swarm optimization".
-std::unique_ptr<ConcurrentSearch> particle_by_particle(std::unique_ptr<HostSwarm> swarm);
+// All particles move, and then all are evaluated. Under option "concurrency" a particle moves as
+// soon as its own result has been used and a slot is free, by the personal bests as they then
+// stand. That follows Koh, George, Haftka and Fregly, "Parallel asynchronous particle swarm
+// optimization".
+std::unique_ptr<Search> search_by(std::unique_ptr<HostSwarm> swarm, const Settings& settings);
 
 }  // namespace pyopso

@@ -9,7 +9,8 @@ bool pso_is_default(const SearchProblem& problem, const Options& options);
 void configure_pso(const Bounds& bounds, const Options& options, Settings& settings);
 void limit_pso(const Settings& settings, StopRules& rules);
 std::unique_ptr<Strategy> make_pso(const RunContext& run);
-std::unique_ptr<ConcurrentSearch> make_concurrent_pso(const Settings& settings);
+// Null without option "concurrency".
+std::unique_ptr<Search> make_concurrent_pso(const RunContext& run);
 
 bool cooperative_is_default(const SearchProblem& problem, const Options& options);
 void configure_cooperative(const Bounds& bounds, const Options& options, Settings& settings);

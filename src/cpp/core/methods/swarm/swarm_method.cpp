@@ -9,19 +9,6 @@
 
 namespace pyopso {
 
-void ScoreRange::add(const ScoreRange& other) {
-  if (!(other.least.value < kInfinity)) return;
-  least = {std::min(least.value, other.least.value),
-           std::min(least.violation, other.least.violation)};
-  most = {std::max(most.value, other.most.value), std::max(most.violation, other.most.violation)};
-}
-
-// A constant objective with constraints asks only for a feasible point, unless it is a penalty.
-bool ScoreRange::flat() const {
-  return least.value >= most.value &&
-         (least.violation >= most.violation || least.value >= kFarthest);
-}
-
 void StagnationTest::observe(std::uint64_t iteration, const std::vector<double>& best) {
   constexpr double kMovement = 1e-10;  // As a fraction of a variable's scale.
   if (iteration < next_check_) return;

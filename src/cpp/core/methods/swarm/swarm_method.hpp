@@ -4,19 +4,11 @@
 #include <memory>
 #include <vector>
 
+#include "core/methods/score_range.hpp"
 #include "core/methods/strategy.hpp"
 #include "core/methods/swarm/schedules.hpp"
 
 namespace pyopso {
-
-// The range of some scores, leaving out failures and infinite values.
-struct ScoreRange {
-  Score least{kInfinity, kInfinity}, most{-kInfinity, 0.0};
-
-  void add(const ScoreRange& other);
-  // Whether none of them was better than another.
-  [[nodiscard]] bool flat() const;
-};
 
 // The convergence test: the best point has all but stood still for many iterations. It looks at
 // positions, not values, so scaling or offsetting the objective does not change it. A best point
@@ -49,6 +41,7 @@ class SwarmMethod : public Strategy, public RankExchange, public DeviceSteps {
   [[nodiscard]] std::uint64_t iteration() const final { return iteration_; }
   [[nodiscard]] bool proposed() const final { return proposed_; }
   [[nodiscard]] bool converged() const final { return stagnation_.stagnant(); }
+  [[nodiscard]] bool on_plateau() const final { return stagnation_.on_plateau(); }
   RankExchange& across_ranks() final { return *this; }
   DeviceSteps* on_device() final { return this; }
   void fused_values(double* out) const final;

@@ -20,10 +20,7 @@ Method variant(const char* name, void (*limit)(const Settings&, StopRules&) = li
             require_copies(6.0, run.settings.swarm.particles, run.settings.dim(), run.memory);
             auto swarm = std::make_unique<Rule>(run.settings);
             if (const DrawKernels* kernels = run.device->draw_kernels()) swarm->use(*kernels);
-            return adapt_search(run, in_step(std::move(swarm)));
-          },
-          [](const Settings& settings) {
-            return particle_by_particle(std::make_unique<Rule>(settings));
+            return search_by(std::move(swarm), run.settings);
           }};
 }
 

@@ -1,0 +1,241 @@
+// The constants of the adaptive method. Each ends with its source:
+//
+//   [paper]   From the paper that the part's own file cites.
+//   [tuned]   Varied on BBOB instances 1 to 10, CEC 2017, CEC 2006 or Lennard-Jones clusters.
+//             `python -m benchmarks.quality.tune` repeats that for any of them.
+//   [0.1.0]   Kept from that release, which was tuned on BBOB and CEC 2006.
+//   [chosen]  A round number that was set by reasoning, and not varied.
+#pragma once
+
+#include <cstddef>
+
+namespace pyopso::search {
+
+// ---- The share of the budget for each kind of phase, beside 1 for a differential run ----
+
+// Short restarts take this share of the whole before any other kind runs.
+constexpr double kOpeningShare = 0.07;        // [tuned]
+constexpr double kShortRestartWeight = 0.2;   // [tuned]
+constexpr double kCovarianceWeight = 0.6;     // [tuned]
+constexpr double kNeighborhoodWeight = 0.15;  // [tuned]
+constexpr double kPerturbationWeight = 0.03;  // [tuned]
+constexpr double kCoordinateWeight = 0.04;    // [tuned]
+// With constraints or integers the swarm has weight 1, and a differential run this.
+constexpr double kOtherDifferentialWeight = 0.5;  // [chosen]
+// Under constraints a differential run goes before the swarm, given so many evaluations times d.
+constexpr double kLeastForDifferentialFirst = 1000;  // [chosen]
+// The kind that found the incumbent counts this many times.
+constexpr double kFinderBoost = 4;  // [tuned]
+// The most that the first covariance run is planned to take of what is left, and how many times
+// that it may take while it is ahead.
+constexpr double kCovarianceShare = 0.3;  // [tuned]
+constexpr double kOverrun = 2;            // [chosen]
+// Beside the annealing: the populations' weight where permutations or subsets are held for them,
+// and once they have agreed.
+constexpr double kHeldWeight = 1.0 / 3.0;  // [chosen]
+constexpr double kAgreedWeight = 0.03;     // [chosen]
+// What a main run may take of what is left, once polishes have beaten one.
+constexpr double kContestedShare = 0.5;  // [tuned]
+// Kept back from a run for its polish.
+constexpr double kPolishShare = 0.05;  // [tuned]
+// Polishes in a row that gain less than this many times the noise, after which they are given up.
+constexpr std::size_t kFailedPolishes = 3;  // [chosen]
+constexpr double kClearOfNoise = 10;        // [chosen]
+// A search with no limit to plan by plans for this many evaluations for each variable, or rounds of
+// its slots, and then for a multiple of what it has spent.
+constexpr double kFirstHorizon = 500;  // [chosen]
+constexpr double kFirstRounds = 100;   // [chosen]
+constexpr double kHorizonGrowth = 4;   // [chosen]
+
+// ---- The sizes and lengths of runs, for d variables ----
+
+constexpr std::size_t kShortRestartSize = 20;  // [0.1.0]
+constexpr double kShortRestartLength = 20;     // Times d. [tuned]
+constexpr double kLongestShortRestart = 4000;  // [chosen]
+// With more variables a short restart ends before it could learn a basis.
+constexpr double kMostOrientedInShortRestart = 12;  // [chosen]
+// Times d^2, and longer by kGrowth at each restart.
+constexpr double kSwarmLength = 300;         // [0.1.0]
+constexpr double kDifferentialLength = 400;  // [tuned]
+constexpr double kGrowth = 2;                // [chosen]
+// The first size is this times the square root of the length, or times that power of it.
+constexpr double kSwarmSize = 0.5;          // [0.1.0]
+constexpr double kDifferentialSize = 0.4;   // [tuned]
+constexpr double kDifferentialPower = 0.6;  // [chosen]
+constexpr std::size_t kLastSize = 8;        // [0.1.0]
+// Times 4 + 3 log d. A covariance run's grows at each restart (Auger and Hansen, "A restart CMA
+// evolution strategy with increasing population size").
+constexpr double kCovarianceSize = 6;    // [tuned]
+constexpr double kCovarianceGrowth = 2;  // [paper]
+constexpr double kNeighborhoodSize = 2;  // [tuned]
+// A covariance run's size must leave it this many batches times sqrt d, and it needs a budget of so
+// many evaluations times d^1.5.
+constexpr double kGenerations = 50;          // [chosen]
+constexpr double kLeastForCovariance = 300;  // [chosen]
+constexpr double kNeighborhoodLength = 500;  // Times d. [chosen]
+// Limits on any population. The last bounds its memory.
+constexpr std::size_t kLeastMembers = 6;     // [chosen]
+constexpr std::size_t kMostMembers = 4096;   // [chosen]
+constexpr double kMostCoordinates = 0x1p20;  // [chosen]
+
+// ---- Standard deviations at the start, in units of the ranges ----
+
+constexpr double kFirstSpread = 0.18;  // [tuned]
+// These two kinds try values from the least up to a multiple of it, as in Hansen, "Benchmarking a
+// BI-population CMA-ES on the BBOB-2009 function testbed".
+constexpr double kLeastNeighborhood = 0.005;  // [tuned]
+constexpr double kNeighborhoodSpan = 20;      // [chosen]
+constexpr double kLeastPerturbation = 0.03;   // [chosen]
+constexpr double kPerturbationSpan = 6;       // [chosen]
+
+// ---- Coordinate search ----
+
+// It takes at most this share of what is left, and waits that share for a gain. Both are then
+// limited in rounds.
+constexpr double kCoordinateShare = 0.6;      // [0.1.0]
+constexpr double kLeastRounds = 30;           // [0.1.0]
+constexpr double kMostRounds = 400;           // [0.1.0]
+constexpr double kCoordinatePatience = 0.02;  // [chosen]
+constexpr double kLeastPatience = 40;         // [0.1.0]
+constexpr double kMostPatience = 200;         // [chosen]
+// The rows of a batch where iterations are limited, and their share of any slots.
+constexpr double kCoordinateRows = 40;    // [chosen]
+constexpr double kCoordinateSlots = 0.3;  // [chosen]
+// With fewer variables than this, it needs a budget of that many evaluations for each.
+constexpr double kFewestCoordinates = 8;          // [0.1.0]
+constexpr double kLeastForFewCoordinates = 1000;  // [chosen]
+
+// ---- Repeats in a finite space ----
+
+// The search pays one credit for each repeat. It earns these for a new point of its own, and for
+// one that had to be found for it.
+constexpr double kCreditOfOwnPoint = 30;   // [chosen]
+constexpr double kCreditOfOtherPoint = 4;  // [chosen]
+constexpr double kMostCredit = 4000;       // [chosen]
+
+// ---- Any run ----
+
+// Scores are level when they differ by this share of their size, or of their distance to the
+// incumbent.
+constexpr double kLevel = 1e-13;          // [chosen]
+constexpr double kHopelessSpread = 6e-3;  // [tuned]
+// A level population goes on for this many batches, and this many evaluations for each integer.
+constexpr std::size_t kLevelBatches = 5;  // [chosen]
+constexpr double kIntegerPatience = 40;   // [chosen]
+// The tolerance follows this quantile of the violations, and is final after this progress.
+constexpr double kToleranceQuantile = 0.25;  // [0.1.0]
+constexpr double kToleranceSpan = 0.8;       // [0.1.0]
+
+// ---- A swarm run ----
+
+constexpr double kInertia = 0.4;     // [0.1.0]
+constexpr double kDifference = 0.4;  // [0.1.0]
+constexpr double kEliteShare = 0.3;  // [0.1.0]
+// Neither kind of move falls out of use, so that it can earn credit again.
+constexpr double kLeastChance = 0.03;   // [chosen]
+constexpr double kCreditMemory = 0.95;  // [chosen]
+// The rate at which the basis follows the swarm, over d, and its limit.
+constexpr double kBasisLearning = 0.4;         // [0.1.0]
+constexpr double kFastestBasisLearning = 0.2;  // [chosen]
+
+// ---- A differential run ----
+
+// F = least + span tanh(slope * rate of success). The paper has 0.4, 0.25 and 5.
+constexpr double kLeastWeight = 0.37;  // [tuned]
+constexpr double kWeightSpan = 0.5;    // [tuned]
+constexpr double kWeightSlope = 5;     // [paper]
+// Standard deviations from one trial to the next.
+constexpr double kWeightScatter = 0.1;     // [tuned]
+constexpr double kCrossoverScatter = 0.1;  // [tuned]
+constexpr double kLeaderShare = 0.25;      // [tuned]
+
+// ---- A covariance run ----
+
+// Times the paper's rates.
+constexpr double kLearning = 1.5;  // [tuned]
+// Batches without a lower median, after which it ends.
+constexpr double kStagnantBatches = 100;  // [tuned]
+// Limits on the standard deviations: over the bounds' width, over the mean, and for an integer.
+constexpr double kWidestSpread = 0.5;    // [chosen]
+constexpr double kFinestSpread = 1e-14;  // [chosen]
+constexpr double kIntegerSpread = 0.2;   // [chosen]
+// A point this many standard deviations past a bound is put on it.
+constexpr double kBoundMargin = 1;  // [chosen]
+
+// ---- Log scales ----
+
+// Bounds of one sign suggest one if they are this many times apart. Bounds that hold zero do if one
+// is this large, and the scale then has that floor.
+constexpr double kWideRatio = 1e3;   // [chosen]
+constexpr double kWideBound = 1e4;   // [chosen]
+constexpr double kWideFloor = 1e-3;  // [chosen]
+// A value below this share of its range suggests one, down to that share.
+constexpr double kTinyShare = 1e-6;   // [chosen]
+constexpr double kDeepFloor = 1e-16;  // [chosen]
+
+// ---- Convergence ----
+
+// Values are the same within this share of the depth, and also that share of their size. A value
+// below the third share of the depth is as good as zero.
+constexpr double kSameDepth = 1e-8;   // [chosen]
+constexpr double kSameValue = 1e-6;   // [chosen]
+constexpr double kZeroDepth = 1e-18;  // [chosen]
+// They are the same within this share of the depth too, if the points agree to that share of the
+// ranges. Points within the third share are in one basin.
+constexpr double kSamePointDepth = 1e-5;  // [chosen]
+constexpr double kSamePoint = 1e-6;       // [chosen]
+constexpr double kNearPoint = 1e-3;       // [chosen]
+// A run pursues differences down to this share of that margin.
+constexpr double kResolution = 1e-4;  // [chosen]
+// Runs in a row that must end at the incumbent's point, or main runs at its value, and the runs on
+// a log scale that must not have improved on it.
+constexpr std::size_t kAgreeingRuns = 6;      // [chosen]
+constexpr std::size_t kAgreeingMainRuns = 3;  // [chosen]
+constexpr std::size_t kLogScaleRuns = 2;      // [chosen]
+
+// ---- Phases side by side ----
+
+// Factors on the weights.
+constexpr double kConcurrentCovariance = 2.5;  // [tuned]
+constexpr double kConcurrentRestart = 6;       // [tuned]
+constexpr double kConcurrentLocal = 2;         // [tuned]
+// What a kind's past share counts, beside the slots that it holds now.
+constexpr double kPastUse = 0.5;  // [chosen]
+// Shares of the slots: the least populations, a polish's batches, and one part of any batch.
+constexpr double kCovarianceSlots = 0.6;     // [tuned]
+constexpr double kDifferentialSlots = 0.2;   // [tuned]
+constexpr double kNeighborhoodSlots = 0.12;  // [chosen]
+constexpr double kPolishSlots = 0.06;        // [tuned]
+constexpr double kPartShare = 0.125;         // [chosen]
+// Shares of what is left: a main run's evaluations, and a short restart's rounds.
+constexpr double kMainShare = 0.4;     // [chosen]
+constexpr double kShortRounds = 0.03;  // [chosen]
+// No main run begins in the last rounds. Runs end this share, or so many rounds, before the budget.
+constexpr double kFewRounds = 40;    // [chosen]
+constexpr double kLastShare = 0.15;  // [tuned]
+constexpr double kLastRounds = 40;   // [chosen]
+
+// ---- Noise ----
+
+// The first size leaves this many batches times sqrt d.
+constexpr double kNoisyGenerations = 80;  // [tuned]
+constexpr double kNoisySpread = 0.15;     // [tuned]
+// Times the paper's rates. Noise makes a covariance drift, so it learns more slowly.
+constexpr double kNoisyLearning = 0.8;  // [tuned]
+// A stagnant run's size and spread grow by these factors, so many times before it starts afresh.
+constexpr double kNoisyGrowth = 2;             // [chosen]
+constexpr double kNoisyWidening = 4;           // [tuned]
+constexpr std::size_t kNoisyEnlargements = 3;  // [tuned]
+// The batches of the first stage, and the factor by which each later one multiplies the count.
+constexpr double kFirstStage = 10;    // [chosen]
+constexpr double kStageGrowth = 1.6;  // [tuned]
+// A race and a measurement take these shares of the evaluations so far, within these limits.
+constexpr double kRaceShare = 0.015;       // [tuned]
+constexpr double kMeasureShare = 0.02;     // [chosen]
+constexpr double kLeastRepeats = 4;        // For each candidate. [chosen]
+constexpr double kLeastMeasurements = 10;  // [chosen]
+constexpr double kMostMeasurements = 400;  // [chosen]
+// The standard errors by which a candidate must beat a more trusted one.
+constexpr double kClearLead = 1;  // [chosen]
+
+}  // namespace pyopso::search
