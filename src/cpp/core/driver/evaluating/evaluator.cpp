@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/numerics/sparse_product.hpp"
+
 namespace pyopso {
 namespace {
 
@@ -120,11 +122,7 @@ const std::vector<double>& Evaluator::compute(const Constraint& constraint, cons
     });
     return results_;
   }
-  for (std::size_t k = 0; k < count; ++k) {
-    for (std::size_t i = 0; i < width; ++i) {
-      results_[k * width + i] = dot(constraint.rows[i], points + k * dim_);
-    }
-  }
+  multiply(constraint.rows, points, count, dim_, results_.data());
   return results_;
 }
 

@@ -19,13 +19,15 @@ constexpr std::size_t kQuickRounds = 12;
 // With more rows than this, a full projection of every point would cost too much.
 constexpr std::size_t kManyRows = 100;
 constexpr int kCompensations = 2;
+// Dense rows are written out only if there are at most so many variables for each that moves.
+constexpr std::size_t kMostSpread = 4;
 
 bool is_equality(Limits limits) { return limits.low == limits.high; }
 
 }  // namespace
 
 Repair::Repair(numerics::SparseRows rows, std::vector<Limits> limits, std::vector<Axis> axes,
-               bool thorough)
+               bool thorough, bool nearest)
     : rows_(std::move(rows)),
       limits_(std::move(limits)),
       axes_(std::move(axes)),
@@ -46,7 +48,69 @@ Repair::Repair(numerics::SparseRows rows, std::vector<Limits> limits, std::vecto
   }
   if (places_.empty()) return;
   projection_.emplace(scaled_, places_.size());
+  if (!nearest) prepare_dense();
   if (integers_.empty()) find_anchor();
+}
+
+void Repair::prepare_dense() {
+  numerics::SparseRows equalities, inequalities;
+  for (std::size_t i = 0; i < rows_.size(); ++i) {
+    (is_equality(limits_[i]) ? equalities : inequalities).add_row(scaled_[i]);
+  }
+  if (!DenseProjection::pays(equalities, inequalities.size(), places_.size()) ||
+      axes_.size() > kMostSpread * places_.size()) {
+    return;
+  }
+  dense_.emplace(equalities, inequalities, places_.size());
+  for (std::size_t i = 0; i < rows_.size(); ++i) {
+    if (!is_equality(limits_[i])) continue;
+    dense_rows_.resize(dense_rows_.size() + axes_.size());
+    add_scaled(&dense_rows_[dense_rows_.size() - axes_.size()], 1.0, rows_[i]);
+  }
+}
+
+// Returns whether it found a point. Otherwise it leaves x as it is.
+bool Repair::project_dense(double* x) const {
+  std::vector<double> changes;
+  std::vector<Limits> room = room_at(x);
+  for (std::size_t i = 0; i < rows_.size(); ++i) {
+    const Limits& limits = limits_[i];
+    if (is_equality(limits)) {
+      const double* row = &dense_rows_[changes.size() * axes_.size()];
+      changes.push_back(limits.low - numerics::dot(row, x, axes_.size()));
+      continue;
+    }
+    const double value = dot(rows_[i], x);
+    const double depth = roomy_ ? 10.0 * kInside * dot_of_sizes(rows_[i], x) : 0.0;
+    room.push_back(
+        numerics::narrowed({limits.low - value, limits.high - value}, {-kInfinity, kInfinity}, depth));
+  }
+  const std::vector<double> step = dense_->step(changes, room);
+  if (!step.empty()) take_step(step, room, x);
+  return !step.empty();
+}
+
+// How far each of the variables that move can go, in units of its range.
+std::vector<Limits> Repair::room_at(const double* x) const {
+  std::vector<Limits> room;
+  room.reserve(places_.size());
+  for (const std::size_t k : places_) {
+    const Axis& axis = axes_[k];
+    room.push_back({(axis.low - x[k]) / axis.range, (axis.high - x[k]) / axis.range});
+  }
+  return room;
+}
+
+void Repair::take_step(const std::vector<double>& step, const std::vector<Limits>& room,
+                       double* x) const {
+  for (std::size_t n = 0; n < places_.size(); ++n) {
+    const Axis& axis = axes_[places_[n]];
+    double& at = x[places_[n]];
+    if (step[n] == 0.0 || std::isnan(step[n])) continue;
+    at = step[n] <= room[n].low    ? axis.low
+         : step[n] >= room[n].high ? axis.high
+                                   : clamp(at + step[n] * axis.range, axis.low, axis.high);
+  }
 }
 
 void Repair::find_anchor() {
@@ -69,10 +133,14 @@ void Repair::find_anchor() {
 
 bool Repair::met(const double* x) const {
   for (std::size_t i = 0; i < rows_.size(); ++i) {
-    const double value = dot(rows_[i], x);
+    double value = 0.0;
+    double size = 0.0;
+    for (const auto& [k, a] : rows_[i]) {  // In one pass, the two sums take the time of one.
+      value += a * x[k];
+      size += std::fabs(a * x[k]);
+    }
     const Limits& limits = limits_[i];
     const double depth = std::min(value - limits.low, limits.high - value);
-    const double size = dot_of_sizes(rows_[i], x);
     // One or two terms have only one sum.
     const double needed = limits.low == limits.high           ? -kOnLimit * size
                           : !roomy_ || scaled_[i].size() == 0 ? -rounding_of(rows_[i], x)
@@ -87,12 +155,9 @@ bool Repair::met(const double* x) const {
 bool Repair::project(double* x, double inside, double margin, std::size_t rounds,
                      const std::vector<bool>& movable) const {
   if (!projection_) return false;
-  std::vector<Limits> room;
-  room.reserve(places_.size());
-  for (const std::size_t k : places_) {
-    const Axis& axis = axes_[k];
-    const Limits whole{(axis.low - x[k]) / axis.range, (axis.high - x[k]) / axis.range};
-    room.push_back(movable.empty() || movable[room.size()] ? whole : Limits{0.0, 0.0});
+  std::vector<Limits> room = room_at(x);
+  for (std::size_t n = 0; n < movable.size(); ++n) {
+    if (!movable[n]) room[n] = {0.0, 0.0};
   }
   std::vector<Limits> changes;
   changes.reserve(rows_.size());
@@ -106,15 +171,7 @@ bool Repair::project(double* x, double inside, double margin, std::size_t rounds
   }
   const auto solution = projection_->solve(std::vector<double>(places_.size(), 0.0), room,
                                            std::move(changes), rounds);
-  for (std::size_t n = 0; n < places_.size(); ++n) {
-    const Axis& axis = axes_[places_[n]];
-    const double step = solution.x[n];
-    double& at = x[places_[n]];
-    if (step == 0.0 || std::isnan(step)) continue;
-    at = step <= room[n].low    ? axis.low
-         : step >= room[n].high ? axis.high
-                                : clamp(at + step * axis.range, axis.low, axis.high);
-  }
+  take_step(solution.x, room, x);
   return solution.solved;
 }
 
@@ -161,6 +218,7 @@ void Repair::operator()(double* x, const double* from) const {
   if (!possible_ || met(x)) return;
   integers_(x, from);
   if (!projection_) return;
+  if (dense_ && project_dense(x) && (!thorough_ || met(x) || (project_dense(x) && met(x)))) return;
   if (from != nullptr && places_.size() > 2) compensate(x, from);
   if (!anchor_.empty()) {
     project(x, kInside, 0.0, 2);

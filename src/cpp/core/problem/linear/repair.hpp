@@ -5,15 +5,17 @@
 #include <optional>
 #include <vector>
 
+#include "core/problem/linear/dense_projection.hpp"
 #include "core/problem/linear/integer_repair.hpp"
 
 namespace pyopso {
 
 class Repair {
  public:
-  // The rows are over all the variables. `thorough` says that a near miss is of no use.
+  // The rows are over all the variables. `thorough` says that a near miss is of no use. `nearest`
+  // rules out the quicker steps for dense equalities, for methods whose bits are promised.
   Repair(numerics::SparseRows rows, std::vector<Limits> limits, std::vector<Axis> axes,
-         bool thorough);
+         bool thorough, bool nearest = false);
 
   [[nodiscard]] const numerics::SparseRows& rows() const { return rows_; }
   [[nodiscard]] const std::vector<Limits>& limits() const { return limits_; }
@@ -29,6 +31,10 @@ class Repair {
   // variables in `movable` move, unless that is empty.
   bool project(double* x, double inside, double margin, std::size_t rounds,
                const std::vector<bool>& movable = {}) const;
+  [[nodiscard]] std::vector<Limits> room_at(const double* x) const;
+  void take_step(const std::vector<double>& step, const std::vector<Limits>& room, double* x) const;
+  void prepare_dense();
+  bool project_dense(double* x) const;
   void compensate(double* x, const double* from) const;
   void move_to_anchor(double* x) const;
   void find_anchor();
@@ -42,6 +48,9 @@ class Repair {
   std::vector<std::size_t> places_;
   numerics::SparseRows scaled_;
   std::optional<numerics::Projection> projection_;
+  // Where that pays, with the equalities' rows written out over all the variables.
+  std::optional<DenseProjection> dense_;
+  std::vector<double> dense_rows_;
   // Whether real numbers can meet all the rows, and whether with room to spare.
   bool possible_ = true, roomy_ = true;
   // A point well inside a large system of inequalities, or none.
