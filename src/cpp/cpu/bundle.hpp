@@ -65,6 +65,11 @@ PYOPSO_BUNDLE_OPERATOR(==)
 PYOPSO_BUNDLE_OPERATOR(!=)
 #undef PYOPSO_BUNDLE_OPERATOR
 
+template <int kParts>
+PYOPSO_RULE void operator+=(Bundle<Vector, kParts>& a, const Bundle<Vector, kParts>& b) {
+  a = a + b;
+}
+
 template <class Mask, int kParts>
 PYOPSO_RULE Bundle<Vector, kParts> pick(const Bundle<Mask, kParts>& mask, Bundle<Vector, kParts> a,
                                         Bundle<Vector, kParts> b) {

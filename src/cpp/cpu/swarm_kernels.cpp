@@ -1,6 +1,6 @@
 #include "cpu/swarm_kernels.hpp"
 
-#include "cpu/vector.hpp"
+#include "cpu/bundle.hpp"
 #include "rules/cooperation.hpp"
 #include "rules/order.hpp"
 
@@ -42,6 +42,40 @@ void scatter_blocks(const SwarmView& view, const double* context, std::uint64_t 
             });
 }
 
+// `output_at` and `pulls_of`, to the same bits. AVX2 has no 64-bit product, but one 32-bit product
+// gives both cross terms. The fused step rounds once, as the rule does after an exact subtraction.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+PYOPSO_RULE VectorBits times(VectorBits z, std::uint64_t factor) {
+  const auto each = [](std::uint64_t word) { return (__m256i)(VectorBits{} + word); };
+  const auto cross = (VectorBits)_mm256_mullo_epi32((__m256i)z, each(factor << 32 | factor >> 32));
+  return (VectorBits)_mm256_mul_epu32((__m256i)z, each(factor)) +
+         ((cross << 32) + (cross & 0xffffffff00000000ULL));
+}
+
+PYOPSO_RULE VectorBits draw_at(VectorBits state) {
+  state = times(state ^ (state >> 30), 0xbf58476d1ce4e5b9ULL);
+  state = times(state ^ (state >> 27), 0x94d049bb133111ebULL);
+  return state ^ (state >> 31);
+}
+
+PYOPSO_RULE Pulls<Vector> pulls_from(const Motion& motion, VectorBits draw) {
+  const VectorBits exponent = VectorBits{} + to_bits(0x1p20);
+  const auto pull = [](double coefficient, VectorBits offset_unit) {
+    return _mm256_fmsub_pd((Vector)offset_unit, splat<Vector>(coefficient),
+                           splat<Vector>(coefficient * 0x1p20));
+  };
+  return {
+      pull(motion.cognitive, draw >> 32 | exponent),
+      pull(motion.social, (VectorBits)_mm256_blend_epi32((__m256i)draw, (__m256i)exponent, 0xaa))};
+}
+#else
+PYOPSO_RULE VectorBits draw_at(VectorBits state) { return output_at(state); }
+
+PYOPSO_RULE Pulls<Vector> pulls_from(const Motion& motion, VectorBits draw) {
+  return pulls_of<Vector>(motion, draw);
+}
+#endif
+
 // The arguments come by value so that no store can seem to change them.
 //
 // Hashing the particle, hashing the coordinate and moving it form a chain too long for a CPU to
@@ -53,7 +87,7 @@ void move_blocks(const SwarmView view, const Motion motion, std::size_t begin, s
   };
   VectorBits state = first_state(begin * kBlock);
   VectorBits next_state = first_state(begin * kBlock + kWidth);
-  VectorBits draw = output_at(state);
+  VectorBits draw = draw_at(state);
   for (std::size_t slot = begin * kBlock; slot < end * kBlock; slot += kWidth) {
     const VectorBits id = counting_from(view.first_id + slot);
     const double* guides[kWidth] = {};
@@ -68,17 +102,17 @@ void move_blocks(const SwarmView view, const Motion motion, std::size_t begin, s
       Vector x = load(view.position + k);
       Vector v = load(view.velocity + k);
       move_coordinate<kPlain>(x, v, load(view.best_position + k), guide,
-                              pulls_of<Vector>(motion, own_draw), view.axes[j], motion, id, j);
+                              pulls_from(motion, own_draw), view.axes[j], motion, id, j);
       store(view.position + k, x);
       store(view.velocity + k, v);
     };
     for (std::size_t j = 0; j + 1 < view.width; ++j) {
       const VectorBits own_draw = draw;
-      if constexpr (!kOneDraw) draw = output_at(state += kGolden);
+      if constexpr (!kOneDraw) draw = draw_at(state += kGolden);
       move(j, own_draw);
     }
     const VectorBits last_draw = draw;
-    draw = output_at(state = next_state);
+    draw = draw_at(state = next_state);
     next_state = first_state(slot + 2 * kWidth);
     move(view.width - 1, last_draw);
   }
@@ -128,11 +162,37 @@ void evaluate_with(const Builtin& function, const double* blocks, std::size_t co
   }
 }
 
+// For the functions that a bundle can run, the chains of a whole block overlap.
+template <class Function>
+void evaluate_bundled(const Builtin& function, const double* blocks, std::size_t count,
+                      double* values) {
+  constexpr int kParts = kBlock / kWidth;
+  const Builtin b = function;
+  for (std::size_t block = 0; block < count; ++block, blocks += kBlock * b.dim, values += kBlock) {
+    const auto x = [&](std::size_t j) __attribute__((always_inline)) {
+      return bundle_of<kParts>([&](int k) __attribute__((always_inline)) {
+        return load(blocks + j * kBlock + k * kWidth) - b.offset[j];
+      });
+    };
+    const auto value = Function::template value<Bundle<Vector, kParts>>(x, b);
+    for (int k = 0; k < kParts; ++k) store(values + k * kWidth, b.sign * value.parts[k]);
+  }
+}
+
+using Evaluate = void (*)(const Builtin&, const double*, std::size_t, double*);
+template <class Function>
+constexpr Evaluate kEvaluator = evaluate_with<Function>;
+template <>
+constexpr Evaluate kEvaluator<Sphere> = evaluate_bundled<Sphere>;
+template <>
+constexpr Evaluate kEvaluator<Rastrigin> = evaluate_bundled<Rastrigin>;
+template <>
+constexpr Evaluate kEvaluator<Ackley> = evaluate_bundled<Ackley>;
+
 template <class... Members>
 void evaluate_among(FunctionList<Members...> /*list*/, const Builtin& function,
                     const double* blocks, std::size_t count, double* values) {
-  using Evaluate = void (*)(const Builtin&, const double*, std::size_t, double*);
-  static constexpr Evaluate kEvaluators[] = {evaluate_with<Members>...};
+  static constexpr Evaluate kEvaluators[] = {kEvaluator<Members>...};
   kEvaluators[function.function](function, blocks, count, values);
 }
 

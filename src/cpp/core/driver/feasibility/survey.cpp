@@ -185,7 +185,8 @@ std::shared_ptr<LinearConstraints> gather_linear(std::vector<Constraint>& constr
     }
   }
   linear->sparse = !problem.loss && dim > kSparseVariables && limits.size() >= kSparseRows;
-  if (!kept_limits.empty()) linear->kept.emplace(kept_rows, kept_limits, problem.axes, true, !repairs);
+  if (!kept_limits.empty())
+    linear->kept.emplace(kept_rows, kept_limits, problem.axes, true, !repairs);
   if (repairs && loose_equality) linear->all.emplace(linear->rows, limits, problem.axes, false);
   return linear;
 }

@@ -1,8 +1,9 @@
 // A short step that meets many dense equalities, from factors that are made once for all points.
 //
 // It takes the shortest step onto the equalities. Then it pins the bound or the inequality that is
-// most broken, again and again, each time by the shortest step that keeps all before. A pin is never
-// released, so the end need not be the nearest point, and there may be none although one exists.
+// most broken, again and again, each time by the shortest step that keeps all before. A pin is
+// never released, so the end need not be the nearest point, and there may be none although one
+// exists.
 #pragma once
 
 #include <vector>

@@ -82,8 +82,8 @@ bool Repair::project_dense(double* x) const {
     }
     const double value = dot(rows_[i], x);
     const double depth = roomy_ ? 10.0 * kInside * dot_of_sizes(rows_[i], x) : 0.0;
-    room.push_back(
-        numerics::narrowed({limits.low - value, limits.high - value}, {-kInfinity, kInfinity}, depth));
+    room.push_back(numerics::narrowed({limits.low - value, limits.high - value},
+                                      {-kInfinity, kInfinity}, depth));
   }
   const std::vector<double> step = dense_->step(changes, room);
   if (!step.empty()) take_step(step, room, x);
