@@ -30,7 +30,8 @@ def evaluations(path, run=1):
 
 
 def assert_logged(path, result, run=1, points=False):
-    """The log has this result, its history and, if asked, each evaluation once."""
+    """The log has this result, its history and, if asked or by default, each evaluation once."""
+    points = points or "evaluations" in vars(result)
     (row,) = query(path, "SELECT * FROM runs WHERE id = ?", run)
     for name in ("fun", "nfev", "nit", "nfail", "seed", "method", "success", "constr_violation"):
         assert row[name] == result[name], name

@@ -72,9 +72,9 @@ def run_nevergrad(fun, bounds, pool, workers, seed):
 
 # Each solver, and the module that is imported before the clock starts.
 SOLVERS = {
-    "asynchronous": (partial(run_pyopso, asynchronous=True), "pyopso._run.pooled"),
-    "concurrency": (partial(run_pyopso, concurrency="auto"), "pyopso._run.pooled"),
-    "batches": (run_pyopso, "pyopso._run.pooled"),
+    "asynchronous": (partial(run_pyopso, asynchronous=True), "pyopso._pools.workers"),
+    "concurrency": (partial(run_pyopso, concurrency="auto"), "pyopso._pools.workers"),
+    "batches": (run_pyopso, "pyopso._pools.workers"),
     "scipy-de": (run_evolution, "scipy.optimize"),
     "cma": (run_cma, "cma"),
     "nevergrad": (run_nevergrad, "nevergrad"),

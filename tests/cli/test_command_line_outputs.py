@@ -274,15 +274,13 @@ lb = 0
         ("sim.sh", "cat", "tail", "program file"),
     ],
 )
-def test_resuming_after_a_change_warns_and_names_it(cli, file, old, new, part):
+def test_resuming_after_a_change_is_refused_and_names_it(cli, file, old, new, part):
     for name, text in {"p.toml": PROBLEM, "deck": "J {a}\n", "sim.sh": "cat\n"}.items():
         saved(f"case/{name}", text)
     cli.result("case/p.toml --maxfev 2")
     path = Path("case").rename("moved") / file
     path.write_text(path.read_text().replace(old, new))
-    with pytest.warns(RuntimeWarning, match=f"^the {part} changed") as caught:
-        cli.result("moved/p.toml --maxfev 2")
-    assert len(caught) == 1
+    assert f"the {part} changed" in cli.refusal("moved/p.toml --maxfev 2")
 
 
 def test_a_warning_is_one_plain_line(cli):

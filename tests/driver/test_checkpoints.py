@@ -278,7 +278,7 @@ def test_a_run_keeps_its_method_and_size_where_the_defaults_have_changed(path):
 def test_a_full_disk_keeps_the_last_good_checkpoint_and_the_best_so_far(path):
     options, spy = PSO | {"maxiter": 60}, Spy(bumpy)
     saving = {"checkpoint": path, "checkpoint_every": 0, "resume": True}
-    optimizer = Optimizer(BOX, **options, **saving)
+    optimizer = Optimizer(BOX, **options, **saving, keep_evaluations=False)
     for carry_on in (optimizer.run, lambda fun: drive(optimizer, fun)):
         with small_disk(path.stat().st_size + 500), pytest.raises(OSError, match="ckpt") as caught:
             carry_on(spy)
@@ -291,7 +291,7 @@ def test_a_full_disk_keeps_the_last_good_checkpoint_and_the_best_so_far(path):
 
 
 def test_a_failure_to_save_does_not_hide_the_objectives_exception(path):
-    optimizer = Optimizer(BOX, checkpoint=path, **PSO)
+    optimizer = Optimizer(BOX, checkpoint=path, keep_evaluations=False, **PSO)
     before = path.read_bytes()
     with small_disk(100), pytest.raises(KeyError) as caught:
         optimizer.run(Faulty(bumpy, 25, KeyError("lost")))

@@ -58,7 +58,7 @@ def test_forty_kills_at_random_moments_repeat_no_finished_evaluation(options, fi
         assert exit_code(child) == -signal.SIGKILL
     result = minimize(fun, BOX, **options, **files)
     assert tally.stat().st_size <= 150 + 40  # Each kill may cut one evaluation short.
-    assert sorted(os.listdir(tmp_path)) == ["calls", "run.ckpt"]
+    assert sorted(os.listdir(tmp_path)) == ["calls", "run.ckpt", "run.ckpt.evaluations"]
     assert result.nfev == 150
     assert "asynchronous" in options or bits(result) == bits(
         minimize(bumpy, BOX, seed=1, maxfev=150, **options)
@@ -110,7 +110,7 @@ def test_a_journal_that_cannot_be_written_ends_the_run_and_loses_nothing(files, 
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000))
         with pytest.raises(OSError, match="cannot write journal") as caught:
-            minimize(spy, BOX, **options, **files)
+            minimize(spy, BOX, **options, **files, keep_evaluations=False)
         assert caught.value.errno == errno.EFBIG
         assert pyopso.Optimizer.load(files["checkpoint"]).result().nfev == len(spy.points) > 50
 

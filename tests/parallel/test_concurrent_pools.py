@@ -2,8 +2,6 @@
 
 import random
 import threading
-import time
-import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +10,6 @@ from support import Spy, bits, sphere
 
 import pyopso
 from pyopso._pools.executors import ExecutorPool
-from pyopso._pools.idleness import IdleWarning
 
 BOX = [(-5, 5)] * 3
 METHODS = [{}, {"method": "pso", "particles": 15}]
@@ -45,7 +42,7 @@ class Shuffling:
 def shuffling(monkeypatch):
     collect = ExecutorPool.collect
     monkeypatch.setattr(
-        ExecutorPool, "collect", lambda pool: pool._workers.finish_some() or collect(pool, 0)
+        ExecutorPool, "collect", lambda pool, _: pool._workers.finish_some() or collect(pool, 0)
     )
     return Shuffling
 
@@ -142,29 +139,3 @@ def test_what_cannot_be_followed_is_refused(options, option):
     with pytest.raises(pyopso.errors.InvalidValueError) as caught:
         pyopso.minimize(sphere, BOX, **options)
     assert caught.value.option == option
-
-
-def test_idle_workers_are_pointed_out_once():
-    options = {"method": "pso", "particles": 2, "maxiter": 6}
-    with ThreadPoolExecutor(8) as threads, pytest.warns(RuntimeWarning) as caught:
-        pyopso.minimize(lambda x: time.sleep(0.2) or 0.0, BOX, workers=threads, **options)
-    (warning,) = caught
-    assert 'concurrency="auto"' in str(warning.message)
-
-
-@pytest.mark.parametrize(
-    ("seconds", "batches", "warns"),
-    [
-        ([1.0] * 40, 9, False),
-        ([1.0] * 15 + [10.0], 9, True),
-        ([1.0] * 15 + [10.0], 2, False),
-        ([0.001] * 4, 5000, False),
-    ],
-)
-def test_only_slow_evaluations_that_leave_most_workers_idle_are(seconds, batches, warns):
-    idle = IdleWarning()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for _ in range(batches):
-            idle.note(np.array(seconds), 16)
-    assert len(caught) == warns

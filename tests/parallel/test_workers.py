@@ -4,6 +4,7 @@ import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from pools import KINDS, callers_pool, our_workers
 from support import Spy, bits, python, sphere
 
 import pyopso
-from pyopso._pools.serialization import Task
+from pyopso._evaluate.calling import Calling
+from pyopso._pools.serialization import Outcome
+from pyopso._results.record import Record
+from pyopso._run.scheduler import Scheduler
 
 BOX = [(-5, 5)] * 3
 RUN = {"method": "pso", "particles": 13, "maxiter": 4, "seed": 5}
@@ -209,38 +213,38 @@ class Counting(ThreadPoolExecutor):
         ({"vectorized": True, "schedule": "dynamic"}, [2] * 8),
     ],
 )
-def test_the_schedule_sets_the_size_of_tasks(monkeypatch, options, sizes):
-    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)  # A slow point would end its task.
-    with Counting() as executor:
-        serial(lambda x: x[..., 0], workers=executor, particles=16, maxiter=1, **options)
-    assert executor.sizes == sizes * 2
+def test_the_schedule_sets_the_size_of_tasks(options, sizes):
+    assert task_sizes([0.1] * 16, **options) == [sizes] * 2
 
 
 @pytest.mark.parametrize(
     ("seconds", "first"), [([1e-6] * 40, 20), ([1.0] * 40, 20), ([20.0] * 4 + [1.0] * 36, 2)]
 )
-def test_auto_makes_tasks_small_only_when_costs_are_uneven(monkeypatch, seconds, first):
-    clock = threading.local()
-    monkeypatch.setattr(time, "perf_counter", lambda: getattr(clock, "now", 0.0))
-    evaluate = Task._until_slow
+def test_auto_makes_tasks_small_only_when_costs_are_uneven(seconds, first):
+    before, after = task_sizes(seconds)
+    assert before == [1] * 40
+    assert after[0] in (first, first - 1)
 
-    def by_this_clock(task, rows, out, slow):
-        start = time.perf_counter()
-        evaluate(task, rows[:1], out.part(slice(0, 1)), slow)
-        out.seconds[0] = time.perf_counter() - start
-        return 1
 
-    monkeypatch.setattr(Task, "_until_slow", by_this_clock)
+def test_the_dynamic_schedule_sends_points_that_cost_nothing_together():
+    assert task_sizes([1e-6] * 40, schedule="dynamic")[1] == [20, 20]
 
-    def fun(x):
-        clock.now = time.perf_counter() + seconds[int(x[0])]
-        return 0.0
 
-    with Counting() as executor:
-        options = {"x0": np.arange(40)[:, None], "particles": 40, "maxfev": 80}
-        pyopso.minimize(fun, [(0, 39)], method="pso", workers=executor, **options)
-    assert executor.sizes[:40] == [1] * 40
-    assert executor.sizes[40] in (first, first - 1)
+def task_sizes(seconds, **options):
+    """Those of two batches on two workers, whose points take these times."""
+
+    def submit(first, rows):
+        record = Record.pending(len(rows))
+        record.seconds[:] = rows[:, 0]
+        outcomes.append(Outcome(first, record))
+
+    pool = SimpleNamespace(width=lambda: 2, submit=submit, collect=lambda _: outcomes)
+    scheduler, sizes = Scheduler(pool, Calling(**options), None), []
+    for _ in range(2):
+        outcomes = []
+        scheduler.submit(np.array(seconds)[:, np.newaxis])
+        sizes.append([len(outcome) for outcome in scheduler.collect(0)])
+    return sizes
 
 
 @pytest.mark.parametrize("workers", [2, "threads"])

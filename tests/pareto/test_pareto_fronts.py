@@ -34,7 +34,8 @@ def test_the_front_is_evaluated_undominated_and_has_the_extremes(count):
 def test_a_long_run_keeps_that_promise_in_bounded_memory():
     # Nearly all of these are undominated, so the run cannot keep them.
     random = np.random.default_rng(1)
-    optimizer = pyopso.Optimizer([(0, 1)], objectives=4, points=10, maxfev=90_000, seed=1)
+    options = {"points": 10, "maxfev": 90_000, "seed": 1, "keep_evaluations": False}
+    optimizer = pyopso.Optimizer([(0, 1)], objectives=4, **options)
     told = []
     while not optimizer.done:
         values = random.dirichlet(np.ones(4), len(optimizer.ask()))

@@ -167,7 +167,7 @@ def test_tables_logs_and_files_hold_the_points_and_give_them_back(fun, bounds, t
     for one in (table, pyopso.read_log(log)):
         assert [fun(x) for x in one["x"]] == one["fun"].tolist()
     for known in (table, log, csv, table.to_frame(), (table["x"], table["fun"])):
-        result = minimize(lambda _: 1e9, bounds, known=known, maxfev=5, seed=1)
+        result = Optimizer(bounds, known=known, maxfev=5, seed=1).result()
         assert result.fun == first.fun == fun(result.x)
     assert Optimizer(bounds, x0=first.x).ask()[0].__repr__() == repr(first.x)
     pyopso.plot.parallel_coordinates(log, variables=[0, 2, 6], ax=Figure().subplots())
@@ -189,7 +189,7 @@ def test_known_points_that_are_not_of_their_kind_are_left_out():
     bounds = {"a": Real(0, 1, step=0.5), "p": Permutation(3), "c": 2}
     points = [{"a": a, "p": p} for a, p in [(0.3, [0, 1, 2]), (0, [1, 1, 2]), (0.5, [2, 0, 1])]]
     with pytest.warns(RuntimeWarning, match="1 between two steps.*1 with an item twice"):
-        assert minimize(lambda _: 9, bounds, known=(points, [1, 2, 3]), maxfev=2).fun == 3
+        assert Optimizer(bounds, known=(points, [1, 2, 3])).result().fun == 3
     with pytest.raises(ValueError, match="c is not the constant 2"):
         Optimizer(bounds, known=([points[2] | {"c": 5}], [1]))
 

@@ -153,3 +153,12 @@ def test_info_describes_the_build():
     assert info.keys() >= {"version", "isa", "isas", "openmp", "cuda_built", "cuda_devices"}
     assert info["isa"] in info["isas"]
     assert info["version"] == pyopso.__version__
+
+
+@pytest.mark.parametrize("given", [{"workers": 2}, {"workers": map}, {"timeout": 5}, {"args": [1]}])
+def test_ask_and_suggest_refuse_what_only_run_would_use(given):
+    optimizer = Optimizer(BOX, **given)
+    for call in (optimizer.ask, optimizer.suggest):
+        with pytest.raises(ValueError, match="applies only to run") as caught:
+            call()
+        assert caught.value.option in given

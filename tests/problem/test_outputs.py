@@ -1,10 +1,9 @@
 """An objective that returns a dict, of which one entry is minimised and others are bounded."""
 
-import itertools
 import os
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -181,15 +180,74 @@ def test_parallel_constraints_run_in_the_workers_with_the_same_bits(vectorized):
     assert bits(shared) == bits(minimize(lambda x: x.T[0] * x.T[3], BOX, **options))
 
 
-def test_constraints_that_hold_the_workers_up_are_warned_of_once(monkeypatch):
-    clock = SimpleNamespace(monotonic=itertools.count(1).__next__)
-    monkeypatch.setattr("pyopso._problem.constraints.time", clock)
-    with (
-        ThreadPoolExecutor(2) as pool,
-        pytest.warns(RuntimeWarning, match="parallel_constr") as seen,
-    ):
-        minimize(mass, BOX, constraints=SEPARATE, workers=pool, **RUN)
-    assert len(seen) == 1
+THREADS = set()
+
+
+def test_constraints_go_to_the_workers_unless_they_cannot_or_may_not():
+    def threads_of(lock=None, **options):
+        def margin(x):
+            THREADS.add(threading.get_ident())
+            return 1.0 + x[0] + (lock is None)
+
+        THREADS.clear()
+        with ThreadPoolExecutor(2) as pool:
+            limit = {"type": "ineq", "fun": margin}
+            minimize(mass, BOX, constraints=limit, workers=pool, **options, **RUN)
+        return len(THREADS)
+
+    assert threads_of() > 1
+    assert threads_of(threading.Lock()) == threads_of(parallel_constraints=False) == 1
+
+
+def patchy(x):
+    if x[1] < -0.5:
+        raise ValueError
+    return {"f": np.nan if x[1] < 0.4 else (x - 0.6) @ (x - 0.6), "g": x[0] ** 2}
+
+
+@pytest.mark.parametrize("search", [{"concurrency": 4, "polish": False}, {"method": "pso"}])
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"output_bounds": {"g": (None, 0.04)}},
+        {"constraints": NonlinearConstraint(lambda x: x[0] ** 2, -1, 0.04)},
+    ],
+)
+def test_points_that_fail_break_the_limits_alike_on_any_placement(search, limits):
+    for seed in range(4):
+        options = limits | search | {"objective": "f", "on_error": "skip", "seed": seed}
+        alone, shared = (
+            minimize(patchy, [(-1, 1)] * 2, maxfev=200, workers=workers, **options)
+            for workers in (None, map)
+        )
+        assert bits(alone) == bits(shared)
+        assert np.array_equal(alone.evaluations["violation"], shared.evaluations["violation"])
+
+
+def test_outputs_come_back_equal_from_columns_and_from_single_points():
+    def columns(points):
+        first = points[:, 0]
+        return {
+            "f": first,
+            'a "name"': first * 1e22,
+            "größe": np.where(first > 0.5, np.nan, -np.inf),
+            "whole": np.rint(first * 4),
+            "count": (first * 1e15).astype(np.int64),
+            "flag": first > 0.5,
+            "single": first.astype(np.float32),
+            "grid": np.outer(first, range(6)).reshape(-1, 2, 3),
+            "words": [str(one) for one in first],
+        }
+
+    def single(x):
+        return {name: column[0] for name, column in columns(x[np.newaxis]).items()}
+
+    for fun in (columns, single):
+        options = {"vectorized": fun is columns, "method": "pso", "maxfev": 90, "seed": 1}
+        table = minimize(fun, [(0, 1)], objective="f", **options).evaluations
+        for name, column in columns(table["x"]).items():
+            np.testing.assert_array_equal(table[name], column)
+            assert table[name].dtype.kind == np.asarray(column).dtype.kind.replace("U", "O")
 
 
 def test_active_bounds_are_given_and_printed():

@@ -132,7 +132,7 @@ def test_outputs_of_any_kind_are_written(tmp_path):
     (row,) = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
     cells = [row[name] for name in ("'3", "inner", "huge", "void", "words")]
     assert cells == ["1j", '{"a": [1.0]}', str(10**30), "", '["a", "b"]']
-    again = minimize(lambda x: {"m": 2}, BOX, objective="m", maxfev=1, known=tmp_path / "t.csv")
+    again = Optimizer(BOX, objective="m", known=tmp_path / "t.csv").result()
     assert (again.outputs["huge"], again.outputs["words"]) == (10**30, ["a", "b"])
 
 
@@ -190,7 +190,7 @@ def test_a_killed_run_resumes_with_its_whole_table(tmp_path, search, every):
 
 def test_save_and_load_take_the_table_along(tmp_path, search):
     first, second = tmp_path / "first", tmp_path / "second"
-    Optimizer(BOX, **KEEP).save(first)  # Another run's table is replaced with its checkpoint.
+    drive(Optimizer(BOX), sphere, 1).save(first)  # Another run's table goes with its checkpoint.
     optimizer = drive(Optimizer(BOX, maxfev=200, seed=1, **KEEP, **search), sphere, 3)
     optimizer.save(first)
     whole = same(optimizer.run(sphere).evaluations)
@@ -203,7 +203,7 @@ def test_save_and_load_take_the_table_along(tmp_path, search):
 
 def test_a_resumed_table_comes_from_the_log_or_is_refused_by_name(log):
     saving = PSO | {"checkpoint": log.with_name("run"), "resume": True}
-    minimize(sphere, BOX, maxiter=3, log=log, log_points=True, **saving)
+    minimize(sphere, BOX, maxiter=3, log=log, keep_evaluations=False, **saving)
     with pytest.raises(CheckpointError, match="needs the 40 evaluations") as caught:
         minimize(Faulty(sphere, 0, AssertionError()), BOX, maxiter=5, **saving, **KEEP)
     assert caught.value.option == "keep_evaluations"
@@ -213,7 +213,7 @@ def test_a_resumed_table_comes_from_the_log_or_is_refused_by_name(log):
 
 def test_read_log_picks_a_run_and_says_what_is_missing(log):
     minimize(sphere, BOX, maxiter=1, log=log, log_points=True, **PSO)
-    minimize(sphere, BOX, maxiter=1, log=log, **PSO)
+    minimize(sphere, BOX, maxiter=1, log=log, log_points=False, **PSO)
     minimize(sphere, BOX, maxiter=2, log=log, log_points=True, **PSO)
     assert (len(read_log(log)), len(read_log(log, run=1))) == (30, 20)
     for arguments, kind, message in [
@@ -290,3 +290,62 @@ def test_to_frame_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="pip install pandas"):
         minimize(sphere, BOX, maxiter=0, **KEEP, **PSO).evaluations.to_frame()
+
+
+def test_an_exception_keeps_every_evaluation_and_a_new_run_starts_from_them():
+    with pytest.raises(OSError, match="down") as caught:
+        minimize(Faulty(sphere, 49, OSError("down")), BOX, maxfev=60, **PSO)
+    best = caught.value.partial_result
+    assert (len(best.evaluations), best.evaluations.missing) == (49, 0)
+    assert "evaluations" not in best  # Printing it, or saving it as JSON, shows no more.
+    assert minimize(sphere, BOX, known=best, maxfev=1, **PSO).fun <= best.fun
+
+
+def test_only_functions_that_python_calls_are_kept_by_default():
+    built_in = pyopso.functions.sphere
+    assert len(minimize(sphere, BOX, maxfev=50).evaluations) == 50
+    assert len(drive(Optimizer(BOX, maxfev=50), sphere).result().evaluations) == 50
+    assert not hasattr(minimize(sphere, BOX, maxfev=50, keep_evaluations=False), "evaluations")
+    assert not hasattr(minimize(built_in, BOX, maxfev=50), "evaluations")
+    assert not hasattr(Optimizer(BOX, maxfev=50).run(built_in), "evaluations")
+
+
+def test_past_its_limit_a_default_table_says_how_many_it_lacks(monkeypatch, tmp_path):
+    for module in ("keeper", "reporting"):
+        monkeypatch.setattr(f"pyopso._run.{module}.DEFAULT_BYTES", 5000)
+    files = {"log": tmp_path / "log", "checkpoint": tmp_path / "run", "resume": True}
+    whole = minimize(sphere, BOX, maxfev=300, **PSO, **KEEP).evaluations
+    tables = [
+        minimize(sphere, BOX, maxfev=300, **PSO).evaluations,
+        *(minimize(sphere, BOX, maxfev=300, **PSO, **files).evaluations for _ in range(2)),
+        read_log(files["log"]),
+    ]
+    for table in tables:
+        assert 30 < len(table) == 300 - table.missing < 60
+        assert table["fun"].tolist() == whole["fun"][: len(table)].tolist()
+        assert f"{table.missing} that were not kept" in repr(pickle.loads(pickle.dumps(table)))
+    assert (len(whole), whole.missing) == (300, 0)
+
+
+def test_a_resumed_run_does_without_a_default_table_that_is_gone(tmp_path):
+    saving = PSO | {"checkpoint": tmp_path / "run", "resume": True}
+    minimize(sphere, BOX, maxfev=20, **saving)
+    assert len(minimize(sphere, BOX, maxfev=40, **saving).evaluations) == 40
+    (tmp_path / "run.evaluations").unlink()
+    table = minimize(sphere, BOX, maxfev=70, **saving).evaluations
+    assert (len(table), table.missing) == (30, 40)
+
+
+def test_a_checkpoint_never_gets_ahead_of_its_table(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError("no space left")
+
+    saving = PSO | {"checkpoint": tmp_path / "run", "resume": True}
+    minimize(sphere, BOX, maxfev=20, **saving)
+    with monkeypatch.context() as patch:
+        patch.setattr("pyopso._log.writer.Log.flush_evaluations", full)
+        patch.setattr("pyopso._log.writer.Log.record", full)
+        with pytest.raises(OSError, match="no space"):
+            minimize(sphere, BOX, maxfev=90, **saving)
+    assert Optimizer.load(saving["checkpoint"]).result().nfev == 20
+    assert_whole(minimize(sphere, BOX, maxfev=90, **saving, **KEEP))

@@ -271,7 +271,8 @@ def test_a_pair_takes_the_forms_of_ask_and_tell():
 
 
 def test_other_sources_are_refused_by_name(tmp_path):
-    unlogged = minimize(sphere, BOX, maxfev=9, log=tmp_path / "runs.db")
+    off = {"log_points": False, "keep_evaluations": False}
+    unlogged = minimize(sphere, BOX, maxfev=9, log=tmp_path / "runs.db", **off)
     for source, options, kind, message in [
         (np.eye(2), {}, InvalidTypeError, "known must be a table"),
         ((np.eye(3), [1, 2, 3]), {}, InvalidValueError, r"shape \(3, 2\)"),

@@ -77,7 +77,7 @@ def test_the_bar_changes_nothing_and_knows_the_default_budget(capsys, search):
 
 def test_time_left_goes_by_the_nearest_limit_and_by_the_pace_since_a_resume(capsys, slow, tmp_path):
     drive(Optimizer(BOX, method="pso", particles=10, seed=1), sphere, 101).save(tmp_path / "run")
-    stop = {"progress": True, "callback": lambda _: True}
+    stop = {"progress": True, "callback": lambda _: True, "resume": "unchecked"}
     Optimizer.load(tmp_path / "run", **stop).run(slow)
     assert re.search(r" 10% .*\[01:00, 14:59:00 left\]", capsys.readouterr().err)
     Optimizer.load(tmp_path / "run", maxiter=5000, maxtime=100, **stop).run(slow)

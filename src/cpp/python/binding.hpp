@@ -24,6 +24,14 @@ pyopso_error without_gil(Call call) {
   return call();
 }
 
+inline std::size_t size_of(const py::array& array) {
+  return static_cast<std::size_t>(array.size());
+}
+
+inline void require_size(const py::array& array, std::size_t size) {
+  if (size_of(array) != size) throw py::value_error("sizes differ");
+}
+
 // A new array holding a copy, with `width` columns or, if that is 0, one dimension.
 Array<double> copy_out(const double* numbers, std::size_t rows, std::size_t width = 0);
 

@@ -33,6 +33,10 @@ class Engine {
   Claim claim();
 
   [[nodiscard]] std::size_t dim() const { return dim_; }
+  // For a callback that calls the library and handles the failure itself.
+  [[nodiscard]] pyopso_optimizer* handle() const { return handle_; }
+  // What the recorder's user pointer leads to.
+  std::shared_ptr<void> recording;
   Hook* hook(py::object callable, std::size_t width = 0) {
     return &hooks_.emplace_back(Hook{this, std::move(callable), width});
   }

@@ -1,160 +1,112 @@
+// Between a Record of Python's, which holds evaluations by columns, and the library.
 #include "python/evaluations.hpp"
 
 #include <pybind11/stl.h>
 
-#include <chrono>
-#include <optional>
 #include <string>
 #include <vector>
+
+#include "python/output_text.hpp"
+#include "python/record.hpp"
 
 namespace pyopso::binding {
 namespace {
 
-template <class Number>
-using Column = py::array_t<Number, py::array::c_style>;
-
-// An Evaluations of Python's, with its outputs as a table and a function that gives a row's
-// details.
-class Columns {
+// A record in the form that the library reads. The record must outlive it.
+class Told {
  public:
-  Columns(const py::object& evaluations, std::optional<Array<double>> outputs, py::object details,
-          std::optional<Array<double>> violations)
-      : status_(evaluations.attr("status")),
-        values_(evaluations.attr("values")),
-        seconds_(evaluations.attr("seconds")),
-        started_(evaluations.attr("started")),
-        workers_(evaluations.attr("worker")),
-        outputs_(std::move(outputs)),
-        violations_(std::move(violations)),
-        details_(std::move(details)) {
-    const py::ssize_t count = status_.size();
-    if (values_.size() != count || seconds_.size() != count || started_.size() != count ||
-        workers_.size() != count || (outputs_ && outputs_->shape(0) != count) ||
-        (violations_ && violations_->size() != count)) {
-      throw py::value_error("sizes differ");
+  Told(Engine& engine, const py::object& given) : engine_(engine), record_(given) {
+    static PyObject* const sizes = interned("sizes");
+    static PyObject* const constraints = interned("constraints");
+    static PyObject* const violation = interned("violation");
+    static PyObject* const outputs = interned("outputs");
+    static PyObject* const output_row = interned("output_row");
+    static PyObject* const error = interned("error");
+    static PyObject* const local = interned("local");
+    table_.count = record_.size();
+    table_.values = record_.fun;
+    table_.states = record_.status;
+    table_.seconds = record_.seconds;
+    table_.started = record_.started;
+    table_.workers = record_.worker;
+    table_.violations = record_.column<double>(violation);
+    if (const py::handle named = record_.find(sizes)) {
+      std::vector<std::size_t> counts;
+      std::size_t width = 0;
+      for (const py::handle pair : named)
+        width += counts.emplace_back(pair[py::int_(1)].cast<std::size_t>());
+      engine.call(pyopso_size_outputs, counts.data(), counts.size());
+      table_.outputs = record_.column<double>(constraints, width);
     }
+    outputs_ = record_.column<PyObject*>(outputs);
+    output_rows_ = record_.column<int64_t>(output_row);
+    errors_ = record_.column<PyObject*>(error);
+    table_.details = outputs_ != nullptr || errors_ != nullptr ? details_of : nullptr;
+    table_.user = this;
+    if (PyObject* const* items = record_.column<PyObject*>(local)) take_local(items);
   }
 
-  // Gives a row its residuals, or only their count, and its Jacobian.
-  void set_local(const Engine& engine, std::size_t row, std::size_t count,
-                 const std::optional<Array<double>>& residuals,
-                 const std::optional<Array<double>>& jacobian) {
-    const auto data = [&](const std::optional<Array<double>>& array, std::size_t size) {
-      if (array && static_cast<std::size_t>(array->size()) != size)
-        throw py::value_error("sizes differ");
-      return array ? held_.emplace_back(*array).data() : nullptr;
+  [[nodiscard]] std::size_t size() const { return table_.count; }
+
+  // Calls `function(handle, arguments..., evaluations)`.
+  template <class Function, class... Arguments>
+  void pass(Function function, Arguments... arguments) {
+    engine_.call_released(function, arguments..., &table_);
+  }
+
+ private:
+  // Each item is None, or a row's number of residuals, those or None, and its Jacobian or None.
+  void take_local(PyObject* const* items) {
+    const auto data = [&](const py::handle item, std::size_t size) -> const double* {
+      if (item.is_none()) return nullptr;
+      const Array<double>& array = held_.emplace_back(py::reinterpret_borrow<py::object>(item));
+      require_size(array, size);
+      return array.data();
     };
     residual_counts_.resize(size());
     residuals_.resize(size());
     jacobians_.resize(size());
-    residual_counts_.at(row) = count;
-    residuals_[row] = data(residuals, count);
-    jacobians_[row] = data(jacobian, std::max<std::size_t>(count, 1) * engine.dim());
+    for (std::size_t row = 0; row < size(); ++row) {
+      if (items[row] == Py_None) continue;
+      const auto item = py::reinterpret_borrow<py::object>(items[row]).cast<py::tuple>();
+      const auto count = residual_counts_[row] = item[0].cast<std::size_t>();
+      residuals_[row] = data(item[1], count);
+      jacobians_[row] = data(item[2], std::max<std::size_t>(count, 1) * engine_.dim());
+    }
+    table_.residual_counts = residual_counts_.data();
+    table_.residuals = residuals_.data();
+    table_.jacobians = jacobians_.data();
   }
 
-  [[nodiscard]] std::size_t size() const { return static_cast<std::size_t>(status_.size()); }
-
-  // Calls `function(handle, arguments..., evaluations)`.
-  template <class Function, class... Arguments>
-  void pass(Engine& engine, Function function, Arguments... arguments) {
-    const pyopso_evaluations table{size(),
-                                   values_.data(),
-                                   violations_ ? violations_->data() : nullptr,
-                                   outputs_ ? outputs_->data() : nullptr,
-                                   status_.data(),
-                                   seconds_.data(),
-                                   started_.data(),
-                                   workers_.data(),
-                                   details_.is_none() ? nullptr : details_of,
-                                   this,
-                                   residual_counts_.data(),
-                                   residuals_.data(),
-                                   jacobians_.data()};
-    engine_ = &engine;
-    engine.call_released(function, arguments..., &table);
-  }
-
- private:
   // An exception in here, such as Ctrl-C, is raised once the call is over.
   static const char* details_of(std::size_t row, void* user) {
-    Columns& self = *static_cast<Columns*>(user);
+    Told& self = *static_cast<Told*>(user);
+    const bool raised = self.table_.states[row] == kRaised;
+    PyObject* const* column = raised ? self.errors_ : self.outputs_;
+    if (column == nullptr || column[row] == Py_None) return nullptr;
+    const int64_t index = self.output_rows_ != nullptr ? self.output_rows_[row] : -1;
+    if (!raised && self.text_.write_again(column[row], index)) return self.text_.c_str();
     for (int attempt = 0; attempt < 2; ++attempt) {
-      if (self.engine_->calling_back(
-              [&] { self.text_ = self.details_(row).cast<std::string>(); }) == 0) {
-        return self.text_.c_str();
-      }
+      const auto write = [&] {
+        raised ? self.text_.assign(column[row]) : self.text_.write(column[row], index);
+      };
+      if (self.engine_.calling_back(write) == 0) return self.text_.c_str();
       pyopso_explain(nullptr);
     }
     return nullptr;
   }
 
-  Array<unsigned char> status_;
-  Array<double> values_, seconds_, started_;
-  Array<int64_t> workers_;
-  std::optional<Array<double>> outputs_, violations_;
-  py::object details_;
+  Engine& engine_;
+  Record record_;
+  pyopso_evaluations table_{};
+  PyObject* const* outputs_ = nullptr;
+  PyObject* const* errors_ = nullptr;
+  const int64_t* output_rows_ = nullptr;
   std::vector<Array<double>> held_;
   std::vector<std::size_t> residual_counts_;
   std::vector<const double*> residuals_, jacobians_;
-  Engine* engine_ = nullptr;
-  std::string text_;
+  OutputText text_;
 };
-
-double unix_time() {
-  return std::chrono::duration<double>(std::chrono::system_clock::now().time_since_epoch()).count();
-}
-
-// The loop over a Python objective's points, here because a Python loop would cost as much as a
-// cheap objective. `take` gets the row and any result that is not a float, or every result unless
-// `plain`, and returns the value; it may fail the row itself. `skip` gets the row and any exception
-// that the function raises, and returns whether to go on. If `timed`, `out` is told of each slow
-// evaluation as it ends.
-void call_each(const py::object& function, const py::object& points, const py::tuple& args,
-               const py::object& take, const py::object& skip, const py::object& out, bool plain,
-               bool timed) {
-  constexpr unsigned char kPending = 0, kReturned = 1;
-  constexpr double kSlow = 1e-3;
-  const auto count = static_cast<py::ssize_t>(py::len(points));
-  const auto column = [&](const char* name, auto kind) {
-    const py::object array = out.attr(name);
-    if (!py::isinstance<Column<decltype(kind)>>(array) || py::len(array) != py::len(points)) {
-      throw py::value_error("sizes differ");
-    }
-    return py::reinterpret_borrow<Column<decltype(kind)>>(array).mutable_data();
-  };
-  double* value = column("values", 0.0);
-  unsigned char* status = column("status", kReturned);
-  double* seconds = timed ? column("seconds", 0.0) : nullptr;
-  double* started = timed ? column("started", 0.0) : nullptr;
-  std::vector<PyObject*> arguments(1);
-  for (const py::handle arg : args) arguments.push_back(arg.ptr());
-  double now = timed ? unix_time() : 0.0;
-  for (py::ssize_t row = 0, reported = 0; row < count; ++row) {
-    const auto point = py::reinterpret_steal<py::object>(PySequence_GetItem(points.ptr(), row));
-    if (!point) throw py::error_already_set();
-    arguments[0] = point.ptr();
-    const auto result = py::reinterpret_steal<py::object>(
-        PyObject_Vectorcall(function.ptr(), arguments.data(), arguments.size(), nullptr));
-    if (result) {
-      value[row] = plain && PyFloat_Check(result.ptr()) ? PyFloat_AS_DOUBLE(result.ptr())
-                                                        : take(row, result).cast<double>();
-      if (status[row] == kPending) status[row] = kReturned;
-    } else {
-      const py::error_already_set error;
-      // NOLINTNEXTLINE(misc-throw-by-value-catch-by-reference)
-      if (!skip(row, error.value()).cast<bool>()) throw error;
-    }
-    if (timed) {
-      started[row] = std::exchange(now, unix_time());
-      seconds[row] = std::max(now - started[row], 0.0);
-      if (seconds[row] >= kSlow) {
-        out.attr("report")(py::slice(std::exchange(reported, row + 1), row + 1, 1));
-        now = unix_time();
-      }
-    }
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  }
-}
 
 py::tuple suggest(Engine& engine, std::size_t most) {
   const int64_t* ids = nullptr;
@@ -166,60 +118,44 @@ py::tuple suggest(Engine& engine, std::size_t most) {
   return py::make_tuple(numbers, copy_out(points, count, engine.dim()));
 }
 
-py::list recorded_details(Engine& engine) {
-  py::list all;
-  engine.call([&](pyopso_optimizer* handle) {
-    while (const char* text = pyopso_recorded_details(handle, all.size()))
-      all.append(py::bytes(text));
-    return PYOPSO_OK;
-  });
-  return all;
-}
-
 }  // namespace
 
-void bind_evaluations(py::module_& module, py::class_<Engine>& type) {
-  module.def("call_each", &call_each);
-  py::class_<Columns>(module, "Columns")
-      .def(py::init<py::object, std::optional<Array<double>>, py::object,
-                    std::optional<Array<double>>>())
-      .def("set_local", &Columns::set_local);
-  type.def("tell_evaluations",
-           [](Engine& engine, Columns& columns) { columns.pass(engine, pyopso_tell_evaluations); })
+void bind_evaluations(py::class_<Engine>& type) {
+  type.def("tell_record",
+           [](Engine& engine, const py::object& record) {
+             Told(engine, record).pass(pyopso_tell_evaluations);
+           })
       .def("keep", [](Engine& engine, std::size_t first,
-                      Columns& columns) { columns.pass(engine, pyopso_keep, first); })
+                      const py::object& record) { Told(engine, record).pass(pyopso_keep, first); })
       .def("observe",
-           [](Engine& engine, const Array<int64_t>& ids, Columns& columns) {
-             if (static_cast<std::size_t>(ids.size()) != columns.size())
-               throw py::value_error("sizes differ");
-             columns.pass(engine, pyopso_observe, ids.data());
+           [](Engine& engine, const Array<int64_t>& ids, const py::object& record) {
+             Told told(engine, record);
+             require_size(ids, told.size());
+             told.pass(pyopso_observe, ids.data());
            })
       .def("add_known",
-           [](Engine& engine, const Array<double>& points, Columns& columns) {
-             if (static_cast<std::size_t>(points.size()) != columns.size() * engine.dim())
-               throw py::value_error("sizes differ");
-             columns.pass(engine, pyopso_add_known, points.data());
+           [](Engine& engine, const Array<double>& points, const py::object& record) {
+             Told told(engine, record);
+             require_size(points, told.size() * engine.dim());
+             told.pass(pyopso_add_known, points.data());
            })
       .def("suggest", &suggest)
       .def("recall", [](Engine& engine) { engine.call_released(pyopso_recall); })
       .def("add_output",
            [](Engine& engine, const std::string& name, const Array<double>& lower,
               const Array<double>& upper, bool open_ended) {
-             if (lower.size() != upper.size() || lower.size() == 0)
-               throw py::value_error("sizes differ");
-             engine.call(pyopso_add_output, name.c_str(),
-                         static_cast<std::size_t>(open_ended ? 0 : lower.size()), lower.data(),
-                         upper.data());
+             require_size(upper, std::max<std::size_t>(size_of(lower), 1));
+             require_size(lower, size_of(upper));
+             engine.call(pyopso_add_output, name.c_str(), open_ended ? 0 : size_of(lower),
+                         lower.data(), upper.data());
            })
       .def("size_outputs",
            [](Engine& engine, const std::vector<std::size_t>& sizes) {
              engine.call(pyopso_size_outputs, sizes.data(), sizes.size());
            })
-      .def("set_fingerprint",
-           [](Engine& engine, const std::string& text) {
-             engine.call(pyopso_set_fingerprint, text.c_str());
-           })
-      .def("recorded_details", &recorded_details);
+      .def("set_fingerprint", [](Engine& engine, const std::string& text) {
+        engine.call(pyopso_set_fingerprint, text.c_str());
+      });
 }
 
 }  // namespace pyopso::binding

@@ -5,6 +5,6 @@
 
 namespace pyopso::binding {
 
-void bind_evaluations(py::module_& module, py::class_<Engine>& engine);
+void bind_evaluations(py::class_<Engine>& engine);
 
 }  // namespace pyopso::binding

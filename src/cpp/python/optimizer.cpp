@@ -10,6 +10,8 @@
 #include "python/evaluations.hpp"
 #include "python/fitting.hpp"
 #include "python/pareto.hpp"
+#include "python/record.hpp"
+#include "python/recording.hpp"
 
 namespace pyopso::binding {
 namespace {
@@ -21,12 +23,6 @@ std::unique_ptr<Engine> created(Create create) {
   pyopso_optimizer* handle = nullptr;
   check(create(&handle));
   return std::make_unique<Engine>(handle);
-}
-
-std::size_t size_of(const py::array& array) { return static_cast<std::size_t>(array.size()); }
-
-void require_size(const py::array& array, std::size_t size) {
-  if (size_of(array) != size) throw py::value_error("sizes differ");
 }
 
 int constrain(const double* points, std::size_t count, std::size_t dim, double* out, void* user) {
@@ -43,20 +39,6 @@ int observe(pyopso_optimizer* /*optimizer*/, void* user) {
   bool stops = false;
   const int error = hook.engine->calling_back([&] { stops = py::bool_(hook.callable()); });
   return error != 0 ? -error : static_cast<int>(stops);
-}
-
-int record(const double* evaluations, std::size_t count, std::size_t width, void* user) {
-  const Hook& hook = *static_cast<Hook*>(user);
-  bool unwritten = false;
-  const int error = hook.engine->calling_back([&] {
-    try {
-      hook.callable(copy_out(evaluations, count, width));
-    } catch (const py::error_already_set& raised) {
-      unwritten = raised.matches(PyExc_OSError);
-      throw;
-    }
-  });
-  return unwritten ? PYOPSO_ERROR_FILE : error;
 }
 
 Array<double> ask(Engine& engine) {
@@ -215,12 +197,6 @@ void bind_setup(py::class_<Engine>& type) {
              engine.call(pyopso_add_observer, observe, engine.hook(std::move(observer)),
                          static_cast<int>(from_start));
            })
-      .def("set_recorder",
-           [](Engine& engine, py::object recorder) {
-             engine.call(pyopso_set_recorder, record, engine.hook(std::move(recorder)));
-           })
-      .def("stop_recording",
-           [](Engine& engine) { engine.call(pyopso_set_recorder, nullptr, nullptr); })
       .def("verify", [](Engine& engine) { engine.call_released(pyopso_verify); })
       .def("start", [](Engine& engine) { engine.call_released(pyopso_start); });
 }
@@ -296,7 +272,9 @@ void bind_optimizer(py::module_& module) {
   bind_setup(type);
   bind_running(type);
   bind_reading(type);
-  bind_evaluations(module, type);
+  bind_record(module);
+  bind_evaluations(type);
+  bind_recording(module, type);
   bind_fitting(module, type);
   bind_pareto(module, type);
   bind_device(module, type);

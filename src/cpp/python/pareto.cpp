@@ -2,9 +2,7 @@
 
 #include <pybind11/stl.h>
 
-#include <optional>
 #include <string>
-#include <vector>
 
 namespace pyopso::binding {
 namespace {
@@ -22,28 +20,6 @@ py::dict front_of(Engine& engine) {
   fields["reference"] = copy_out(it->reference, it->objectives);
   fields["hypervolume"] = it->hypervolume;
   return fields;
-}
-
-// Tells a row of objectives for each point, in a run that has no other outputs.
-void tell_objectives(Engine& engine, const Array<double>& rows,
-                     const std::optional<Array<double>>& violations) {
-  if (rows.ndim() != 2 || rows.shape(1) < 2 || (violations && violations->size() != rows.shape(0)))
-    throw py::value_error("sizes differ");
-  const auto count = static_cast<std::size_t>(rows.shape(0));
-  const auto further = static_cast<std::size_t>(rows.shape(1)) - 1;
-  engine.call(pyopso_size_outputs, &further, std::size_t{1});
-  std::vector<double> values;
-  std::vector<double> outputs;
-  for (const double* row = rows.data(); values.size() < count; row += further + 1) {
-    values.push_back(row[0]);
-    outputs.insert(outputs.end(), row + 1, row + 1 + further);
-  }
-  pyopso_evaluations told{};
-  told.count = count;
-  told.values = values.data();
-  told.violations = violations ? violations->data() : nullptr;
-  told.outputs = outputs.data();
-  engine.call_released(pyopso_tell_evaluations, &told);
 }
 
 double volume_of(const Array<double>& rows, const Array<double>& reference) {
@@ -66,7 +42,6 @@ void bind_pareto(py::module_& module, py::class_<Engine>& type) {
   };
   type.def("front", &front_of)
       .def("front_reader", front_reader)
-      .def("tell_objectives", &tell_objectives)
       .def("add_objectives",
            [](Engine& engine, const std::string& name, std::size_t count, bool maximize) {
              engine.call(pyopso_add_objectives, name.c_str(), count, static_cast<int>(maximize));

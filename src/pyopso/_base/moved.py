@@ -32,7 +32,7 @@ _MOVED: dict[str, str | None] = {
     "_table": None,
     "_table.layout": "_results.layout",
     "_table.output_columns": "_results.output_columns",
-    "_table.rows": "_results.rows",
+    "_table.rows": "_results.record",
     "_table.table": "_results.table",
     "_trial": "_results.trial",
     "_tuning": None,

@@ -17,8 +17,10 @@ from pyopso._base.numbers import shown
 from pyopso._base.options import ROLES, flag
 from pyopso._comparing.comparison import Comparison
 from pyopso._evaluate.calling import Calling
-from pyopso._evaluate.evaluations import RETURNED, Evaluations
 from pyopso._evaluate.kinds import objective_of
+from pyopso._problem.space import make_space
+from pyopso._results.record import RETURNED, Record
+from pyopso._run.run import Run
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -66,8 +68,11 @@ def _noting(place: str) -> Iterator[None]:
         raise
 
 
-def _check(keywords: dict[str, Any]) -> None:
-    """Refuses what the run would, without evaluating the objective or writing a file."""
+def _checked(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Refuses what the run would, without evaluating the objective or writing a file.
+
+    Each method has a default budget of its own, so a run with no limit gets the default method's.
+    """
     refuse_unknown(keywords, keywords_of(minimize) | {"maximize"})
     for name, advice in _REFUSED.items():
         if keywords.get(name) is not None and keywords[name] is not False:
@@ -79,6 +84,11 @@ def _check(keywords: dict[str, Any]) -> None:
     }
     bounds = bounds_of(objective_of(keywords["fun"]), keywords.get("bounds"), search)
     Optimizer(bounds, **search)
+    if any(keywords.get(name) is not None for name in ("maxfev", "maxiter", "maxtime")):
+        return keywords
+    dim = make_space(bounds, search["dim"], search.get("x0")).dim
+    default = Run((0, 1), {"dim": dim, "method": "adaptive"}).engine.result(0)["maxfev"]
+    return keywords | {"maxfev": default}
 
 
 class _Runner:
@@ -87,13 +97,13 @@ class _Runner:
     def __init__(self, cells: list[tuple[str, dict[str, Any]]], seeds: list[int]) -> None:
         self._cells, self._seeds = cells, seeds
 
-    def __call__(self, rows: Floats, out: Evaluations) -> None:
+    def __call__(self, rows: Floats, out: Record) -> None:
         for row, (place, cell) in enumerate(rows.astype(int).tolist()):
             name, keywords = self._cells[cell]
-            keywords = keywords | {"seed": self._seeds[place]}
+            keywords = {"keep_evaluations": False, **keywords, "seed": self._seeds[place]}
             solve = maximize if keywords.pop("maximize", None) else minimize
             with _noting(f"In {name}, with seed {self._seeds[place]}"):
-                out.extras[row] = solve(**keywords)
+                out.column("outputs")[row] = solve(**keywords)
             out.status[row] = RETURNED
 
 
@@ -114,7 +124,7 @@ def _sign(problem: str, settings: Mapping[str, Mapping[str, Any]]) -> float:
     return -1.0 if senses.pop() else 1.0
 
 
-def _share_out(runner: _Runner, rows: Floats, out: Evaluations, calling: Calling) -> None:
+def _share_out(runner: _Runner, rows: Floats, out: Record, calling: Calling) -> None:
     from pyopso._pools.serialization import raise_failure
     from pyopso._pools.workers import evaluates_in_place, open_pool
 
@@ -151,17 +161,17 @@ def carry_out(plan: Plan, seeds: Any, workers: Any) -> Comparison:
     for problem, setting in keys:
         name = f"setting {setting!r} on problem {problem!r}"
         with _noting(f"In {name}"):
-            _check(plan[problem][setting])
-        cells.append((name, plan[problem][setting]))
+            cells.append((name, _checked(plan[problem][setting])))
 
     # Every cell has its first run before any has a second, so that a fault shows early.
     rows = np.array(list(np.ndindex(len(seeds), len(cells))), dtype=np.float64)
-    out = Evaluations.pending(len(rows))
+    out = Record.pending(len(rows))
 
     def finished() -> dict[str, dict[str, list[Result]]]:
         results: dict[str, dict[str, list[Result]]] = {problem: {} for problem in plan}
+        runs = out.column("outputs")
         for cell, (problem, setting) in enumerate(keys):
-            results[problem][setting] = [run for run in out.extras[cell :: len(keys)] if run]
+            results[problem][setting] = [run for run in runs[cell :: len(keys)] if run]
         return results
 
     try:

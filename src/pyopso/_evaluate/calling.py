@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyopso._base.numbers import LAYOUT
-from pyopso._evaluate.evaluations import Evaluations
-from pyopso._problem.derivatives import Fit
-from pyopso._problem.outputs import Outputs
+
+if TYPE_CHECKING:
+    from pyopso._problem.derivatives import Fit
+    from pyopso._problem.outputs import Outputs
+    from pyopso._results.record import Record
 
 
 class OnError(NamedTuple):
@@ -24,7 +26,7 @@ class OnError(NamedTuple):
         """Whether the point that raised this only fails. Otherwise the run ends."""
         return self.skipping and isinstance(error, Exception)
 
-    def note(self, out: Evaluations, row: int, error: BaseException) -> bool:
+    def note(self, out: Record, row: int, error: BaseException) -> bool:
         """Fails that row if the error is skipped, and returns whether it is."""
         if skips := self.skips(error):
             out.skip(row, error)
@@ -42,14 +44,14 @@ class Calling(NamedTuple):
     threads: int | None = None
     #: Set if the objective returns a dict.
     outputs: Outputs | None = None
-    #: Those that are computed with the objective: each maps n rows to an (n, m) array.
-    parallel_constraints: tuple[Callable[[Any], Any], ...] = ()
+    #: Those that are computed with the objective: each has a `name`, and maps n rows to n rows.
+    parallel_constraints: tuple[Any, ...] = ()
     #: All of them, as they were given.
     constraints: tuple[Any, ...] = ()
     rank: int = 0
     ranks: int = 1
-    #: Whether anything wants to know how long each evaluation took.
-    timed: bool = False
+    #: Whether the engine must hear of each slow evaluation as that ends.
+    journaled: bool = False
     #: Whether every evaluation is kept with all its outputs, as in a log.
     recorded: bool = False
     #: Whether the run has several evaluations outstanding, in place of whole batches.

@@ -6,6 +6,7 @@ import ctypes
 import re
 import sys
 import threading
+from collections.abc import Callable
 from functools import partial
 from inspect import CO_GENERATOR
 from typing import Any, NamedTuple
@@ -33,10 +34,14 @@ class Compiled(NamedTuple):
     owner: object
     # Whether it is known to be safe on several threads at once.
     reentrant: bool = False
+    # Follows a run, and raises if that has shown it not to be.
+    confirm: Callable[[], None] | None = None
 
     def run(self, engine: _core.Engine, on_error: OnError) -> None:
         with _trap:
             engine.run_compiled(self.address, self.user, self.reentrant, on_error.skips)
+        if self.confirm and engine.result(sys.maxsize)["threads"] > 1:
+            self.confirm()
 
     def value_at(self, x: Any) -> float:
         """One call, as a run of one point: only a run can catch the exceptions of a C function."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,9 +10,9 @@ import numpy as np
 from pyopso import _core
 from pyopso._base.numbers import batch_values, shown
 from pyopso._evaluate.calling import BatchCalls, Calling
-from pyopso._evaluate.evaluations import Evaluations
-from pyopso._evaluate.objective import Objective, Runner, drive, refuse_python_options
+from pyopso._evaluate.objective import InPython, Objective, Runner, refuse_python_options
 from pyopso._problem.space import Space
+from pyopso._results.record import Record
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 # DLPack's numbers for the memory of a GPU and for managed memory, and NumPy's for its types.
@@ -148,23 +147,37 @@ class DevicePoints:
         return np.ndarray(shape, dtype, raw, before, strides)
 
 
+def _refuse_single_precision(returned: Any) -> None:
+    """Unless it is told otherwise, JAX rounds the points too, and says nothing."""
+    from_jax = type(returned).__module__.partition(".")[0] in ("jax", "jaxlib")
+    if from_jax and str(getattr(returned, "dtype", None)) in ("float32", "float16", "bfloat16"):
+        raise InvalidTypeError(
+            f"fun returned a JAX array of {returned.dtype}, so its values are not those of the "
+            'points. Call jax.config.update("jax_enable_x64", True) first, and return float64',
+            option="fun",
+        )
+
+
 class _DeviceEvaluator:
     """Asks an engine for points on the GPU, and evaluates them there."""
 
-    def __init__(self, engine: _core.Engine, fun: Any, calling: Calling) -> None:
-        self._engine, self._fun, self._args = engine, fun, calling.args
+    _engine: _core.Engine
+
+    def __init__(self, fun: Any, calling: Calling) -> None:
+        self._fun, self._args = fun, calling.args
         self._calls = BatchCalls(calling.on_error, layout_is_proven=False)
 
-    def ask(self) -> DevicePoints:
-        return DevicePoints(self._engine.ask_device())
+    def ask(self, engine: _core.Engine) -> DevicePoints:
+        self._engine = engine
+        return DevicePoints(engine.ask_device())
 
-    def __call__(self, points: DevicePoints, out: Evaluations) -> None:
+    def __call__(self, points: DevicePoints, out: Record) -> None:
         edited = False
 
         def call(part: slice) -> Any:
             nonlocal points, edited
             if edited:
-                points, edited = self.ask(), False
+                points, edited = self.ask(self._engine), False
             try:
                 return self._fun(points._part(part), *self._args)
             except BaseException:
@@ -176,6 +189,7 @@ class _DeviceEvaluator:
             # CuPy and PyTorch order only the stream that is current when an array is exported,
             # which is not the one of a `with stream:` block that has ended.
             points._batch.wait()
+            _refuse_single_precision(returned)
             rows = points._part(part)
             out.finish(part, batch_values(rows._on_host(returned), *rows.shape))
 
@@ -194,9 +208,5 @@ class DeviceObjective(Objective):
         refuse_python_options(kind, space, calling._replace(args=()), batches=True)
         if calling.schedule in ("static", "dynamic"):
             raise InvalidValueError(f"schedule does not apply to {kind}", option="schedule")
-
-        def run(engine: _core.Engine) -> None:
-            evaluator = _DeviceEvaluator(engine, self.fun, calling)
-            drive(engine, nullcontext(evaluator), calling, evaluator.ask)
-
-        return run
+        evaluator = _DeviceEvaluator(self.fun, calling)
+        return InPython(evaluator, calling, ask=evaluator.ask)

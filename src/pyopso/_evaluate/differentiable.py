@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
+import time
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,14 @@ import numpy as np
 from pyopso import _core
 from pyopso._base.numbers import batch_values, one_value, shown
 from pyopso._evaluate.calling import BatchCalls, Calling
-from pyopso._evaluate.evaluations import RETURNED, Evaluations, LocalData, Returned
+from pyopso._evaluate.telling import enter_one, enter_others
 from pyopso._problem.derivatives import (
     NEEDS_DERIVATIVES,
     NEEDS_VALUE,
     ShortPredictionError,
     jacobian_of,
 )
+from pyopso._results.record import RETURNED, Record
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 
 # A vectorized function is asked for no more residuals than this at once, or else for one point.
 _MOST_AT_ONCE = 2**19
-_SLOW = 1e-3
 
 
 class Differentiable:
@@ -37,15 +37,11 @@ class Differentiable:
     def __init__(self, fun: Callable[..., Any], space: Space, calling: Calling) -> None:
         self._fun, self._space, self._args = fun, space, calling.args
         self._jac, self._fit, self._outputs = calling.jac, calling.fit, calling.outputs
-        self._vectorized, self._timed, self._on_error = (
-            calling.vectorized,
-            calling.timed,
-            calling.on_error,
-        )
+        self._vectorized, self._on_error = calling.vectorized, calling.on_error
         self._calls = BatchCalls(calling.on_error, layout_is_proven=not space.plain)
         self._count = 0
 
-    def __call__(self, rows: Floats, out: Evaluations) -> None:
+    def __call__(self, rows: Floats, out: Record) -> None:
         points, needs = np.ascontiguousarray(rows[:, :-1]), rows[:, -1].astype(int).tolist()
         if not self._vectorized:
             self._each(points, needs, out)
@@ -56,12 +52,11 @@ class Differentiable:
             most = 1 if self._fit and not self._count else _MOST_AT_ONCE // max(self._count, 1)
             same = int(np.append(rows[first:, -1] != needs[first], True).argmax())
             part = slice(first, first + min(same, max(most, 1)))
-            self._at_once(points[part], needs[first], out.part(part))
-            if out.seconds[first] >= _SLOW:
-                out.report(part)
+            self._at_once(points[part], needs[first], out, first)
+            out.report(part)
             first = part.stop
 
-    def _each(self, rows: Floats, needs: list[int], out: Evaluations) -> None:
+    def _each(self, rows: Floats, needs: list[int], out: Record) -> None:
         numbers = itertools.count()
 
         def call(point: Any) -> Any:
@@ -72,29 +67,31 @@ class Differentiable:
             # A point of its own, since a function may edit its argument.
             return returned, self._jac(self._space.point(rows[row].copy()), *self._args)
 
-        def take(row: int, both: Any) -> float:
+        def take(out: Record, row: int, both: Any) -> float:
             returned, slopes = _pair(both[0]) if self._jac is True else both
             try:
-                value, out.extras[row] = self._read(returned, slopes, rows[row], needs[row])
+                return self._enter(out, row, returned, slopes, rows[row], needs[row])
             except ShortPredictionError as error:
-                if skip(row, error):
+                if skip(out, row, error):
                     return math.nan
                 hint = 'If its solver can stop early, on_error="skip" goes on past that'
                 raise InvalidValueError(f"{error}. {hint}", option="data") from None
-            return value
 
-        skip = partial(self._on_error.note, out)
-        _core.call_each(
-            call, self._space.points(rows.copy()), (), take, skip, out, False, self._timed
-        )
+        skip = self._on_error.note
+        _core.call_each(call, self._space.points(rows.copy()), (), take, skip, out, False)
 
-    def _at_once(self, rows: Floats, need: int, out: Evaluations) -> None:
+    def _at_once(self, rows: Floats, need: int, out: Record, first: int) -> None:
+        """The rows are those of the record from `first` on."""
+
         def call(part: slice) -> Any:
-            with out.timing(part):
+            start = time.time()
+            try:
                 returned = self._fun(self._space.batch(rows[part].copy()), *self._args)
                 if need != NEEDS_DERIVATIVES or self._jac is True:
                     return returned, None
                 return returned, self._jac(self._space.batch(rows[part].copy()), *self._args)
+            finally:
+                out.share_time(slice(first + part.start, first + part.stop), start)
 
         def take(part: slice, both: Any) -> None:
             returned, slopes = _pair(both[0]) if self._jac is True else both
@@ -102,10 +99,10 @@ class Differentiable:
             slopes = _rows_of(slopes, count, "jac") if need == NEEDS_DERIVATIVES else [None] * count
             each = zip(self._by_row(returned, count), slopes, strict=True)
             for row, (one, own) in enumerate(each, part.start):
-                out.values[row], out.extras[row] = self._read(one, own, rows[row], need)
-                out.status[row] = RETURNED
+                out.fun[first + row] = self._enter(out, first + row, one, own, rows[row], need)
+                out.status[first + row] = RETURNED
 
-        self._calls(rows.shape, call, take, out.skip)
+        self._calls(rows.shape, call, take, lambda row, error: out.skip(first + row, error))
 
     def _by_row(self, returned: Any, count: int) -> Any:
         if self._outputs is not None:
@@ -114,25 +111,30 @@ class Differentiable:
             return batch_values(returned, count, self._space.dim)
         return _rows_of(returned, count, "fun")
 
-    def _read(self, returned: Any, slopes: Any, row: Floats, need: int) -> tuple[float, Returned]:
+    def _enter(
+        self, out: Record, row: int, returned: Any, slopes: Any, point: Floats, need: int
+    ) -> float:
+        """Gives the value."""
         fit, outputs = self._fit, self._outputs
         residuals = jacobian = None
         if fit is None:
-            value = one_value(returned) if outputs is None else outputs.split(returned)[0]
+            value = enter_one(outputs, out, row, returned) if outputs else one_value(returned)
         else:
             residuals = fit.residuals(returned if outputs is None else outputs.main(returned))
             value = fit.cost(residuals)
-        others = ((), None) if outputs is None else outputs.others(returned)[:2]
+            if outputs is not None:
+                enter_others(outputs, out, row, returned, value, outputs.components(returned))
         if not math.isfinite(value):
-            return value, Returned(*others)
+            return value
         count = None if residuals is None else residuals.size
         if need == NEEDS_DERIVATIVES:
-            jacobian = jacobian_of(slopes, count, self._space, row, "jac")
+            jacobian = jacobian_of(slopes, count, self._space, point, "jac")
             jacobian = jacobian if fit is None else fit.jacobian(jacobian)
         self._count = count or 0
         if need == NEEDS_VALUE and self._count > _core.FEW_RESIDUALS:
             residuals = None
-        return value, Returned(*others, LocalData(self._count, residuals, jacobian))
+        out.column("local")[row] = self._count, residuals, jacobian
+        return value
 
 
 def _pair(returned: Any) -> tuple[Any, Any]:

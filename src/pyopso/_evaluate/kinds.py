@@ -1,29 +1,31 @@
-"""The table of the kinds of objective."""
+"""The table of the kinds of objective. Each is loaded only if it is used."""
 
 from __future__ import annotations
 
+import importlib
+from types import FunctionType
 from typing import Any
 
-from pyopso._evaluate.builtin import BuiltinObjective
-from pyopso._evaluate.compiled import PointerObjective
-from pyopso._evaluate.device import DeviceObjective
+from pyopso._base.optional import is_instance
 from pyopso._evaluate.objective import Objective
 from pyopso._evaluate.python import PythonObjective
-from pyopso._jit.objective import TracedObjective
-from pyopso._programs.program import ProgramObjective
 
-# The first that fits is taken, and the last fits anything.
-_KINDS: tuple[type[Objective], ...] = (
-    BuiltinObjective,
-    TracedObjective,
-    DeviceObjective,
-    ProgramObjective,
-    PointerObjective,
-    PythonObjective,
+# The module and the class of a `fun`, and those of its kind.
+_KINDS = (
+    ("_evaluate.builtin", "Function", "_evaluate.builtin", "BuiltinObjective"),
+    ("_jit.function", "Jit", "_jit.objective", "TracedObjective"),
+    ("_evaluate.device", "OnDevice", "_evaluate.device", "DeviceObjective"),
+    ("_programs.program", "Program", "_programs.program", "ProgramObjective"),
 )
+_ANY_OTHER = ("_evaluate.compiled", "PointerObjective")
 
 
 def objective_of(fun: Any) -> Objective:
+    if type(fun) is FunctionType:
+        return PythonObjective(fun)
     if isinstance(fun, Objective):
         return fun
-    return next(found for kind in _KINDS if (found := kind.of(fun)) is not None)
+    fitting = (row[2:] for row in _KINDS if is_instance(fun, f"pyopso.{row[0]}", row[1]))
+    module, kind = next(fitting, _ANY_OTHER)
+    found = getattr(importlib.import_module(f"pyopso.{module}"), kind).of(fun)
+    return found or PythonObjective(fun)

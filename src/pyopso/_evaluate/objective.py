@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import numpy as np
-
-from pyopso._base.raising import reason
 from pyopso._core import Engine
-from pyopso._evaluate.calling import Calling
-from pyopso._evaluate.evaluations import PENDING, Evaluations, Evaluator
-from pyopso._evaluate.telling import columns_of
-from pyopso._problem.space import Space
-from pyopso.errors import Error, InvalidTypeError, InvalidValueError
+from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
+    from pyopso._evaluate.calling import Calling
+    from pyopso._problem.space import Space
+    from pyopso._results.record import Evaluator
 
-#: Runs an engine to its end.
-Runner: TypeAlias = Callable[[Engine], None]
+
+class InPython(NamedTuple):
+    """An objective that the run's loop evaluates, in place or on workers as `calling` says."""
+
+    evaluate: Evaluator
+    calling: Calling
+    #: Opens the pool, if that is not one of `workers`.
+    pool: Callable[[], Any] | None = None
+    #: Gives the next points, if they are not to be an array in this process's memory.
+    ask: Callable[[Engine], Any] | None = None
+
+
+#: That, or a function that runs an engine to its end inside the core.
+Runner: TypeAlias = InPython | Callable[[Engine], None]
 
 
 class Objective(abc.ABC):
@@ -36,6 +42,8 @@ class Objective(abc.ABC):
     explains_failures = False
     #: Whether what `in_python` gives takes the search's coordinates, even of named variables.
     takes_rows = False
+    #: Whether it is a Python function or a program, whose evaluations cost more than their record.
+    is_python = False
 
     def __init__(self, fun: Any) -> None:
         self.fun = fun
@@ -72,7 +80,7 @@ class Objective(abc.ABC):
 
     @property
     def fingerprint(self) -> dict[str, str]:
-        """Its parts by name, each as a short text. A resumed run warns of any that has changed."""
+        """Its parts by name, each as a short text. A resume is refused if one has changed."""
         return {}
 
     def outputs_at(self, row: Floats) -> dict[str, Any] | None:
@@ -87,65 +95,6 @@ class Objective(abc.ABC):
         raise InvalidTypeError(
             "bounds must be given, unless fun is one of pyopso.functions", option="bounds"
         )
-
-
-def abandon(engine: Engine, error: BaseException) -> None:
-    """Ends the run because of an exception, and saves its checkpoint."""
-    try:
-        engine.abandon(reason(error), isinstance(error, KeyboardInterrupt))
-    except (OSError, RuntimeError) as trouble:
-        if hasattr(error, "add_note"):
-            error.add_note(str(getattr(trouble, "strerror", trouble)))
-
-
-def _keep(engine: Engine, evaluations: Evaluations, rows: slice) -> None:
-    engine.keep(rows.start, columns_of(engine, evaluations.part(rows)))
-
-
-def with_needs(engine: Engine, rows: Floats) -> Floats:
-    """The rows that were just asked or suggested, each ending with what it must give."""
-    return np.column_stack([rows, engine.needs()])
-
-
-def drive(
-    engine: Engine,
-    evaluator: AbstractContextManager[Evaluator],
-    calling: Calling | None = None,
-    ask: Callable[[], Any] | None = None,
-) -> None:
-    """Runs an engine by ask and tell. If that fails, the evaluations that finished are kept."""
-    calling = calling or Calling()
-    ask = ask or (
-        (lambda: with_needs(engine, engine.ask())) if calling.differentiable else engine.ask
-    )
-    plain = not (
-        calling.timed
-        or calling.outputs
-        or calling.differentiable
-        or calling.parallel_constraints
-        or calling.on_error.skipping
-    )
-    evaluations = Evaluations.pending(0)
-    try:
-        with evaluator as evaluate:
-            while not engine.done():
-                evaluations.status.fill(PENDING)
-                rows = ask()
-                if not plain or len(rows) != len(evaluations.status):
-                    evaluations = Evaluations.pending(len(rows))
-                if calling.timed:
-                    evaluations.on_finished = partial(_keep, engine, evaluations.part(slice(None)))
-                if len(rows):
-                    evaluate(rows, evaluations)
-                if plain:
-                    engine.tell(evaluations.values, None)
-                else:
-                    engine.tell_evaluations(columns_of(engine, evaluations))
-    except BaseException as error:
-        with suppress(Error):  # They may have been told already, or be what is at fault.
-            _keep(engine, evaluations, slice(0, len(evaluations)))
-        abandon(engine, error)
-        raise
 
 
 def refuse_python_options(kind: str, space: Space, calling: Calling, *, batches: bool) -> None:

@@ -4,125 +4,133 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
-from functools import partial
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import batch_values, one_value, shown
+from pyopso._base.optional import is_instance
 from pyopso._evaluate.calling import BatchCalls, Calling
-from pyopso._evaluate.compiled import Compiled
-from pyopso._evaluate.differentiable import Differentiable
-from pyopso._evaluate.evaluations import RETURNED, Evaluations, Evaluator, Returned
-from pyopso._evaluate.jitted import jitted
-from pyopso._evaluate.objective import Objective, Runner, drive, refuse_schedule
-from pyopso._evaluate.vector_batches import goes_straight, run_batches
-from pyopso._problem.space import Space
+from pyopso._evaluate.objective import InPython, Objective, Runner, refuse_schedule
+from pyopso._evaluate.telling import enter_columns, enter_constraints, enter_one
+from pyopso._results.record import Evaluator, Record
 from pyopso.errors import InvalidTypeError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
+    from pyopso._evaluate.compiled import Compiled
+    from pyopso._problem.space import Space
 
 
 # The evaluators are classes, so that they pickle whenever `fun` does.
 class _Pointwise:
     def __init__(self, fun: Callable[..., Any], space: Space, calling: Calling) -> None:
-        self._fun, self._space = fun, space
-        self._args, self._on_error = calling.args, calling.on_error
-        self._outputs, self._timed = calling.outputs, calling.timed
-        #: Whether it tells `out` of each slow evaluation as that ends.
-        self.reports_slow_rows = calling.timed
+        self._fun, self._space, self._outputs = fun, space, calling.outputs
+        self._args, self._skip = calling.args, calling.on_error.note
 
-    def __call__(self, rows: Floats, out: Evaluations) -> None:
-        def take(row: int, returned: Any) -> float:
-            if self._outputs is None:
-                return one_value(returned)
-            value, out.extras[row] = self._outputs.split(returned)
-            return value
+    def _take(self, out: Record, row: int, returned: Any) -> float:
+        if self._outputs is None:
+            return one_value(returned)
+        return enter_one(self._outputs, out, row, returned)
 
-        skip = partial(self._on_error.note, out)
+    def __call__(self, rows: Floats, out: Record) -> None:
         points, plain = self._space.points(rows), self._outputs is None
-        _core.call_each(self._fun, points, self._args, take, skip, out, plain, self._timed)
+        _core.call_each(self._fun, points, self._args, self._take, self._skip, out, plain)
 
 
 class _Vectorized:
     def __init__(self, fun: Callable[..., Any], space: Space, calling: Calling) -> None:
-        self._fun, self._space, self._args = fun, space, calling.args
-        self._outputs, self._plain = calling.outputs, not (calling.outputs or calling.timed)
+        self._fun, self._space = fun, space
+        self._args, self._outputs = calling.args, calling.outputs
         # A call that fails may have edited rows that are then tried again.
         self._copies = calling.on_error.skipping
         self._calls = BatchCalls(calling.on_error, layout_is_proven=not space.plain)
 
-    def __call__(self, rows: Floats, out: Evaluations) -> None:
-        if self._plain and self._calls.needless:
-            out.values[:] = batch_values(
-                self._fun(self._space.batch(rows), *self._args), *rows.shape
-            )
-            out.status.fill(RETURNED)
+    def _values(self, returned: Any, count: int) -> Floats:
+        return batch_values(returned, count, self._space.dim)
+
+    def __call__(self, rows: Floats, out: Record) -> None:
+        if self._outputs is None and self._calls.needless:
+            _core.call_once(self._fun, self._space.batch(rows), self._args, self._values, out)
+        elif self._calls.needless:
+            whole = slice(0, len(rows))
+            self._take(out, whole, self._call(rows, out, whole))
         else:
             self._in_parts(rows, out)
 
-    def _in_parts(self, rows: Floats, out: Evaluations) -> None:
-        def call(part: slice) -> Any:
-            batch = self._space.batch(rows[part].copy() if self._copies else rows[part])
-            with out.timing(part):
-                return self._fun(batch, *self._args)
+    def _in_parts(self, rows: Floats, out: Record) -> None:
+        self._calls(
+            rows.shape,
+            lambda part: self._call(rows, out, part),
+            lambda part, returned: self._take(out, part, returned),
+            out.skip,
+        )
 
-        def take(part: slice, returned: Any) -> None:
-            count = part.stop - part.start
-            if self._outputs is None:
-                out.finish(part, batch_values(returned, count, self._space.dim))
-                return
-            for row, one in enumerate(self._outputs.rows_of(returned, count), part.start):
-                out.values[row], out.extras[row] = self._outputs.split(one)
-            out.status[part] = RETURNED
+    def _call(self, rows: Floats, out: Record, part: slice) -> Any:
+        batch = self._space.batch(rows[part].copy() if self._copies else rows[part])
+        start = time.time()
+        try:
+            return self._fun(batch, *self._args)
+        finally:
+            out.share_time(part, start)
 
-        self._calls(rows.shape, call, take, out.skip)
+    def _take(self, out: Record, part: slice, returned: Any) -> None:
+        if self._outputs is None:
+            out.finish(part, self._values(returned, part.stop - part.start))
+        else:
+            enter_columns(self._outputs, out, part, returned)
 
 
 class _WithConstraints:
     """Computes the constraints of each point in the same task as its objective."""
 
     def __init__(self, evaluate: Evaluator, space: Space, calling: Calling) -> None:
-        self._dim = space.dim
-        self._evaluate, self._constraints = evaluate, calling.parallel_constraints
+        self._evaluate, self._dim = evaluate, space.dim
+        self._constraints, self._outputs = calling.parallel_constraints, calling.outputs
         self._vectorized = calling.vectorized
 
-    def __call__(self, rows: Floats, out: Evaluations) -> None:
-        step = len(rows) if self._vectorized else 1
+    def __call__(self, rows: Floats, out: Record) -> None:
+        step, reported = len(rows) if self._vectorized else 1, 0
         for first in range(0, len(rows), step):
             part, start = slice(first, first + step), time.time()
-            tables = [constraint(rows[part, : self._dim]) for constraint in self._constraints]
-            own = Evaluations.pending(step)
+            tables = {one.name: one(rows[part, : self._dim]) for one in self._constraints}
+            own = Record.pending(step)
             self._evaluate(rows[part], own)
-            for row in np.flatnonzero(own.status == RETURNED).tolist():
-                extra = own.extras[row] or Returned()
-                components = (*(table[row] for table in tables), *extra.components)
-                own.extras[row] = extra._replace(components=components)
-            own.seconds[:] = each = max(time.time() - start, 0.0) / step
-            own.started[:] = start + each * np.arange(step)
+            enter_constraints(own, tables, self._outputs)
+            own.share_time(slice(0, step), start)
             out.assign(part, own)
+            if out.on_slow is not None and own.seconds[0] >= out.slow:
+                out.on_slow(out, slice(reported, reported := part.stop))
 
 
 class PythonObjective(Objective):
     """Whatever is of no other kind."""
+
+    is_python = True
 
     @classmethod
     def of(cls, fun: Any) -> Objective | None:
         return cls(fun)
 
     def evaluator(self, space: Space, calling: Calling) -> Evaluator:
-        plain = _Vectorized if calling.vectorized else _Pointwise
-        evaluate = (Differentiable if calling.differentiable else plain)(self.fun, space, calling)
-        return (
-            _WithConstraints(evaluate, space, calling) if calling.parallel_constraints else evaluate
-        )
+        evaluate: Evaluator
+        if calling.differentiable:
+            from pyopso._evaluate.differentiable import Differentiable
+
+            evaluate = Differentiable(self.fun, space, calling)
+        else:
+            evaluate = (_Vectorized if calling.vectorized else _Pointwise)(self.fun, space, calling)
+        if calling.parallel_constraints:
+            return _WithConstraints(evaluate, space, calling)
+        return evaluate
 
     def _jitted(self, space: Space, calling: Calling) -> Compiled | None:
-        plain = space.plain and not (calling.vectorized or calling.needs_pool or calling.outputs)
-        return jitted(self.fun, calling.args) if plain and not calling.differentiable else None
+        if not (space.plain and is_instance(self.fun, "numba.core.registry", "CPUDispatcher")):
+            return None
+        if calling.vectorized or calling.needs_pool or calling.outputs or calling.differentiable:
+            return None
+        from pyopso._evaluate.jitted import jitted
+
+        return jitted(self.fun, calling.args, calling.threads)
 
     def in_python(self, space: Space, calling: Calling) -> tuple[Callable[..., Any], Calling]:
         if compiled := self._jitted(space, calling):
@@ -133,15 +141,7 @@ class PythonObjective(Objective):
         if not callable(self.fun):
             raise InvalidTypeError(f"fun must be callable; got {shown(self.fun)}", option="fun")
         if compiled := self._jitted(space, calling):
-            return partial(compiled.run, on_error=calling.on_error)
-        evaluate = self.evaluator(space, calling)
+            return lambda engine: compiled.run(engine, calling.on_error)
         if not calling.has_workers:
             refuse_schedule(calling, "a Python objective", "workers")
-        if goes_straight(calling) and not calling.needs_pool:
-            return partial(run_batches, self.fun, space, calling)
-        if not calling.needs_pool:
-            return lambda engine: drive(engine, nullcontext(evaluate), calling)
-        # Importing a process pool takes a while.
-        from pyopso._run.pooled import runner_on_workers
-
-        return runner_on_workers(evaluate, calling)
+        return InPython(self.evaluator(space, calling), calling)

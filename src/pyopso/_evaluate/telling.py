@@ -1,87 +1,69 @@
-"""Hands evaluations to an engine."""
+"""Enters in a record what a function returned, or what a user tells."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals
-from pyopso._core import Columns, Engine
-from pyopso._evaluate.evaluations import RETURNED, SKIPPED, Evaluations
-from pyopso._problem import details
-from pyopso._problem.outputs import Outputs
+from pyopso._results.record import RETURNED, Record
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
-
-_LONGEST_ERROR = 4000
-
-
-def _details(evaluations: Evaluations, row: int) -> bytes:
-    extra = evaluations.extras[row]
-    if evaluations.status[row] == SKIPPED:
-        return str(extra)[:_LONGEST_ERROR].replace("\0", "?").encode(errors="replace")
-    return details.encode(extra.outputs) if getattr(extra, "outputs", None) else b""
+    from pyopso._problem.outputs import Outputs
 
 
-def _table(engine: Engine, evaluations: Evaluations) -> Floats | None:
-    """The components of each row. The engine learns their sizes, and refuses a change in them."""
-    table = None
-    sizes: list[int] = []
-    for row in np.flatnonzero(evaluations.status == RETURNED).tolist():
-        if not (components := getattr(evaluations.extras[row], "components", ())):
-            continue
-        own = [one.size for one in components]
-        # A simulator that gives up may return NaN for everything, whatever its size.
-        if np.isnan(evaluations.values[row]) and own != sizes:
-            continue
-        if own != sizes:
-            engine.size_outputs(sizes := own)
-        if table is None:
-            table = np.full((len(evaluations), sum(sizes)), np.nan)
-        table[row] = np.concatenate(components)
-    return table
+def _copy(item: Any) -> Any:
+    """A simulator may fill the same arrays again."""
+    return item.copy() if isinstance(item, np.ndarray | list | dict) else item
 
 
-def columns_of(
-    engine: Engine, evaluations: Evaluations, violations: Floats | None = None
-) -> Columns:
-    """The form that the engine's `tell_evaluations`, `keep`, `observe` and `add_known` take."""
-    if not any(evaluations.extras.tolist()):
-        return Columns(evaluations, None, None, violations)
-    table = _table(engine, evaluations)
-    columns = Columns(evaluations, table, functools.partial(_details, evaluations), violations)
-    for row, extra in enumerate(evaluations.extras.tolist()):
-        if local := getattr(extra, "local", None):
-            columns.set_local(engine, row, *local)
-    return columns
+def enter_others(
+    outputs: Outputs, out: Record, row: int, returned: Any, value: float, parts: list[Floats]
+) -> None:
+    """All that one point gave besides its value. `parts` are its bounded outputs."""
+    if outputs.named:
+        out.column("outputs")[row] = {key: _copy(item) for key, item in returned.items()}
+    # A simulator that gives up may return one NaN for an output of any size.
+    if parts and (value == value or all(np.isfinite(part).any() for part in parts)):
+        sizes = tuple(zip(outputs.names, [part.size for part in parts], strict=True))
+        out.components(sizes)[row] = np.concatenate(parts, axis=None)
 
 
-def evaluations_of(results: Any, outputs: Outputs | None) -> Evaluations:
-    """From what a user tells: numbers, dicts, or a dict of columns. None is a failed dict."""
-    if outputs is None:
-        if isinstance(results, Sequence) and any(isinstance(one, Mapping) for one in results[:1]):
-            raise InvalidValueError(
-                "a result is a dict, so objective must name the output to optimise",
-                option="objective",
-            )
-        numbers = reals(results, "values must be real numbers")
-        if numbers.ndim > 1 and numbers.shape != (len(numbers), 1):
-            raise InvalidValueError(f"values must have shape (n,); got {numbers.shape}")
-        evaluations = Evaluations.pending(numbers.size)
-        evaluations.finish(slice(None), numbers.ravel())
-        return evaluations
-    results = outputs.rows_told(results)
-    evaluations = Evaluations.pending(len(results))
-    for row, result in enumerate(results):
-        if result is not None:
-            evaluations.values[row], evaluations.extras[row] = outputs.split(result)
-    evaluations.status.fill(RETURNED)
-    return evaluations
+def enter_one(outputs: Outputs, out: Record, row: int, returned: Any) -> float:
+    """Gives the value, and leaves it to the caller to finish the row."""
+    if numbers := outputs.plain_numbers(returned):
+        out.column("outputs")[row] = dict(returned)
+        if outputs.names:
+            out.components(outputs.single_sizes)[row] = numbers[1:]
+        return numbers[0]
+    value, parts = outputs.split(returned)
+    enter_others(outputs, out, row, returned, value, parts)
+    return value
+
+
+def enter_columns(outputs: Outputs, out: Record, rows: slice, returned: Any) -> None:
+    """Finishes the rows for which a vectorized function returned this."""
+    count = rows.stop - rows.start
+    values, parts, columns = outputs.by_columns(returned, count)
+    if values is None:
+        for row, one in enumerate(outputs.rows_of(returned, count), rows.start):
+            out.fun[row] = enter_one(outputs, out, row, one)
+        out.status[rows] = RETURNED
+        return
+    if parts:
+        sizes = tuple(zip(outputs.names, [part.size // count for part in parts], strict=True))
+        table, first = out.components(sizes), 0
+        for part, (_, size) in zip(parts, sizes, strict=True):
+            table[rows, first : first + size] = part.reshape(count, size)
+            first += size
+    if columns is not None:
+        out.column("outputs")[rows] = columns
+        out.column("output_row")[rows] = np.arange(count)
+    out.finish(rows, values)
 
 
 def worst_of(violations: Any, count: int) -> Floats | None:
@@ -94,3 +76,43 @@ def worst_of(violations: Any, count: int) -> Floats | None:
             f"violations must have shape ({count},) or ({count}, m); got {worst.shape}"
         )
     return worst if worst.ndim == 1 else worst.max(axis=1, initial=0.0)
+
+
+def _of_values(results: Any) -> Record:
+    if isinstance(results, Sequence) and any(isinstance(one, Mapping) for one in results[:1]):
+        raise InvalidValueError(
+            "a result is a dict, so objective must name the output to optimise", option="objective"
+        )
+    numbers = reals(results, "values must be real numbers")
+    if numbers.ndim > 1 and numbers.shape != (len(numbers), 1):
+        raise InvalidValueError(f"values must have shape (n,); got {numbers.shape}")
+    record = Record.pending(numbers.size)
+    record.finish(slice(None), numbers.ravel())
+    return record
+
+
+def record_of(results: Any, outputs: Outputs | None, violations: Any = None) -> Record:
+    """From what a user tells: numbers, dicts, or a dict of columns. None is a failed dict."""
+    if outputs is None:
+        record = _of_values(results)
+    elif (count := outputs.count_in_columns(results)) is not None:
+        record = Record.pending(count)
+        enter_columns(outputs, record, slice(0, count), results)
+    else:
+        record = Record.pending(len(results))
+        for row, result in enumerate(results):
+            if result is not None:
+                record.fun[row] = enter_one(outputs, record, row, result)
+        record.status.fill(RETURNED)
+    if (worst := worst_of(violations, len(record))) is not None:
+        record.violation = worst.copy()
+    return record
+
+
+def enter_constraints(record: Record, tables: dict[str, Floats], outputs: Outputs | None) -> None:
+    """Puts the numbers of constraint functions, by name, before those of the bounded outputs."""
+    if outputs and outputs.names and not record.sizes:
+        return  # No point has its outputs, so all break the limits without end in any case.
+    own = [record.constraints] if record.sizes else []
+    record.constraints = np.hstack([*tables.values(), *own])
+    record.sizes = (*((name, table.shape[1]) for name, table in tables.items()), *record.sizes)

@@ -10,8 +10,7 @@ import numpy as np
 
 from pyopso._base.options import path_bytes
 from pyopso._base.raising import about, warn
-from pyopso._evaluate.evaluations import Returned
-from pyopso._evaluate.telling import columns_of, evaluations_of
+from pyopso._evaluate.telling import enter_constraints, enter_others, record_of
 from pyopso._known.points import read_known
 from pyopso._known.source import Wanted, refusal
 from pyopso.errors import InvalidValueError
@@ -48,7 +47,7 @@ def add_known(
     bounded: Sequence[str] = [one.name for one in outputs.bounded] if outputs else ()
     wanted = Wanted(
         space,
-        outputs and outputs.objective,
+        outputs.objective if outputs else None,
         bounded,
         bool(options.get("output_bounds") or calling.constraints),
         fit=options.get("loss") is not None,
@@ -65,17 +64,16 @@ def add_known(
         if known.outputs is not None:
             failed = np.isnan(known.values).tolist()
             results = [None if no else one for one, no in zip(known.outputs, failed, strict=True)]
-        evaluations = evaluations_of(
-            known.values if wanted.fit else results, None if wanted.fit else outputs
-        )
-        if wanted.fit and outputs:
-            for row, one in enumerate(results):
-                evaluations.extras[row] = None if one is None else outputs.others(one)
-        if calling.parallel_constraints:
-            tables = [function(known.rows) for function in calling.parallel_constraints]
-            for row, extra in enumerate(evaluations.extras):
-                returned = extra or Returned()
-                own = tuple(table[row] for table in tables)
-                evaluations.extras[row] = returned._replace(components=own + returned.components)
         violations = known.violations if known.violations.any() else None
-        engine.add_known(known.rows, columns_of(engine, evaluations, violations))
+        if wanted.fit:
+            record = record_of(known.values, None, violations)
+            for row, one in enumerate(results):
+                if outputs and one is not None:
+                    parts = outputs.components(one)
+                    enter_others(outputs, record, row, one, record.fun[row], parts)
+        else:
+            record = record_of(results, outputs, violations)
+        if calling.parallel_constraints:
+            tables = {one.name: one(known.rows) for one in calling.parallel_constraints}
+            enter_constraints(record, tables, outputs)
+        engine.add_known(known.rows, record)

@@ -17,7 +17,7 @@ from pyopso._log.schema import columns_in
 from pyopso._problem.descriptions import element_kinds
 from pyopso._results.layout import DEFAULT_TOLERANCE, Component, Layout
 from pyopso._results.output_columns import objects
-from pyopso._results.rows import Rows, joined
+from pyopso._results.record import STORED, Record, joined
 from pyopso._results.table import Evaluations
 from pyopso.errors import InvalidValueError
 
@@ -123,8 +123,8 @@ class LoggedRun:
                 option="log",
             ) from None
 
-    def _pieces(self, connection: Connection) -> Iterator[Rows]:
-        none = Rows.none(self.layout)._asdict()
+    def _pieces(self, connection: Connection) -> Iterator[Record]:
+        none = self.layout.no_rows().columns()
         widths = {name: column.shape[1] for name, column in none.items() if column.ndim == 2}
         present = columns_in(connection, "evaluations")
 
@@ -140,14 +140,15 @@ class LoggedRun:
                 return objects(values)
             return np.array(values, np.int64 if name in _WHOLE else np.float64)
 
-        names = ", ".join(map(selected, Rows._fields))
+        names = ", ".join(map(selected, STORED))
         query = f"SELECT {names} FROM evaluations WHERE run = ? ORDER BY number"
         size = min(_PIECE_ROWS, 1 + _PIECE_BYTES // (8 * sum(widths.values())))
         with contextlib.closing(connection.execute(query, (self.id,))) as cursor:
             while found := cursor.fetchmany(size):
-                yield Rows._make(map(converted, Rows._fields, zip(*found, strict=True)))
+                columns = map(converted, STORED, zip(*found, strict=True))
+                yield Record(**dict(zip(STORED, columns, strict=True)))
 
-    def scan(self, work: Callable[[Iterator[Rows]], T]) -> T:
+    def scan(self, work: Callable[[Iterator[Record]], T]) -> T:
         """Gives `work` the evaluations in pieces, since together they may not fit in memory."""
 
         def scanning(connection: Connection) -> T:
@@ -163,12 +164,14 @@ class LoggedRun:
                 f"run {self.id} of {self.path!r} has no points; log it with log_points=True"
             )
 
-    def rows(self) -> Rows:
-        return joined([Rows.none(self.layout), *self.scan(list)])
+    def rows(self) -> Record:
+        return joined([self.layout.no_rows(), *self.scan(list)])
 
     def table(self) -> Evaluations:
         self.require_points()
-        return Evaluations(self.layout, (self.rows(),))
+        table = Evaluations(self.layout, (self.rows(),))
+        table._nfev = self._row["nfev"] or 0
+        return table
 
 
 def all_runs(path: Any, name: str = "path") -> list[LoggedRun]:

@@ -37,7 +37,8 @@ def read_log(path: Path, run: int | None = None) -> Evaluations:
 def table_of(result: Result, purpose: str) -> Evaluations:
     from pyopso._log.reader import run_of
 
-    if isinstance(kept := result.get("evaluations"), Evaluations):
+    kept = getattr(result, "evaluations", None)
+    if isinstance(kept, Evaluations) and not (kept.missing and result._logs_all_points):
         return kept
     if (run := run_of(result)) is None:
         raise InvalidValueError(

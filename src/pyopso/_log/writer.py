@@ -16,8 +16,8 @@ from pyopso._log import file as log_file
 from pyopso._log import schema as log_schema
 from pyopso._log.file import LockedError, LogFile
 from pyopso._problem.details import decode
+from pyopso._results.record import Record, joined
 from pyopso._results.result import HISTORY, Status
-from pyopso._results.rows import Rows, joined
 
 if TYPE_CHECKING:
     from sqlite3 import Connection
@@ -61,7 +61,7 @@ def _described(components: Sequence[Component]) -> str:
     return as_json([dict(pair for pair in one if pair != ("direction", 0)) for one in pairs])
 
 
-def _insert(connection: Connection, run: int, rows: Rows) -> None:
+def _insert(connection: Connection, run: int, rows: Record) -> None:
     """Binding a value takes most of the time, so columns that are all NULL are left out."""
     columns: dict[str, Any] = {
         "run": itertools.repeat(run, rows.size),
@@ -108,7 +108,7 @@ class Log:
         # Stretches of the history: the first row's index, the rows, and the seconds by then.
         self._stretches: list[tuple[int, bytes, float | None]] = []
         self._from_nit = 0  # The iterations before this one are in the file for good.
-        self._batches: list[Rows] = []
+        self._batches: list[Record] = []
         self._arrivals: list[NDArray[np.int64]] = []
         self._held_bytes = 0
         # Until a saved run moves on, it may only have been loaded to be looked at.
@@ -194,7 +194,7 @@ class Log:
         if now >= self._due or len(self._stretches) % _MOST_ITERATIONS == 0:
             self._write_if_free()
 
-    def record(self, rows: Rows) -> None:
+    def record(self, rows: Record) -> None:
         self._batches.append(rows)
         self._hold(rows.nbytes)
 

@@ -17,8 +17,9 @@ import numpy as np
 
 from pyopso._base.options import ROLES, options_of
 from pyopso._evaluate.calling import Calling
+from pyopso._evaluate.constraints import listed
 from pyopso._evaluate.kinds import objective_of
-from pyopso._evaluate.telling import evaluations_of, worst_of
+from pyopso._evaluate.telling import record_of
 from pyopso._mpi.dispatched import DispatchedObjective
 from pyopso._mpi.link import Fault
 from pyopso._mpi.rank_pool import RankPool, serve
@@ -27,9 +28,9 @@ from pyopso._pools.serialization import message
 from pyopso._pools.termination import HeldSignals, unwinding_on_sigterm
 from pyopso._pools.workers import worker_count
 from pyopso._problem.configure import configure, new_engine
-from pyopso._problem.constraints import listed
+from pyopso._results.record import Record
 from pyopso._results.result import Result
-from pyopso._run.keeper import ELSEWHERE
+from pyopso._results.table import Evaluations
 from pyopso._run.run import Run
 from pyopso.errors import InvalidTypeError, InvalidValueError, PeerError, StateError
 
@@ -158,14 +159,21 @@ class DispatchedRun:
         if result is None:
             return None
         engine = self._run.engine
-        row = (engine.front() if self._run.objectives else engine.result(sys.maxsize))["x"]
-        kept = {"evaluations": ELSEWHERE} if "evaluations" in result else {}
-        return type(result), {**result, "x": row, **kept}, vars(result), self._run.done
+        row = (engine.front() if self._several else engine.result(sys.maxsize))["x"]
+        fields, attributes = {**result, "x": row}, dict(vars(result))
+        for part in (fields, attributes):
+            if "evaluations" in part:
+                part["evaluations"] = Evaluations._elsewhere()
+        return type(result), fields, attributes, self._run.done
+
+    @property
+    def _several(self) -> bool:
+        return bool(self._run.calling.outputs and self._run.calling.outputs.several)
 
     def _unpacked(self, packed: Any) -> Result:
         kind, fields, attributes, self.done = packed
         space, x = self._run.space, fields["x"]
-        result: Result = kind(fields, x=space.points(x) if self._run.objectives else space.point(x))
+        result: Result = kind(fields, x=space.points(x) if self._several else space.point(x))
         vars(result).update(attributes)
         result.history.flags.writeable = False
         return result
@@ -254,24 +262,27 @@ class DispatchedRun:
         return self._run.space.points(share.copy())
 
     def tell(self, values: Any, violations: Any) -> None:
-        def read() -> tuple[list[Any], Floats]:
+        def read() -> Record:
             if self._asked is None:
                 raise StateError("tell must follow ask")
-            count, outputs = len(self.ask()), self._run.calling.outputs
-            if (told := len(evaluations_of(values, outputs))) != count:
+            record = record_of(values, self._run.calling.outputs, violations)
+            if len(record) != (count := len(self.ask())):
                 raise InvalidValueError(
-                    f"tell needs {count} values, one for each point; got {told}"
+                    f"tell needs {count} values, one for each point; got {len(record)}"
                 )
-            rows = np.ravel(values).tolist() if outputs is None else list(outputs.rows_told(values))
-            worst = worst_of(violations, count)
-            return rows, np.zeros(count) if worst is None else worst
+            return record
 
         def tell() -> Result | None:
             if self._link.rank != 0:
                 return None
-            worst = np.concatenate([worst for _, worst in parts])
-            rows = [row for rows, _ in parts for row in rows]
-            self._run.tell(rows, worst if worst.any() else None)
+            whole, first = Record.pending(len(self._asked)), 0
+            if any(part.violation.any() for part in parts):
+                whole.violation = np.zeros(len(whole))
+            for part in parts:
+                if not part.violation.any():
+                    vars(part).pop("violation", None)
+                whole.assign(slice(first, first := first + len(part)), part)
+            self._run.tell_record(whole)
             return self._run.result()
 
         with HeldSignals() as signals:

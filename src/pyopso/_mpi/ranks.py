@@ -19,9 +19,9 @@ import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import shown
-from pyopso._evaluate.objective import abandon
 from pyopso._mpi.link import Fault, Link
 from pyopso._pools.cores import Affinity, affinity, host_share
+from pyopso._run.loop import abandon
 from pyopso._run.place import Place
 from pyopso.errors import InvalidTypeError, InvalidValueError, PeerError
 

@@ -14,7 +14,7 @@ from pyopso._base.numbers import batch_values, one_value
 from pyopso._evaluate.kinds import objective_of
 from pyopso._plotting.canvas import plain
 from pyopso._plotting.curves import Curve
-from pyopso._results.rows import Rows, joined
+from pyopso._results.record import Record, joined
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -47,14 +47,14 @@ def _box(run: LoggedRun, points: Floats) -> Floats:
     )
 
 
-def _swarm(rows: Rows) -> Floats:
+def _swarm(rows: Record) -> Floats:
     return rows.x[rows.particle >= 0]
 
 
-def _scan(run: LoggedRun, work: Callable[[Iterator[tuple[int, Iterator[Rows]]]], T]) -> T:
+def _scan(run: LoggedRun, work: Callable[[Iterator[tuple[int, Iterator[Record]]]], T]) -> T:
     """Gives `work` each iteration, in pieces."""
 
-    def parts(pieces: Iterator[Rows]) -> Iterator[Rows]:
+    def parts(pieces: Iterator[Record]) -> Iterator[Record]:
         for piece in pieces:
             cuts = [0, *(np.flatnonzero(np.diff(piece.nit)) + 1).tolist(), piece.size]
             yield from (piece.take(slice(*ends)) for ends in itertools.pairwise(cuts))
@@ -63,7 +63,7 @@ def _scan(run: LoggedRun, work: Callable[[Iterator[tuple[int, Iterator[Rows]]]],
     return run.scan(lambda pieces: work(itertools.groupby(parts(pieces), lambda p: int(p.nit[0]))))
 
 
-def _scan_whole(run: LoggedRun, work: Callable[[Iterator[Rows]], T]) -> T:
+def _scan_whole(run: LoggedRun, work: Callable[[Iterator[Record]], T]) -> T:
     return _scan(run, lambda iterations: work(joined(list(parts)) for _, parts in iterations))
 
 
@@ -71,7 +71,7 @@ def spread(run: LoggedRun) -> Curve:
     """NaN for an iteration in which no particle moved, as in a polish."""
     widths: list[Floats] = []
 
-    def measure(parts: Iterator[Rows]) -> float:
+    def measure(parts: Iterator[Record]) -> float:
         # Chan, Golub and LeVeque's update, since one iteration need not fit in memory.
         count, mean, squares = 0, np.zeros(1), np.zeros(1)
         for part in parts:
@@ -129,7 +129,7 @@ class Animation:
         vectorized = vectorized or objective_of(fun).takes_batches
         self._grid = None if fun is None else self._survey(fun, vectorized)
 
-    def _film(self, batches: Iterator[Rows], wanted: set[int]) -> list[_Frame]:
+    def _film(self, batches: Iterator[Record], wanted: set[int]) -> list[_Frame]:
         tolerance = self._run.layout.tolerance
         frames, least, best, value = [], (True, np.inf, np.inf), np.full(2, np.nan), np.nan
         swarm = np.empty((0, 2))
@@ -148,7 +148,7 @@ class Animation:
         return frames
 
     @staticmethod
-    def _sample(batches: Iterator[Rows]) -> Floats:
+    def _sample(batches: Iterator[Record]) -> Floats:
         """Rows of x, y and value from the start of the run, when it covers the most ground."""
         samples, count = [], 0
         for batch in batches:

@@ -14,10 +14,11 @@ from multiprocessing.reduction import recv_handle, send_handle
 
 import numpy as np
 
-from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.listener import Connection
+from pyopso._results.record import Record
 
 _CAPACITY = 1024
+_PLAIN_COLUMNS = len(Record.pending(0).columns())
 _COUNT = struct.Struct("q")
 # The value, the seconds and the start.
 _ROW = struct.Struct("3d")
@@ -65,11 +66,11 @@ class Backup:
             finally:
                 os.close(descriptor)
 
-    def add(self, evaluations: Evaluations, row: int) -> bool:
+    def add(self, evaluations: Record, row: int) -> bool:
         """Whether the row could be kept. One with outputs or an error cannot."""
-        if self._count == _CAPACITY or evaluations.extras[row] is not None:
+        if self._count == _CAPACITY or len(evaluations.columns()) > _PLAIN_COLUMNS:
             return False
-        numbers = evaluations.values[row], evaluations.seconds[row], evaluations.started[row]
+        numbers = evaluations.fun[row], evaluations.seconds[row], evaluations.started[row]
         _ROW.pack_into(self._memory, _COUNT.size + self._count * _ROW.size, *numbers)
         self._count += 1
         _COUNT.pack_into(self._memory, 0, self._count)
@@ -79,10 +80,10 @@ class Backup:
         self._count = 0
         _COUNT.pack_into(self._memory, 0, 0)
 
-    def read(self) -> Evaluations:
+    def read(self) -> Record:
         (count,) = _COUNT.unpack_from(self._memory)
         rows = np.frombuffer(self._memory[_COUNT.size :], count=3 * count).reshape(count, 3)
-        evaluations = Evaluations.pending(count)
+        evaluations = Record.pending(count)
         values, evaluations.seconds[:], evaluations.started[:] = rows.T
         evaluations.finish(slice(None), values)
         return evaluations

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from pyopso._pools.executors import ExecutorPool, width_of
 from pyopso._pools.processes import ProcessPool
-from pyopso._pools.serialization import SLOW, Outcome, Task
+from pyopso._pools.serialization import SLOW, Outcome
+from pyopso._pools.task import Task
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._evaluate.calling import Calling
-    from pyopso._evaluate.evaluations import Evaluator
+    from pyopso._results.record import Evaluator
 
 # Asking the scheduler for its workers takes a few milliseconds.
 _WIDTH_SECONDS = 0.2

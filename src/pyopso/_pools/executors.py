@@ -20,7 +20,8 @@ from pyopso._evaluate.calling import Calling, OnError
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.pool import Pool
 from pyopso._pools.sending import Parcel
-from pyopso._pools.serialization import SLOW, Failure, Outcome, Task
+from pyopso._pools.serialization import SLOW, Failure, Outcome
+from pyopso._pools.task import Task
 from pyopso._pools.termination import fate
 from pyopso.errors import InvalidTypeError, InvalidValueError
 

@@ -14,7 +14,8 @@ from pyopso._pools.pool import Pool
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
-    from pyopso._pools.serialization import Outcome, Task
+    from pyopso._pools.serialization import Outcome
+    from pyopso._pools.task import Task
 
 
 class InlinePool(Pool):

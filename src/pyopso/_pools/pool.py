@@ -5,8 +5,8 @@ from __future__ import annotations
 import abc
 from typing import TYPE_CHECKING
 
-from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.serialization import Failure, Outcome
+from pyopso._results.record import Record
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
@@ -46,13 +46,13 @@ class Pool(abc.ABC):
         The first row is at fault. Rows that were evaluated `at_once` are each tried alone.
         """
         if not on_error.skips(error):
-            return [Outcome(first, Evaluations.pending(len(rows)), Failure(error))]
+            return [Outcome(first, Record.pending(len(rows)), Failure(error))]
         if at_once and len(rows) > 1:
             for row in range(len(rows)):
                 self.submit(first + row, rows[row : row + 1])
             return []
         if len(rows) > 1:
             self.submit(first + 1, rows[1:])
-        evaluations = Evaluations.pending(1)
+        evaluations = Record.pending(1)
         evaluations.skip(0, error)
         return [Outcome(first, evaluations)]

@@ -18,23 +18,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyopso._base.affinity import worker_environment
-from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.backup import Backup
 from pyopso._pools.cores import thread_limits, usable_cores
 from pyopso._pools.listener import Listener, can_be_read
 from pyopso._pools.pool import Pool
 from pyopso._pools.process_tree import Ending, Process
 from pyopso._pools.sending import pickled
-from pyopso._pools.serialization import SLOW, Failure, Outcome, Task
+from pyopso._pools.serialization import SLOW, Failure, Outcome
 from pyopso._pools.starting import Starter
+from pyopso._pools.task import Task
 from pyopso._pools.termination import await_own_signal, fate, was_asked_to_end
 from pyopso._pools.worker import STARTED, Terms, serve
+from pyopso._results.record import Record
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._evaluate.calling import Calling
-    from pyopso._evaluate.evaluations import Evaluator
     from pyopso._pools.listener import Connection
+    from pyopso._results.record import Evaluator
 
 # A dead worker's connection stays open if a child that it forked holds it, so it is also polled.
 _CHECK_SECONDS = 0.5
@@ -245,7 +246,7 @@ class ProcessPool(Pool):
             self._queue.appendleft(worker.prefetched)
         calling = self._calling
         first, rows = worker.task or (0, np.empty(0))
-        kept = Outcome(first, worker.backup.read() if worker.backup else Evaluations.pending(0))
+        kept = Outcome(first, worker.backup.read() if worker.backup else Record.pending(0))
         first, rows = kept.rows.stop, rows[len(kept) :]
         blameless = worker.task is None or (signalled and first not in self._repeated)
         if blameless or calling.on_error.skips(error):

@@ -17,13 +17,13 @@ import threading
 import time
 from typing import TYPE_CHECKING, NamedTuple
 
-from pyopso._evaluate.evaluations import Evaluations
 from pyopso._pools.backup import Backup
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.sending import adopted
 from pyopso._pools.serialization import Failure, Outcome, message
 from pyopso._pools.starting import Surroundings, libraries_among
 from pyopso._pools.termination import ENDING_SIGNALS, Termination, unwinding_on_sigterm
+from pyopso._results.record import Record
 
 if TYPE_CHECKING:
     from pyopso._pools.listener import Connection
@@ -77,7 +77,7 @@ def _answer(connection: Connection, termination: Termination) -> None:
             try:
                 reply = message(outcome)
             except Exception as error:
-                blank = Evaluations.pending(len(outcome))
+                blank = Record.pending(len(outcome))
                 reply = message(Outcome(outcome.first, blank, Failure(error)))
             if backup:
                 backup.clear()

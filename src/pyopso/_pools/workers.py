@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +12,13 @@ from pyopso._pools.cores import usable_cores
 from pyopso._pools.dask import DaskPool
 from pyopso._pools.executors import ExecutorPool, MapPool, MultiprocessingExecutor, width_of
 from pyopso._pools.processes import ProcessPool
-from pyopso._pools.serialization import Task
+from pyopso._pools.task import Task
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._evaluate.calling import Calling
-    from pyopso._evaluate.evaluations import Evaluator
     from pyopso._pools.pool import Pool
+    from pyopso._results.record import Evaluator
 
 MAX_WORKERS = 1024
 
@@ -80,22 +79,6 @@ def worker_count(calling: Calling) -> int | None:
     """How many evaluations the workers run at once, if that can be known."""
     workers = checked_workers(calling)
     return workers if isinstance(workers, int) else width_of(workers)
-
-
-def workers_to_plan_for(calling: Calling, place: Any, options: Mapping[str, Any]) -> int | None:
-    """The number from which the core works out a concurrency that `options` leave to it."""
-    checked_workers(calling)
-    if not calling.concurrent:
-        return None
-    count = place.workers if place.dispatched else worker_count(calling)
-    given = options.get("concurrency")
-    if count is None and (str(given) == "auto" or (given is None and options.get("asynchronous"))):
-        raise InvalidValueError(
-            "concurrency must be given as a number, since workers does not show how many "
-            "evaluations it runs at once",
-            option="concurrency",
-        )
-    return count
 
 
 def evaluates_in_place(calling: Calling) -> bool:

@@ -13,9 +13,7 @@ from pyopso._base.raising import about
 from pyopso._core import Engine
 from pyopso._problem.derivatives import jac_of
 from pyopso._problem.descriptions import constants_of
-from pyopso._problem.objectives import as_text
 from pyopso._problem.space import Space
-from pyopso._problem.starts import pairs_of, rows_of
 from pyopso._problem.variables import Arrangement, Choice, Integer, Interval, Permutation, Subset
 from pyopso.errors import Error, InvalidTypeError, InvalidValueError
 
@@ -107,10 +105,11 @@ def _set(engine: Engine, space: Space, name: str, value: Any) -> None:
         engine.set_text(name, path_bytes(name, value))
     elif form == "seed":
         engine.set_int(name, _seed(value))
-    elif form == "points":
-        engine.set_reals(name, rows_of(space, value))
-    elif form == "pairs":
-        engine.set_reals(name, pairs_of(space, value, name))
+    elif form in ("points", "pairs"):
+        from pyopso._problem.starts import pairs_of, rows_of
+
+        numbers = rows_of(space, value) if form == "points" else pairs_of(space, value, name)
+        engine.set_reals(name, numbers)
     elif form == "flag" and not (name == "resume" and isinstance(value, str)):
         engine.set_int(name, flag(name, value))
     elif isinstance(value, str):
@@ -140,6 +139,8 @@ def configure(engine: Engine, space: Space, options: Mapping[str, Any]) -> None:
     if jac_of(given.pop("jac", None)) is not None:
         given["jac"] = True
     if "objectives" in given:
+        from pyopso._problem.objectives import as_text
+
         given["objectives"] = as_text(given["objectives"])
     if not space.plain and "integrality" in given:
         form = "named bounds" if space.named else "a list of kinds"

@@ -129,6 +129,16 @@ class Fit(NamedTuple):
     def jacobian(self, unweighted: Floats) -> Floats:
         return self._weighted(unweighted)
 
+    def fingerprint(self) -> dict[str, str]:
+        """Digests that leave out the last bits, in which machines may differ."""
+        import zlib
+
+        given = {"data": self.data, "sigma": self.sigma}
+        return {
+            name: str(one if one is None else zlib.crc32(_leading_bits(one)))
+            for name, one in given.items()
+        }
+
     def cost(self, residuals: Floats) -> float:
         return _core.cost(self.loss, self.f_scale, residuals)
 
@@ -143,6 +153,12 @@ class Fit(NamedTuple):
             sigma = _weights(sigma, data)
         absolute = bool(options.get("absolute_sigma"))
         return cls(options["loss"], float(options.get("f_scale", 1.0)), data, sigma, absolute)
+
+
+def _leading_bits(numbers: Floats) -> bytes:
+    """Rounded, since measured numbers often end in zeros, which a last bit less would all flip."""
+    bits = np.ravel(numbers + 0.0).view(np.int64)
+    return bytes(((bits + (1 << 28)) >> 29).tobytes())
 
 
 def _finite(name: str, given: Any) -> Floats | None:

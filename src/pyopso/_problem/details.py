@@ -55,6 +55,16 @@ def _restored(table: dict[str, Any]) -> Any:
     return table
 
 
+def text(value: Any) -> str:
+    """One output. The compiled module calls this for any that is not plain numbers."""
+    import json
+
+    try:
+        return json.dumps(_plain(value), default=repr)
+    except RecursionError:
+        return json.dumps(_repr(value))
+
+
 def encode(outputs: Mapping[str, Any]) -> bytes:
     """Numbers, text, arrays, lists, tuples and dicts come back equal; anything else as text."""
     import json

@@ -10,7 +10,6 @@ import numpy as np
 from pyopso._base.numbers import LAYOUT, reals, shown
 from pyopso._base.options import flag
 from pyopso._core import MAX_OBJECTIVES, Engine
-from pyopso._evaluate.evaluations import Returned
 from pyopso._problem.outputs import Limits, Outputs
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
@@ -73,11 +72,6 @@ def described_in(options: Mapping[str, Any]) -> Described | None:
         return None
 
 
-def first_name(options: Mapping[str, Any]) -> str | None:
-    found = described_in(options)
-    return next(iter(found)) if isinstance(found, dict) else None
-
-
 def _unlimited(name: str, direction: int) -> Limits:
     return Limits(name, np.array(-np.inf), np.array(np.inf), direction)
 
@@ -85,32 +79,37 @@ def _unlimited(name: str, direction: int) -> Limits:
 class NamedObjectives(Outputs):
     """Some entries of a dict. Those after the first come first among the bounded outputs."""
 
-    senses: dict[str, str]
+    several = True
+
+    def __init__(self, senses: dict[str, str], bounded: tuple[Limits, ...]) -> None:
+        first, *others = senses
+        further = (_unlimited(name, _DIRECTIONS[senses[name]]) for name in others)
+        super().__init__(first, (*further, *bounded))
+        self.senses, self.maximizes = senses, senses[first] == "max"
 
     def declare(self, engine: Engine) -> None:
-        engine.set_int("maximize", self.senses[self.objective] == "max")
+        engine.set_int("maximize", self.maximizes)
         super().declare(engine)
 
-    def split(self, returned: Any) -> tuple[float, Returned]:
-        value, rest = super().split(returned)
-        for name, numbers in zip(list(self.senses)[1:], rest.components, strict=False):
+    def split(self, returned: Any) -> tuple[float, list[Floats]]:
+        value, parts = super().split(returned)
+        for name, numbers in zip(list(self.senses)[1:], parts, strict=False):
             if numbers.size != 1 and not np.isnan(value):
                 raise _refusal(f"output {name!r} must be one number; got {numbers.size}")
-        return value, rest
+        return value, parts
 
 
 class ObjectiveVector(Outputs):
-    """A vector, whose elements after the first are one output."""
+    """A vector, whose elements after the first are one output. Its length may be left open."""
 
-    #: None to take it from the first evaluation.
-    length: int | None
+    several, named = True, False
 
-    @property
-    def named(self) -> bool:
-        return False
+    def __init__(self, length: int | None) -> None:
+        super().__init__("fun", (_unlimited("objectives after the first", 1),))
+        self.length = length
 
     def declare(self, engine: Engine) -> None:
-        engine.add_objectives(b"objectives after the first", (self.length or 1) - 1, False)
+        engine.add_objectives(self.names[0].encode(), (self.length or 1) - 1, False)
 
     def _read(self, returned: Any) -> Floats:
         if isinstance(returned, Mapping):
@@ -130,12 +129,19 @@ class ObjectiveVector(Outputs):
             raise _refusal(f"objectives is {self.length}, but an evaluation gave {length} numbers")
         _check_count(length, "an evaluation must give")
 
-    def split(self, returned: Any) -> tuple[float, Returned]:
-        vector = self._read(returned).flatten()
+    def split(self, returned: Any) -> tuple[float, list[Floats]]:
+        vector = self._read(returned).ravel()
         if vector.size == 1 and np.isnan(vector[0]):  # A failure needs no vector.
-            return np.nan, Returned()
+            return np.nan, []
         self._check_length(vector.size)
-        return vector[0], Returned((vector[1:],))
+        return vector[0], [vector[1:]]
+
+    def plain_numbers(self, returned: Any) -> None:
+        return None
+
+    def by_columns(self, returned: Any, count: int) -> tuple[Floats, list[Floats], None]:
+        table = self.rows_of(returned, count)
+        return table[:, 0], [table[:, 1:]], None
 
     def rows_of(self, columns: Any, count: int) -> Any:
         """An (n, m) array, from that or from a tuple of the m columns."""
@@ -149,11 +155,11 @@ class ObjectiveVector(Outputs):
         self._check_length(table.shape[1])
         return table
 
-    def rows_told(self, results: Any) -> Any:
+    def count_in_columns(self, results: Any) -> int | None:
         if isinstance(results, list) or np.size(results) == 0:
-            return results
+            return None
         shape = self._read(results).shape or (1,)
-        return self.rows_of(results, shape[-1 if isinstance(results, tuple) else 0])
+        return int(shape[-1 if isinstance(results, tuple) else 0])
 
 
 def objectives_of(options: Mapping[str, Any], saved: Mapping[str, Any]) -> Outputs | None:
@@ -177,12 +183,6 @@ def objectives_of(options: Mapping[str, Any], saved: Mapping[str, Any]) -> Outpu
         if options.get("output_bounds"):
             text = "output_bounds needs objectives to be the names of outputs"
             raise InvalidValueError(text, option="output_bounds")
-        vector = ObjectiveVector("fun", (_unlimited("objectives after the first", 1),))
-        vector.length = found if isinstance(found, int) else None
-        return vector
-    first, *others = found
-    bounded = Outputs.of(first, options.get("output_bounds"))
-    further = (_unlimited(name, _DIRECTIONS[found[name]]) for name in others)
-    named = NamedObjectives(first, (*further, *(bounded.bounded if bounded else ())))
-    named.senses = found
-    return named
+        return ObjectiveVector(found if isinstance(found, int) else None)
+    bounded = Outputs.of(next(iter(found)), options.get("output_bounds"))
+    return NamedObjectives(found, bounded.bounded if bounded else ())

@@ -11,11 +11,13 @@ from pyopso._base.numbers import reals, shown
 from pyopso._base.options import suggestion
 from pyopso._base.raising import about
 from pyopso._core import Engine
-from pyopso._evaluate.evaluations import Returned
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
+
+_FLOATS = frozenset([float, np.float64])
+_SINGLE = _FLOATS | {int, bool, str, type(None)}
 
 
 class Limits(NamedTuple):
@@ -49,19 +51,24 @@ def _limits(name: Any, pair: Any) -> Limits:
     return Limits(name, lower, upper)
 
 
-class Outputs(NamedTuple):
-    objective: str
-    bounded: tuple[Limits, ...] = ()
+class Outputs:
+    #: Whether a result is a dict. With several objectives it may be a vector.
+    named = True
+    #: Whether there are several objectives, and whether they say that the first is maximised.
+    several = maximizes = False
+
+    def __init__(self, objective: str, bounded: tuple[Limits, ...] = ()) -> None:
+        self.objective, self.bounded = objective, bounded
+        self.names = tuple(one.name for one in bounded)
+        #: Each bounded output's name and size, if all are single numbers.
+        self.single_sizes = tuple((name, 1) for name in self.names)
+        self._needed = (objective, *self.names)
+        self._single = (objective, *(one.name for one in bounded if one.direction))
 
     @property
     def option(self) -> str:
         """The one that says what to optimise."""
-        return "objectives" if any(one.direction for one in self.bounded) else "objective"
-
-    @property
-    def named(self) -> bool:
-        """Whether a result is a dict. With several objectives it may be a vector."""
-        return True
+        return "objectives" if self.several else "objective"
 
     @classmethod
     def of(cls, objective: Any, output_bounds: Any) -> Outputs | None:
@@ -118,24 +125,51 @@ class Outputs(NamedTuple):
         """The output that `objective` names."""
         return self._numbers(returned, self.objective, self.option)
 
-    def split(self, returned: Any) -> tuple[float, Returned]:
-        """The value of one point, and the rest."""
+    def components(self, returned: Any) -> list[Floats]:
+        """The numbers of each bounded output."""
+        return [
+            self._numbers(returned, one.name, self.option if one.direction else "output_bounds")
+            for one in self.bounded
+        ]
+
+    def split(self, returned: Any) -> tuple[float, list[Floats]]:
+        """The value of one point, and its `components`."""
         value = self.main(returned)
         if value.size != 1:
             text = f"output {self.objective!r} must be one number; got shape {value.shape}"
             raise InvalidValueError(text, option=self.option)
-        return value.item(), self.others(returned)
+        return value.item(), self.components(returned)
 
-    def others(self, returned: Any) -> Returned:
-        # Copies, since a simulator may fill the same arrays again.
-        components = (
-            self._numbers(
-                returned, one.name, self.option if one.direction else "output_bounds"
-            ).flatten()
-            for one in self.bounded
-        )
-        kept = {key: _copy(item) for key, item in returned.items()}
-        return Returned(tuple(components), kept)
+    def plain_numbers(self, returned: Any) -> list[float] | None:
+        """The same at little cost, for the usual dict that holds only single values."""
+        if type(returned) is not dict or not _SINGLE.issuperset(map(type, returned.values())):
+            return None
+        numbers = [returned.get(name) for name in self._needed]
+        plain = _FLOATS.issuperset(map(type, numbers)) and numbers[0] == numbers[0]
+        return numbers if plain else None  # type: ignore[return-value]
+
+    def by_columns(
+        self, returned: Any, count: int
+    ) -> tuple[Floats | None, list[Floats], dict[str, Any] | None]:
+        """The values of so many points, their bounded outputs, and a copy of all their columns.
+
+        The values are None if this is no plain dict of arrays, and must go by `rows_of`.
+        """
+        if type(returned) is not dict or "$type" in returned or not count:
+            return None, [], None
+        columns = {}
+        for name, item in returned.items():
+            if type(name) is not str:
+                return None, [], None
+            whole = type(item) is np.ndarray and item.ndim and len(item) == count
+            columns[name] = item.copy() if whole else list(_column(item, count))
+        needed: list[Any] = [columns.get(name) for name in self._needed]
+        for name, column in zip(self._needed, needed, strict=True):
+            if type(column) is not np.ndarray or column.dtype.kind not in "biuf":
+                return None, [], None
+            if column.size != count and (name in self._single or not column.size):
+                return None, [], None
+        return needed[0].ravel(), needed[1:], columns
 
     def rows_of(self, columns: Any, count: int) -> list[dict[str, Any]]:
         """A dict for each point, from a dict of columns. Any other entry holds for all points."""
@@ -153,16 +187,12 @@ class Outputs(NamedTuple):
         full = {key: _column(item, count) for key, item in columns.items()}
         return [dict(zip(full, row, strict=True)) for row in zip(*full.values(), strict=True)]
 
-    def rows_told(self, results: Any) -> Any:
-        """A result for each point, from those or from a dict of columns."""
+    def count_in_columns(self, results: Any) -> int | None:
+        """For how many points a user has told columns. None if there is a result for each."""
         if isinstance(results, list | tuple):
-            return results
+            return None
         has_first = self.objective in getattr(results, "keys", tuple)()
-        return self.rows_of(results, np.size(results[self.objective]) if has_first else 1)
-
-
-def _copy(item: Any) -> Any:
-    return item.copy() if isinstance(item, np.ndarray | list | dict) else item
+        return int(np.size(results[self.objective])) if has_first else 1
 
 
 def _column(item: Any, count: int) -> Any:

@@ -12,6 +12,7 @@ from pyopso._problem.descriptions import constants_of, element_name
 from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Integer, Kind, Real
 from pyopso._results.output_columns import objects
+from pyopso._results.record import STORED, Record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -77,6 +78,15 @@ class Layout(NamedTuple):
     @property
     def names(self) -> list[str]:
         return list(self.kinds) or [f"x[{j}]" for j in range(self.dim)]
+
+    def no_rows(self) -> Record:
+        widths = self.dim, len(self.logarithmic), len(self.components or ())
+        columns = {name: np.empty(0) for name in STORED}
+        columns |= dict.fromkeys(("number", "nit", "particle", "worker"), np.empty(0, np.int64))
+        columns |= dict.fromkeys(("outputs", "error"), np.empty(0, object))
+        for name, width in zip(("x", "logarithms", "constraints"), widths, strict=True):
+            columns[name] = np.empty((0, width))
+        return Record(**columns)
 
     def places(self, *, objectives: bool) -> list[int]:
         """Those of the components that are further objectives, or else of the others."""

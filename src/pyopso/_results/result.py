@@ -63,6 +63,7 @@ class Result(dict[str, Any]):
     feasible_from: int | None = None
     #: The path of the run's log and its token there, by which a plot finds it.
     _logged: tuple[str, int] | None = None
+    _logs_all_points = False
 
     # Setting one of these, or a private attribute, makes no key.
     _BESIDE: ClassVar[tuple[str, ...]] = ("minima", "evaluations", "feasible_from")

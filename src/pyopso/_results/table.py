@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyopso._base.options import path_bytes, suggestion
 from pyopso._base.raising import file_error
 from pyopso._problem.details import decode
 from pyopso._results.output_columns import data_frame, flattened, objects, output_columns
-from pyopso._results.rows import Rows, in_order, widened
+from pyopso._results.record import Record, in_order, widened
 from pyopso.errors import InvalidTypeError, StateError
 
 if TYPE_CHECKING:
@@ -32,31 +32,62 @@ VARIABLE, OUTPUT, EVALUATION = "x.", "outputs.", "evaluation."
 
 
 class Evaluations:
-    """A run's evaluations, one in each row, from `keep_evaluations=True` or `read_log`.
+    """A run's evaluations, one in each row, from a result's `evaluations` or `read_log`.
 
     `table[name]` is a column, as a read-only array: "x", "fun", "violation", "status", "error",
     "seconds", a variable, an output, or another of `columns`. A slice, a mask or a list of
     positions picks rows, as in `table[table["status"] == "ok"]`.
     """
 
-    def __init__(self, layout: Layout, pieces: Sequence[Rows], refusal: str = "") -> None:
-        # A callback gets a table in each iteration, so nothing is worked out until it is read.
-        self._layout, self._pieces, self._refusal = layout, pieces, refusal
+    #: The run's number of evaluations, if the table may lack some of them.
+    _nfev = 0
+    _refusal = ""
+    _read: Callable[[], tuple[Layout, Sequence[Record]]]
+
+    def __init__(self, layout: Layout, pieces: Sequence[Record], refusal: str = "") -> None:
+        self._content, self._refusal = (layout, pieces), refusal
+
+    @classmethod
+    def _later(
+        cls, read: Callable[[], tuple[Layout, Sequence[Record]]], whole: bool, nfev: int
+    ) -> Evaluations:
+        """A callback gets a table in each iteration, so nothing is worked out until it is read."""
+        table = cls.__new__(cls)
+        table._read, table._nfev = read, 0 if whole else nfev
+        return table
+
+    @classmethod
+    def _elsewhere(cls) -> Evaluations:
+        """What a process that does not hold the table has in its place."""
+        return cls(None, (), "keep_evaluations keeps the table on rank 0 alone; read it there")  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._refusal:
-            return Evaluations, (self._layout, (), self._refusal)
-        return _in_given_order, (self._layout, self._rows)
+            return Evaluations, (None, (), self._refusal)
+        return _in_given_order, (self._layout, self._rows), {"_nfev": self._nfev}
 
     @functools.cached_property
-    def _rows(self) -> Rows:
+    def _content(self) -> tuple[Layout, Sequence[Record]]:
+        return self._read()
+
+    @property
+    def _layout(self) -> Layout:
         if self._refusal:
             raise StateError(self._refusal, option="keep_evaluations")
-        rows = in_order(self._pieces)
-        width = len(self._layout.components or ())
-        rows = rows._replace(constraints=widened(rows.constraints, width))
-        self._pieces = (rows,)
+        return self._content[0]
+
+    @functools.cached_property
+    def _rows(self) -> Record:
+        layout = self._layout
+        rows = in_order(self._content[1]).take(slice(None))
+        rows.constraints = widened(rows.constraints, len(layout.components or ()))
+        self._content = layout, (rows,)
         return rows
+
+    @property
+    def missing(self) -> int:
+        """How many of the run's evaluations were not kept."""
+        return max(self._nfev - len(self), 0)
 
     @functools.cached_property
     def _outputs(self) -> dict[str, NDArray[Any]]:
@@ -129,7 +160,7 @@ class Evaluations:
         return ["x", *(VARIABLE + name if name == "x" else name for name in self._names)]
 
     def __len__(self) -> int:
-        return self._rows.size
+        return len(self._rows)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -165,7 +196,8 @@ class Evaluations:
     def __repr__(self) -> str:
         if self._refusal:
             return "<Evaluations, not on this rank>"
-        return f"<Evaluations: {len(self)} rows>"
+        lacking = f", and {self.missing} that were not kept" if self.missing else ""
+        return f"<Evaluations: {len(self)} rows{lacking}>"
 
     def _flat(self) -> dict[str, NDArray[Any]]:
         """Columns of single values: the number and iteration, the variables, then the rest."""
@@ -212,7 +244,7 @@ class Evaluations:
         return columns
 
 
-def _in_given_order(layout: Layout, rows: Rows) -> Evaluations:
+def _in_given_order(layout: Layout, rows: Record) -> Evaluations:
     table = Evaluations(layout, (rows,))
     table._rows = rows
     return table

@@ -1,67 +1,57 @@
-"""Keeps a run's evaluations in memory, and finds those from before it was resumed."""
+"""Keeps a run's evaluations in memory."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable
+import functools
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pyopso._results.layout import Layout
-from pyopso._results.rows import Rows, in_order
+from pyopso._core import Store
 from pyopso._results.table import Evaluations
-from pyopso.errors import CheckpointError
 
-# A piece may be one row, so every so many are joined.
-_MOST_LOOSE = 128
-#: What the other ranks' results have in place of the table.
-ELSEWHERE = Evaluations(
-    Layout(np.empty((0, 2)), {}, False, None, None, 0.0, {}, 1),
-    (),
-    "keep_evaluations keeps the table on rank 0 alone; read it there",
-)
+if TYPE_CHECKING:
+    from pyopso._results.layout import Layout
+    from pyopso._results.record import Record
+    from pyopso._run.tabulator import Tabulator
 
-
-def companion_of(checkpoint: str) -> str:
-    """A checkpoint holds no table, so this log lies beside it."""
-    return checkpoint + ".evaluations"
+#: How much of its evaluations a run keeps, or logs, if it was not asked to.
+DEFAULT_BYTES = 128 << 20
 
 
 class Keeper:
-    """Ctrl-C may come between any two statements, so the pieces change in one."""
+    """The core fills its store, and nothing is worked out in Python until a table is read.
 
-    def __init__(self) -> None:
-        self._pieces: list[Rows] = []
-        self._settled = 0
+    It does not lead to the engine, so a table keeps no run alive.
+    """
 
-    def record(self, rows: Rows) -> None:
-        self._pieces.append(rows)
-        if len(self._pieces) - self._settled >= _MOST_LOOSE:
-            self._pieces[self._settled :] = [in_order(self._pieces[self._settled :])]
-            self._settled = len(self._pieces)
+    def __init__(self, tabulator: Callable[[], Tabulator], *, asked: bool) -> None:
+        self._make_tabulator, self.asked = tabulator, asked
+        self.store = Store(sys.maxsize if asked else DEFAULT_BYTES)
+        #: From before the run was resumed.
+        self.earlier: list[Record] = []
+        #: Whether some of those could not be found.
+        self.lacks_earlier = False
 
-    def table(self, layout: Layout) -> Evaluations:
-        return Evaluations(layout, tuple(self._pieces) or (Rows.none(layout),))
+    @functools.cached_property
+    def tabulator(self) -> Tabulator:
+        return self._make_tabulator()
 
+    def restore(self, table: Evaluations) -> None:
+        self.earlier = [table._rows]
+        self.store.spend(table._rows.nbytes)
+        if components := table._layout.components:
+            self.tabulator.layout = self.tabulator.layout._replace(components=components)
 
-def earlier_table(logs: Iterable[str], token: int, nfev: int) -> tuple[Evaluations, str]:
-    """The first `nfev` evaluations of a run, and the first of the logs that has them all."""
-    from pyopso._log.reader import all_runs
+    def records(self, first: int, end: int) -> list[Record]:
+        """Some of the rows in the store."""
+        return [self.tabulator.record(*piece) for piece in self.store.read(first, end)]
 
-    paths = list(logs)
-    for path in filter(os.path.exists, paths):
-        for run in all_runs(path):
-            if run.token != token:
-                continue
-            rows = run.rows()
-            if rows.size > nfev:  # The log got further than the checkpoint.
-                used = [number for position, number in run.arrivals() if position < nfev]
-                rows = rows.take(np.isin(rows.number, used) if used else slice(nfev))
-            if rows.size == nfev:
-                return Evaluations(run.layout, (rows,)), path
-    where = f"are not in {' or '.join(map(repr, paths))}" if paths else "were not kept"
-    raise CheckpointError(
-        f"keep_evaluations needs the {nfev} evaluations that this run has made, and they {where}. "
-        "Resume without it, or give the log that has them",
-        option="keep_evaluations",
-    )
+    def _read(self, count: int) -> tuple[Layout, list[Record]]:
+        pieces = [*self.earlier, *self.records(0, count)]
+        return self.tabulator.layout, pieces or [self.tabulator.layout.no_rows()]
+
+    def table(self, nfev: int) -> Evaluations:
+        """The evaluations so far."""
+        whole = not (self.lacks_earlier or self.store.full())
+        return Evaluations._later(functools.partial(self._read, self.store.size()), whole, nfev)

@@ -14,7 +14,7 @@ import numpy as np
 from pyopso._results.result import Status
 
 if TYPE_CHECKING:
-    from pyopso._evaluate.records import Records
+    from pyopso._results.record import Record
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
 _LINE = "pyopso {percentage:3.0f}% {desc}"
@@ -47,7 +47,7 @@ class _Busy:
         #: Evaluations that began before this Unix time are from before a resume.
         self.since = -math.inf
 
-    def add(self, records: Records) -> None:
+    def add(self, records: Record) -> None:
         numbers = records.number.tolist()
         fresh = np.array([number not in self._counted for number in numbers])
         fresh &= (records.started > self.since) & np.isfinite(records.seconds)
@@ -94,7 +94,7 @@ class Bar:
         if self._redraws:
             self._show(0.0)
 
-    def record(self, records: Records) -> None:
+    def record(self, records: Record) -> None:
         self._busy.add(records)
 
     @property

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,20 +13,17 @@ import numpy as np
 
 from pyopso._base.numbers import reals, shown
 from pyopso._base.options import ROLES, options_of, path_bytes
-from pyopso._base.raising import about, warn
 from pyopso._core import Engine
-from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.kinds import objective_of
-from pyopso._evaluate.objective import Objective
-from pyopso._evaluate.telling import columns_of, evaluations_of, worst_of
-from pyopso._pools.termination import unwinding_on_sigterm
+from pyopso._evaluate.objective import InPython, Objective
+from pyopso._evaluate.telling import record_of, worst_of
 from pyopso._problem import details
 from pyopso._problem.configure import new_engine
 from pyopso._problem.space import make_space
 from pyopso._results.reader import Reader
 from pyopso._results.result import Result, Status
-from pyopso._results.trial import Trial
 from pyopso._run.advice import JacWatch
+from pyopso._run.loop import drive
 from pyopso._run.place import Place
 from pyopso._run.reporting import Reporting
 from pyopso._run.set_up import saved_space, set_problem
@@ -32,11 +31,18 @@ from pyopso.errors import CheckpointError, InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats, Path
+    from pyopso._results.record import Record
     from pyopso._results.table import Evaluations
+    from pyopso._results.trial import Trial
+
+_ALONE = Place()
 
 
 class Run:
-    """A run that is new, or `saved` at a path or in bytes. An `objective` is checked at once."""
+    """A run that is new, or `saved` at a path or in bytes. An `objective` is checked at once.
+
+    `options` has only those that were given.
+    """
 
     def __init__(
         self,
@@ -45,111 +51,103 @@ class Run:
         *,
         objective: Objective | None = None,
         saved: Path | bytearray | None = None,
-        place: Place | None = None,
+        place: Place = _ALONE,
         table: Evaluations | None = None,
     ) -> None:
-        self._options, self._objective = options, objective
-        self._compared = False
-        self.place = place or Place()
+        self._options, self._objective, self.place = options, objective, place
         try:
             self._set_up(bounds, saved)
-            self._reporting.start(self, table if isinstance(saved, bytearray) else saved)
+            self._reporting.start(self, saved, table)
         except BaseException as error:
-            self.place.fail(error)
-            if not self.place.dispatched:  # Otherwise the others have yet to hear of this.
-                self.place.close()
+            place.fail(error)
+            if not place.dispatched:  # Otherwise the others have yet to hear of this.
+                place.close()
             raise
 
-    def _set_up(self, bounds: Any, saved: Path | bytearray | None) -> None:
-        if self._options.get("replay") is not None:
-            from pyopso._log.replay import replayed
-
-            self._options = replayed(self._options)
-        options = self._options
+    def _open_engine(self, bounds: Any, saved: Path | bytearray | None) -> None:
+        options, place = self._options, self.place
         if saved is None:
-            with about("bounds"):
-                self.space = make_space(bounds, options.get("dim"), options.get("x0"))
-            self.engine = self.place.attach(new_engine(self.space))
+            self.space = make_space(bounds, options.get("dim"), options.get("x0"))
+            self.engine = place.attach(new_engine(self.space))
         else:
             if isinstance(saved, bytearray):
                 self.engine = Engine.deserialize(bytes(saved))
             else:
-                self.engine = self.place.load(b"" if self.place.rank else path_bytes("path", saved))
+                self.engine = place.load(b"" if place.rank else path_bytes("path", saved))
             self.space = saved_space(self.engine, bounds, options.get("dim"))
         self._bounds = None if self.space.plain else bounds
-        held = {} if saved is None else options_of(self.engine)
-        problem = set_problem(self.engine, self.space, options, held, self.place, self._objective)
-        self._calling, self._prepared, self._constraints, self.objectives, self._minima = problem
-        outputs = self._calling.outputs
-        #: Those of the constraints and then of the bounded outputs, in the components' order.
-        self.limits = [*self._constraints.limits, *(outputs.bounded if outputs else ())]
+
+    def _set_up(self, bounds: Any, saved: Path | bytearray | None) -> None:
+        if "replay" in self._options:
+            from pyopso._log.replay import replayed
+
+            given = replayed(self._options).items()
+            self._options = {name: value for name, value in given if value is not None}
+        self._open_engine(bounds, saved)
+        engine, space, options, place = self.engine, self.space, self._options, self.place
+        held = {} if saved is None else options_of(engine)
+        self._problem = set_problem(engine, space, options, held, place, self._objective)
+        self.calling = calling = self._problem.calling
         self._reader = self._new_reader()
-        self._reader.has_outputs = outputs is not None
-        if self._objective:
-            self._set_fingerprint(self._objective)
-        if options.get("known") is not None:
+        if "known" in options:
             from pyopso._known.adding import add_known
 
-            where: Any = {"loaded": saved is not None, "rank": self.place.rank}
-            add_known(self.engine, self.space, self._calling, options, **where)
-        self._reporting = Reporting(
-            self.engine, self.space, options, self._calling, self.limits, self.place.workers
-        )
+            add_known(engine, space, calling, options, loaded=saved is not None, rank=place.rank)
+        self._reporting = Reporting(engine, space, options, self._problem)
         self._reporting.read_front = getattr(self._reader, "front", None)
-        self._watch(options.get("callback"))
-        watched = self._calling.jac is not None and self.place.rank == 0
-        self._jac_watch = JacWatch(self.engine, self.space) if watched else None
-        attached = any(options.get(name) is not None for name in ("callback", "checkpoint"))
-        self._tell_may_fail = attached or self._reporting.active or self.place.size > 1
-        self.engine.start()
+        if "callback" in options:
+            self._watch(options["callback"])
+        watches_jac = calling.jac is not None and place.rank == 0
+        self._jac_watch = JacWatch(engine, space) if watches_jac else None
+        attached = "callback" in options or "checkpoint" in options or self._reporting.may_fail
+        self._tell_may_fail = attached or place.size > 1
+        self._resumes = saved is not None or (
+            "checkpoint" in options
+            and os.path.exists(path_bytes("checkpoint", options["checkpoint"]))
+        )
+        if self._objective and not self._resumes:  # The first save has it.
+            self._adopt(self._objective)
+        engine.start()
+        if self._objective and self._resumes:
+            self._adopt(self._objective)
 
     def _new_reader(self) -> Reader:
-        if self.objectives:
+        outputs, fit = self.calling.outputs, self.calling.fit
+        reader: Reader
+        if outputs and outputs.several:
             from pyopso._results.front import FrontReader
 
-            return FrontReader(self.engine, self.space, self.objectives)
-        if self._calling.fit:
+            reader = FrontReader(self.engine, self.space, outputs)
+        elif fit:
             from pyopso._results.fit import FitReader
 
-            return FitReader(self.engine, self.space, self._calling.fit)
-        return Reader(self.engine, self.space)
+            reader = FitReader(self.engine, self.space, fit)
+        else:
+            reader = Reader(self.engine, self.space)
+        reader.has_outputs = outputs is not None
+        return reader
 
-    @property
-    def calling(self) -> Calling:
-        return self._calling
+    def _adopt(self, objective: Objective) -> None:
+        """Has checkpoints describe this objective, unless the run was resumed from another's.
 
-    @property
-    def done(self) -> bool:
-        return self.engine.done()
-
-    def recall(self) -> None:
-        self.engine.recall()
-
-    def _set_fingerprint(self, objective: Objective) -> None:
-        if objective.fingerprint:
-            self.engine.set_fingerprint(details.encode(objective.fingerprint))
-
-    def _compare_fingerprints(self, objective: Objective) -> None:
-        now = objective.fingerprint
-        before = (
-            details.decode(self.engine.result(sys.maxsize)["saved_fingerprint"])
-            if now and not self._compared
-            else {}
-        )
-        self._compared = True
-        changed = [
-            name for name in {**before, **now} if before and before.get(name) != now.get(name)
-        ]
-        if changed and self.place.rank == 0:
-            warn(
-                f"the {' and the '.join(changed)} changed since the checkpoint was saved, so the "
-                "run goes on from values that may no longer hold; to start afresh, choose another "
-                "checkpoint",
-            )
+        The core tests the saved best point too. This sees changes that leave its value alone.
+        """
+        fit = self.calling.fit if "checkpoint" in self._options else None
+        now = objective.fingerprint | (fit.fingerprint() if fit else {})
+        if now and self._resumes and self._options.get("resume") != "unchecked":
+            before = details.decode(self.engine.result(sys.maxsize)["saved_fingerprint"])
+            if changed := [name for name in now if before.get(name, now[name]) != now[name]]:
+                raise CheckpointError(
+                    f"the {' and the '.join(changed)} changed since the checkpoint was saved, so "
+                    "its values may no longer hold. Choose another checkpoint to start afresh, or "
+                    'give resume="unchecked" if the change leaves every value as it was',
+                    option="fun",
+                )
+        self._resumes = False
+        if now:
+            self.engine.set_fingerprint(details.encode(now))
 
     def _watch(self, callback: Any) -> None:
-        if callback is None:
-            return
         if not callable(callback):
             raise InvalidTypeError(
                 f"callback must be callable; got {shown(callback)}", option="callback"
@@ -176,144 +174,72 @@ class Run:
             )
         unsaved = ("objects", "placement")
         kept = {name: value for name, value in self._options.items() if ROLES[name] in unsaved}
-        return _unpickle, (
-            self._bounds,
-            kept,
-            self.engine.serialize(),
-            self._reporting.evaluations(),
-        )
+        state = self.engine.serialize()
+        table = self._reporting.evaluations(self.engine.result(sys.maxsize)["nfev"])
+        return _unpickle, (self._bounds, kept, state, table)
 
-    @contextlib.contextmanager
-    def _keeping_best(self) -> Iterator[None]:
+    def _keep_best(self, error: BaseException) -> None:
         """Gives an exception that ends the run the best so far."""
-        try:
-            yield
-        except BaseException as error:
-            self.place.fail(error)
-            if isinstance(error, CheckpointError) and error.option == "fun":
-                raise  # The best so far is not this objective's.
-            with contextlib.suppress(AttributeError, RuntimeError):
-                result = self.result()
-                if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
-                    result.status = Status.INTERRUPTED
-                error.partial_result = result  # type: ignore[attr-defined]
-                self._reporting.fail(error, result)
-            raise
+        self.place.fail(error)
+        if isinstance(error, CheckpointError) and error.option == "fun":
+            return  # The best so far is not this objective's.
+        with contextlib.suppress(AttributeError, RuntimeError):
+            result = self.result()
+            if result.status == Status.RUNNING and isinstance(error, KeyboardInterrupt):
+                result.status = Status.INTERRUPTED
+            error.partial_result = result  # type: ignore[attr-defined]
+            self._reporting.fail(error, result)
 
     def finish(self, fun: Any = None) -> Result:
         """Runs to the end on the run's own objective, or else on `fun`."""
+        objective, runner = self._objective, self._problem.runner
         try:
-            self.engine.start()  # An earlier failure must not pass for news of this one.
-            objective = self._objective or objective_of(fun)
-            run = self._prepared or objective.runner(self.space, self._calling)
-            self._reader.outputs_at = objective.outputs_at
-            self._compare_fingerprints(objective)
-            self._set_fingerprint(objective)
+            if objective is None or runner is None:
+                self.engine.start()  # An earlier failure must not pass for news of this one.
+                objective = objective_of(fun)
+                runner = objective.runner(self.space, self.calling)
+                self._adopt(objective)
+                if not (objective.is_python and isinstance(runner, InPython)):
+                    self._reporting.keep_only_what_was_asked()
             self.engine.recall()
         except BaseException as error:
             self.place.fail(error)
             raise
-        with (
-            unwinding_on_sigterm(self._options.get("checkpoint") is not None, self.place.rank),
-            contextlib.closing(self._reporting),
-            self._keeping_best(),
-        ):
-            self._reporting.begin(objective)
+        self._reader.outputs_at = objective.outputs_at
+        if "checkpoint" not in self._options:
+            return self._finish(objective, runner)
+        from pyopso._pools.termination import unwinding_on_sigterm
+
+        with unwinding_on_sigterm(rank=self.place.rank):
+            return self._finish(objective, runner)
+
+    def _finish(self, objective: Objective, runner: Any) -> Result:
+        try:
+            self._reporting.begin(lambda: objective.name)
             self.engine.verify()
-            run(self.engine)
+            drive(self.engine, runner)
             self._reporting.end()
             result = self.result()
             objective.confirm(self._reader.fields["x"])
+        except BaseException as error:
+            self._keep_best(error)
+            raise
+        finally:
+            self._reporting.close()
         if self._jac_watch:
             self._jac_watch.review(self._reader.fields)
-        if self._calling.on_error.skipping and result.nfail == result.nfev > 0:
+        constraints = self._problem.constraints
+        if self.calling.on_error.skipping and result.nfail == result.nfev > 0:
             result.message += " With on_error set to raise, the first error shows why."
-        elif result.status == Status.FAILED and self.place.size == 1:
-            result.message = f"{result.message} {self._constraints.last_error()}".rstrip()
+        elif constraints and result.status == Status.FAILED and self.place.size == 1:
+            result.message = f"{result.message} {constraints.last_error()}".rstrip()
         return result
-
-    def _require_only_values(self) -> None:
-        calling = self._calling
-        needs_run = {
-            "parallel_constraints": calling.parallel_constraints,
-            "jac": calling.jac,
-            "loss": calling.fit,
-        }
-        if name := next((name for name, given in needs_run.items() if given), None):
-            text = f"{name} applies only to run, which evaluates the objective too"
-            raise InvalidValueError(text, option=name)
-
-    def suggest(self, count: Any) -> list[Trial]:
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
-            raise InvalidValueError(f"n must be a whole number, 0 or more; got {shown(count)}")
-        self._require_only_values()
-        with self._stepping():
-            ids, rows = self.engine.suggest(min(int(count), sys.maxsize))
-        return [Trial(*pair) for pair in zip(ids.tolist(), self.space.points(rows), strict=True)]
-
-    def observe(self, trial: Any, value: Any, violations: Any) -> None:
-        number = trial.id if isinstance(trial, Trial) else trial
-        if isinstance(number, bool) or not isinstance(number, int | np.integer):
-            raise InvalidTypeError(f"trial must be a Trial or its id; got {shown(number)}")
-        if not 0 <= number < 2**63:
-            raise InvalidValueError(f"trial {number} was never suggested")
-        outputs = self._calling.outputs
-        evaluations = evaluations_of([np.nan if value is None and not outputs else value], outputs)
-        worst = worst_of(None if violations is None else [np.ravel(violations)], 1)
-        with self._stepping():
-            self.engine.observe([int(number)], columns_of(self.engine, evaluations, worst))
-
-    @contextlib.contextmanager
-    def _stepping(self) -> Iterator[None]:
-        """For a call that may end the run."""
-        with self._keeping_best():
-            yield
-            if self.engine.done():
-                self._reporting.end()
-
-    def ask(self) -> Any:
-        self._require_only_values()
-        if not self._constraints.limits or self.place.size > 1:
-            return self.space.points(self.engine.ask())
-        with self._keeping_best():  # A constraint may raise.
-            return self.space.points(self.engine.ask())
-
-    def save(self, path: Path) -> None:
-        try:
-            name = path_bytes("path", path) if self.place.rank == 0 else b""
-        except (TypeError, ValueError):
-            with contextlib.suppress(ValueError):
-                self.engine.save(b"")  # Fails on all ranks.
-            raise
-        self.engine.save(name)
-        self._reporting.follow_save(path)
-
-    def tell(self, values: Any, violations: Any) -> None:
-        if not self._tell_may_fail:
-            self._tell(values, violations)
-            return
-        with self._stepping():
-            self._tell(values, violations)
-
-    def _tell(self, values: Any, violations: Any) -> None:
-        if self._calling.outputs is None and type(values) is np.ndarray and values.ndim == 1:
-            numbers = reals(values, "values must be real numbers")
-            self.engine.tell(numbers, worst_of(violations, len(numbers)))
-            return
-        outputs = self._calling.outputs
-        if outputs and not outputs.named and type(values) is np.ndarray and values.size:
-            table = outputs.rows_told(values)
-            self.engine.tell_objectives(table, worst_of(violations, len(table)))
-            return
-        evaluations = evaluations_of(values, outputs)
-        worst = worst_of(violations, len(evaluations))
-        self.engine.tell_evaluations(columns_of(self.engine, evaluations, worst))
 
     def result(self) -> Result:
         result = self._reader.read()
-        if result.method == "adaptive":
-            self._reader.add_minima(result, self._minima)
-        if self._calling.jac is not None:
+        if result["method"] == "adaptive":
+            self._reader.add_minima(result, self._problem.given.get("minima"))
+        if self.calling.jac is not None:
             result["njev"] = self._reader.fields["njev"]
         return self._reporting.sign(result)
 
@@ -324,6 +250,112 @@ class Run:
         numbers.flags.writeable = False
         return numbers
 
+    def save(self, path: Path) -> None:
+        try:
+            name = path_bytes("path", path) if self.place.rank == 0 else b""
+        except (TypeError, ValueError):
+            with contextlib.suppress(ValueError):
+                self.engine.save(b"")  # Fails wherever the run is.
+            raise
+        self.engine.save(name)
+        self._reporting.follow_save(path)
+
+    # The rest is for a caller who evaluates the points.
+
+    @property
+    def done(self) -> bool:
+        return self.engine.done()
+
+    def recall(self) -> None:
+        self.engine.recall()
+
+    @functools.cached_property
+    def _needs_run(self) -> str | None:
+        """An option that says how to evaluate the objective, if one was given."""
+        calling, options = self.calling, self._options
+        # A number of workers also says how many trials to plan for.
+        planned = calling.concurrent and not isinstance(options.get("concurrency"), int)
+        deferred = calling.parallel_constraints
+        given = {
+            "parallel_constraints": options.get("parallel_constraints") and deferred,
+            "workers": calling.has_workers and not (planned and type(calling.workers) is int),
+            "timeout": calling.timeout,
+            "args": calling.args,
+            "jac": calling.jac,
+            "loss": calling.fit,
+        }
+        return next((name for name in given if given[name]), None)
+
+    def _require_only_values(self) -> None:
+        if name := self._needs_run:
+            text = f"{name} applies only to run, which evaluates the objective too"
+            raise InvalidValueError(text, option=name)
+
+    @contextlib.contextmanager
+    def _stepping(self) -> Iterator[None]:
+        """For a call that may end the run."""
+        try:
+            yield
+            if self.engine.done():
+                self._reporting.end()
+        except BaseException as error:
+            self._keep_best(error)
+            raise
+
+    def suggest(self, count: Any) -> list[Trial]:
+        from pyopso._results.trial import Trial
+
+        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
+            raise InvalidValueError(f"n must be a whole number, 0 or more; got {shown(count)}")
+        self._require_only_values()
+        with self._stepping():
+            ids, rows = self.engine.suggest(min(int(count), sys.maxsize))
+        return [Trial(*pair) for pair in zip(ids.tolist(), self.space.points(rows), strict=True)]
+
+    def observe(self, trial: Any, value: Any, violations: Any) -> None:
+        number = getattr(trial, "id", trial)
+        if isinstance(number, bool) or not isinstance(number, int | np.integer):
+            raise InvalidTypeError(f"trial must be a Trial or its id; got {shown(trial)}")
+        if not 0 <= number < 2**63:
+            raise InvalidValueError(f"trial {number} was never suggested")
+        outputs = self.calling.outputs
+        record = record_of(
+            [np.nan if value is None and not outputs else value],
+            outputs,
+            None if violations is None else [np.ravel(violations)],
+        )
+        with self._stepping():
+            self.engine.observe([int(number)], record)
+
+    def ask(self) -> Any:
+        self._require_only_values()
+        if self._problem.constraints is None or self.place.size > 1:
+            return self.space.points(self.engine.ask())
+        try:
+            return self.space.points(self.engine.ask())
+        except BaseException as error:  # A constraint may raise.
+            self._keep_best(error)
+            raise
+
+    def tell(self, values: Any, violations: Any) -> None:
+        if not self._tell_may_fail:
+            self._tell(values, violations)
+            return
+        with self._stepping():
+            self._tell(values, violations)
+
+    def _tell(self, values: Any, violations: Any) -> None:
+        if self.calling.outputs is None and type(values) is np.ndarray and values.ndim == 1:
+            numbers = reals(values, "values must be real numbers")
+            self.engine.tell(numbers, worst_of(violations, len(numbers)))
+        else:
+            self.engine.tell_record(record_of(values, self.calling.outputs, violations))
+
+    def tell_record(self, record: Record) -> None:
+        with self._stepping():
+            self.engine.tell_record(record)
+
 
 def _unpickle(bounds: Any, options: Mapping[str, Any], state: bytes, table: Any = None) -> Run:
-    return Run(bounds, options, saved=bytearray(state), table=table)
+    given = {name: value for name, value in options.items() if value is not None}
+    return Run(bounds, given, saved=bytearray(state), table=table)

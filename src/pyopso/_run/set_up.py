@@ -2,35 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyopso._base.options import arguments, flag, seconds
 from pyopso._base.raising import about
-from pyopso._core import Engine
 from pyopso._evaluate.calling import Calling, OnError
-from pyopso._evaluate.objective import Objective, Runner
+from pyopso._evaluate.objective import InPython, Objective, Runner
 from pyopso._problem.configure import configure
-from pyopso._problem.constraints import Added, add_constraints, listed
 from pyopso._problem.derivatives import OWN_JAC, Fit, jac_of
-from pyopso._problem.objectives import objectives_of
-from pyopso._problem.outputs import Outputs
+from pyopso._problem.outputs import Limits, Outputs
 from pyopso._problem.space import Space, make_space
-from pyopso._programs.program import check_constraint_programs
-from pyopso._run.place import Place
 from pyopso.errors import CheckpointError, InvalidValueError
+
+if TYPE_CHECKING:
+    from pyopso._core import Engine
+    from pyopso._evaluate.constraints import Added
+    from pyopso._run.place import Place
+
+# What the result and the table need to know of a run's options.
+_DESCRIBING = ("maximize", "constraint_tol", "minima")
 
 
 class Problem(NamedTuple):
     calling: Calling
     #: None if the run has no objective of its own.
     runner: Runner | None
-    constraints: Added
-    #: Set if there are several.
-    objectives: Any
-    minima: int | None
+    constraints: Added | None
+    #: Those of the constraints and then of the bounded outputs, in the components' order.
+    limits: Sequence[Limits]
+    #: Some of the options, with those of the checkpoint.
+    given: Mapping[str, Any]
+    #: At least so many evaluations can run at once. The workers' own numbers may show more.
+    workers: int
+    #: Whether the evaluations are kept and logged, unless the options say otherwise.
+    keeps: bool
 
 
 def saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
@@ -56,30 +65,65 @@ def saved_space(engine: Engine, bounds: Any, dim: Any) -> Space:
     return given
 
 
-def _calling(
-    options: Mapping[str, Any], given: Mapping[str, Any], outputs: Any, place: Place
-) -> Calling:
-    """`given` also has the options of the checkpoint."""
-    calling = Calling(
+def _outputs(options: Mapping[str, Any], saved: Mapping[str, Any]) -> Outputs | None:
+    if "objectives" in options or "objectives" in saved:
+        from pyopso._problem.objectives import objectives_of
+
+        if several := objectives_of(options, saved):
+            return several
+    objective = options.get("objective", saved.get("objective"))
+    return Outputs.of(objective, options.get("output_bounds"))
+
+
+def _calling(options: Mapping[str, Any], saved: Mapping[str, Any], place: Place) -> Calling:
+    constraints: tuple[Any, ...] = ()
+    if "constraints" in options:
+        from pyopso._evaluate.constraints import listed
+
+        constraints = tuple(listed(options["constraints"]))
+    asynchronous = saved.get("asynchronous") or flag("asynchronous", options.get("asynchronous"))
+    return Calling(
         args=arguments(options.get("args")),
-        vectorized=flag("vectorized", options.get("vectorized", False)),
-        on_error=OnError(given.get("on_error")),
+        vectorized=flag("vectorized", options.get("vectorized")),
+        on_error=OnError(options.get("on_error", saved.get("on_error"))),
         workers=options.get("workers"),
         schedule=options.get("schedule"),
         threads=options.get("threads"),
-        outputs=outputs,
-        constraints=tuple(listed(options.get("constraints"))),
+        outputs=_outputs(options, saved),
+        constraints=constraints,
         rank=place.evaluating[0],
         ranks=place.evaluating[1],
-        recorded=any(options.get(name) for name in ("log", "keep_evaluations")),
-        concurrent=flag("asynchronous", given.get("asynchronous")) or "concurrency" in given,
+        journaled="checkpoint" in options,
+        recorded=bool(options.get("log") or options.get("keep_evaluations")),
+        concurrent=bool(asynchronous) or "concurrency" in options or "concurrency" in saved,
         timeout=seconds("timeout", options.get("timeout")),
         host_share=place.host_share,
     )
-    # The journal, the table and the busy share use each evaluation's time, which costs some.
-    timed = any(options.get(name) for name in ("checkpoint", "log_points", "keep_evaluations"))
-    timed = timed or calling.needs_pool or bool(options.get("progress") and calling.ranks > 1)
-    return calling._replace(timed=True) if timed else calling
+
+
+def _width(calling: Calling, place: Place) -> int | None:
+    """How many evaluations run at once for this engine, if that can be known."""
+    if not (calling.has_workers or place.dispatched):
+        return 1
+    from pyopso._pools.workers import worker_count
+
+    own = worker_count(calling)
+    return place.workers if place.dispatched else own
+
+
+def _planned_width(
+    width: int | None, options: Mapping[str, Any], saved: Mapping[str, Any]
+) -> int | None:
+    """The number from which the core works out a concurrency that the options leave to it."""
+    given = options.get("concurrency")
+    wanted = str(given) == "auto" or (given is None and options.get("asynchronous"))
+    if width is None and wanted and "concurrency" not in saved and not saved.get("asynchronous"):
+        raise InvalidValueError(
+            "concurrency must be given as a number, since workers does not show how many "
+            "evaluations it runs at once",
+            option="concurrency",
+        )
+    return width
 
 
 def _with_derivatives(
@@ -101,14 +145,30 @@ def _with_derivatives(
     return calling
 
 
-def _shares_constraints(options: Mapping[str, Any], calling: Calling, place: Place) -> bool:
-    """Whether the constraint functions run in the objective's tasks."""
-    parallel = flag("parallel_constraints", options.get("parallel_constraints"))
-    if parallel and not calling.constraints:
+def _shares_constraints(
+    options: Mapping[str, Any], calling: Calling, place: Place, objective: Objective | None
+) -> bool | None:
+    """Whether the constraint functions run in the objective's tasks. None is where they can."""
+    asked = flag("parallel_constraints", options.get("parallel_constraints"))
+    if asked and not calling.constraints:
         text = "parallel_constraints has no effect without constraints"
         raise InvalidValueError(text, option="parallel_constraints")
     # Without workers, the process that evaluates a point computes its constraints anyway.
-    return parallel and (calling.has_workers or place.dispatched)
+    if not (calling.constraints and (calling.has_workers or place.dispatched)):
+        return False
+    if "parallel_constraints" in options:
+        return asked
+    runs = objective.is_python if objective else calling.has_workers and not calling.concurrent
+    return None if runs and calling.jac is None else False
+
+
+def _add_constraints(engine: Engine, space: Space, calling: Calling, shares: bool | None) -> Added:
+    from pyopso._evaluate.constraints import add_constraints
+
+    with about("constraints"):
+        if programs := sys.modules.get("pyopso._programs.program"):
+            programs.check_constraint_programs(space, calling, parallel=shares is not False)
+        return add_constraints(engine, space, calling, parallel=shares)
 
 
 def set_problem(
@@ -119,39 +179,48 @@ def set_problem(
     place: Place,
     objective: Objective | None,
 ) -> Problem:
-    """`saved` has the options of the engine's checkpoint, if any."""
-    given = {**saved, **{name: value for name, value in options.items() if value is not None}}
-    given["jac"] = options.get("jac")  # A checkpoint holds only that there was one.
-    if saved.get("asynchronous"):
-        given["asynchronous"] = True
-    objectives = objectives_of(options, saved)
-    outputs = objectives or Outputs.of(given.get("objective"), options.get("output_bounds"))
-    calling, width = _calling(options, given, outputs, place), None
-    if calling.has_workers or place.dispatched:
-        from pyopso._pools.workers import workers_to_plan_for
-
-        planned = "concurrency" not in saved and not saved.get("asynchronous")
-        width = workers_to_plan_for(calling, place, options if planned else {})
-    configure(engine, space, {**options, "workers": width})
+    """`options` has no None. `saved` has those of the engine's checkpoint, if any."""
+    calling = _calling(options, saved, place)
+    width = _width(calling, place)
+    spread = calling.concurrent and (calling.has_workers or place.dispatched)
+    planned = _planned_width(width, options, saved) if spread else None
+    configure(engine, space, {**options, "workers": planned})
+    given = {**saved, **options, "jac": options.get("jac")}  # A checkpoint holds only a flag.
     calling = _with_derivatives(engine, space, given, calling, objective)
     if saved.get("jac") and calling.jac is None:
         raise CheckpointError("this run had jac, which must be given again", option="jac")
-
-    parallel = _shares_constraints(options, calling, place)
-    bounded = bool(calling.constraints or options.get("output_bounds"))
-    if objective and options.get("constraint_tol") is not None and not bounded:
+    if calling.concurrent and calling.schedule == "static" and (spread or calling.needs_pool):
+        raise InvalidValueError(
+            "schedule 'static' does not apply with concurrency or asynchronous, which give each "
+            "point to whichever worker is free",
+            option="schedule",
+        )
+    bounded = calling.constraints or options.get("output_bounds")
+    if objective and "constraint_tol" in options and not bounded:
         text = "constraint_tol has no effect without constraints"
         raise InvalidValueError(text, option="constraint_tol")
+
+    shares = _shares_constraints(options, calling, place, objective)
     # The objective's refusals come before any constraint is called.
-    runner = objective.runner(space, calling) if objective and not parallel else None
-    with about("constraints"):
-        check_constraint_programs(space, calling, parallel=parallel)
-        added = add_constraints(
-            engine, space, list(calling.constraints), calling, parallel=parallel
-        )
-    if parallel:
+    runner = objective.runner(space, calling) if objective else None
+    added = _add_constraints(engine, space, calling, shares) if calling.constraints else None
+    if added and added.deferred:
         calling = calling._replace(parallel_constraints=tuple(added.deferred))
         runner = objective.runner(space, calling) if objective else None
-    if outputs:
-        outputs.declare(engine)
-    return Problem(calling, runner, added, objectives, given.get("minima"))
+    if calling.outputs:
+        calling.outputs.declare(engine)
+
+    # Processes with fixed shares would have to send each other all their points, without end.
+    keeps = place.size == 1 and options.get("device") != "cuda"
+    if objective:
+        python = objective.is_python and isinstance(runner, InPython)
+        keeps = python and (place.size == 1 or not calling.vectorized)
+    return Problem(
+        calling,
+        runner,
+        added,
+        [*(added.limits if added else ()), *(calling.outputs.bounded if calling.outputs else ())],
+        {name: given[name] for name in _DESCRIBING if name in given},
+        (place.dispatched and place.workers) or calling.ranks * (width or 1),
+        keeps,
+    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterable, Mapping, Set
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,12 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.optional import is_instance
 from pyopso._base.options import arguments, options_of, suggestion
-from pyopso._base.raising import described, warn
+from pyopso._base.raising import described
 from pyopso._core import Engine
 from pyopso._evaluate.calling import BatchCalls, Calling
-from pyopso._jit.function import Jit
-from pyopso._jit.on_space import constraint_tape
 from pyopso._problem.configure import declare
 from pyopso._problem.derivatives import jacobian_of
 from pyopso._problem.outputs import Limits
@@ -49,28 +47,6 @@ def listed(constraints: Any) -> list[Any]:
     return list(constraints) if several else [constraints]
 
 
-class _Stopwatch:
-    """Warns, once, if constraints that run in this process keep the workers waiting."""
-
-    def __init__(self) -> None:
-        self._began: float | None = None
-        self._spent = 0.0
-
-    def __call__(self, components: _Components, rows: Floats) -> Floats:
-        start = time.monotonic()
-        self._began = self._began or start
-        table = components(rows)
-        now = time.monotonic()
-        self._spent += now - start
-        if self._spent > max(1.0, 0.25 * (now - self._began)):
-            self._spent = -np.inf
-            warn(
-                "the constraint functions run in the calling process, and keep the workers waiting "
-                "for over a quarter of the time; set parallel_constraints=True to share them out",
-            )
-        return table
-
-
 class _Components:
     """A constraint function, as a map from n rows to an (n, m) array."""
 
@@ -90,7 +66,7 @@ class _Components:
         self._one_by_one = calling.on_error.skipping and not calling.vectorized
         self._takes_flags = takes_flags
         self._count: int | None = None
-        self.last_error = ""
+        self.name = self.last_error = ""
         self._skipped: BaseException | None = None
 
     def _call(self, rows: Floats) -> Any:
@@ -297,16 +273,27 @@ class Added(NamedTuple):
         return next((one.last_error for one in self.functions if one.last_error), "")
 
 
+def _can_be_sent(components: _Components) -> bool:
+    import cloudpickle
+
+    try:
+        cloudpickle.dumps(components)
+    except Exception:
+        return False
+    return True
+
+
 def add_constraints(
-    engine: Engine, space: Space, constraints: list[Any], calling: Calling, *, parallel: bool
+    engine: Engine, space: Space, calling: Calling, *, parallel: bool | None
 ) -> Added:
     """Gives the constraints to an engine whose options are already set.
 
     If `parallel`, the engine is told the functions' values as outputs. It still calls those with
-    keep_feasible, which must be known before a point goes to a worker.
+    keep_feasible, which must be known before a point goes to a worker. None does that for the
+    user's own Python functions that can go to the workers.
     """
-    probes, stopwatch, added = None, _Stopwatch(), Added([], [], [])
-    for place, constraint in enumerate(constraints):
+    probes, added = None, Added([], [], [])
+    for place, constraint in enumerate(calling.constraints):
         name, kept = f"constraint {place}", _kept(constraint)
         if hasattr(constraint, "A") or (kept.any() and _unpack(constraint)[0] is np.asarray):
             lower, upper = _add_linear(engine, space, constraint)
@@ -316,7 +303,9 @@ def add_constraints(
         fun, args, limits = _unpack(constraint)
         # False is 0, which a dict's limits allow. Other forms can give limits that suit a flag.
         takes_flags, tape = not isinstance(constraint, Mapping), None
-        if isinstance(fun, Jit):
+        if is_instance(fun, "pyopso._jit.function", "Jit"):
+            from pyopso._jit.on_space import constraint_tape
+
             tape, gives_flags = constraint_tape(space, fun, args, calling.vectorized)
             if gives_flags and not takes_flags:
                 raise InvalidTypeError(_NO_FLAGS, option="constraints")
@@ -329,14 +318,12 @@ def add_constraints(
         lower, upper = _limits(limits, count)
         added.limits.append(Limits(name, lower, upper))
         added.functions.append(components)
-        if tape is not None:
-            engine.add_constraint(lower, upper, tape.native)
-        elif calling.has_workers and not (parallel or kept.any()):
-            engine.add_constraint(lower, upper, partial(stopwatch, components))
-        else:
-            engine.add_constraint(lower, upper, components)
+        engine.add_constraint(lower, upper, components if tape is None else tape.native)
         _keep(engine, kept, count)
-        if parallel and not kept.any():
+        components.name, defers = name, parallel
+        if parallel is None and tape is None and fun is not np.asarray and not kept.any():
+            defers = not calling.has_workers or _can_be_sent(components)
+        if defers and not kept.any():
             engine.defer_constraint()
             added.deferred.append(components)
         elif callable(jac := _field(constraint, "jac")) and calling.jac is not None:

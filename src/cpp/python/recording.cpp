@@ -1,0 +1,208 @@
+#include "python/recording.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <memory>
+#include <mutex>
+#include <new>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace pyopso::binding {
+namespace {
+
+// Rows as a recorder is given them, all of one width.
+struct Block {
+  std::size_t width = 0;
+  std::vector<double> numbers;
+  std::string details;  // Those of each row, ended by a NUL.
+  bool has_details = false;
+
+  [[nodiscard]] std::size_t size() const { return numbers.size() / width; }
+
+  // Takes rows from `first` on, of those that the optimizer's recorder is being given.
+  void add(const pyopso_optimizer* optimizer, const double* rows, std::size_t first,
+           std::size_t end) {
+    for (std::size_t row = first; row < end; ++row) {
+      const char* text = pyopso_recorded_details(optimizer, row);
+      has_details = has_details || *text != '\0';
+      details.append(text, std::strlen(text) + 1);
+    }
+    numbers.insert(numbers.end(), rows + first * width, rows + end * width);
+  }
+
+  // An array of some rows, and their details as text or None. Without any, the list is None.
+  [[nodiscard]] py::tuple to_python(std::size_t first, std::size_t end) const {
+    Array<double> table = copy_out(numbers.data() + first * width, end - first, width);
+    if (!has_details) return py::make_tuple(table, py::none());
+    py::list texts;
+    const char* at = details.data();
+    for (std::size_t row = 0; row < end; ++row) {
+      const std::string_view text(at);
+      at += text.size() + 1;
+      if (row < first) continue;
+      const auto size = static_cast<py::ssize_t>(text.size());
+      texts.append(size == 0 ? py::none()
+                             : py::reinterpret_steal<py::object>(
+                                   PyUnicode_DecodeUTF8(text.data(), size, "replace")));
+    }
+    return py::make_tuple(table, texts);
+  }
+};
+
+// Only grows, so its first rows can be read at any later time and from any thread.
+class Store {
+ public:
+  explicit Store(std::size_t most_bytes) : room_(most_bytes) {}
+
+  // Returns whether these rows were the ones that filled it.
+  bool add(const pyopso_optimizer* optimizer, const double* rows, std::size_t count,
+           std::size_t width) {
+    const std::lock_guard<std::mutex> turn(lock_);
+    if (full_) return false;
+    const std::size_t fitting = std::min(count, room_ / (width * sizeof(double)));
+    for (std::size_t first = 0; first < fitting;) {
+      Block& block = block_with_room(width);
+      const std::size_t before = block.details.size();
+      const std::size_t end =
+          std::min(fitting, first + block.numbers.capacity() / width - block.size());
+      block.add(optimizer, rows, first, end);
+      room_ -=
+          std::min(room_, (end - first) * width * sizeof(double) + block.details.size() - before);
+      size_ += end - first;
+      first = end;
+    }
+    full_ = fitting < count;
+    return full_;
+  }
+
+  // Counts rows that are kept elsewhere.
+  void spend(std::size_t bytes) {
+    const std::lock_guard<std::mutex> turn(lock_);
+    room_ -= std::min(room_, bytes);
+  }
+
+  std::size_t size() {
+    const std::lock_guard<std::mutex> turn(lock_);
+    return size_;
+  }
+
+  bool full() {
+    const std::lock_guard<std::mutex> turn(lock_);
+    return full_;
+  }
+
+  py::list read(std::size_t first, std::size_t end) {
+    py::list pieces;
+    for (std::size_t index = 0, start = 0; start < end; ++index) {
+      Block copy;  // Making Python objects may run any code, so the lock is not held for that.
+      {
+        const std::lock_guard<std::mutex> turn(lock_);
+        const Block& block = blocks_.at(index);
+        if (start + block.size() <= first) {
+          start += block.size();
+          continue;
+        }
+        copy = block;
+      }
+      pieces.append(
+          copy.to_python(std::max(first, start) - start, std::min(end - start, copy.size())));
+      start += copy.size();
+    }
+    return pieces;
+  }
+
+ private:
+  // Blocks never move their numbers, and each is twice as large as the last, up to a limit.
+  Block& block_with_room(std::size_t width) {
+    constexpr std::size_t kFewest = 1 << 10, kMost = 1 << 17;
+    const Block* last = blocks_.empty() ? nullptr : &blocks_.back();
+    if (last == nullptr || last->width != width ||
+        last->numbers.size() + width > last->numbers.capacity()) {
+      Block block;
+      block.width = width;
+      const std::size_t twice = last == nullptr ? kFewest : 2 * last->numbers.capacity();
+      block.numbers.reserve(std::max(width, std::min(twice, kMost)));
+      blocks_.push_back(std::move(block));
+    }
+    return blocks_.back();
+  }
+
+  std::mutex lock_;
+  std::vector<Block> blocks_;
+  std::size_t room_, size_ = 0;
+  bool full_ = false;
+};
+
+struct Recording {
+  Engine* engine;
+  std::shared_ptr<Store> store;
+  // Null where there is none. The first is given all rows, and the second comes before a save.
+  Engine::Hook* each;
+  Engine::Hook* flush;
+
+  // An OSError of `flush` keeps the checkpoint from being replaced.
+  [[nodiscard]] int call_flush() const {
+    bool unwritten = false;
+    const int error = flush == nullptr ? 0 : engine->calling_back([&] {
+      try {
+        flush->callable();
+      } catch (const py::error_already_set& raised) {
+        unwritten = raised.matches(PyExc_OSError);
+        throw;
+      }
+    });
+    return unwritten ? PYOPSO_ERROR_FILE : error;
+  }
+
+  int take(const double* rows, std::size_t count, std::size_t width) const {
+    if (count == 0) {
+      if (const int error = call_flush()) return error;
+    } else if (store && store->add(engine->handle(), rows, count, width) && each == nullptr) {
+      if (const int error = call_flush()) return error;
+      pyopso_set_recorder(engine->handle(), nullptr, nullptr);  // On ranks it must go on.
+    }
+    return each == nullptr ? 0 : engine->calling_back([&] {
+      Block block;
+      block.width = width;
+      block.add(engine->handle(), rows, 0, count);
+      each->callable(*block.to_python(0, count));
+    });
+  }
+};
+
+int record(const double* rows, std::size_t count, std::size_t width, void* user) {
+  try {
+    return static_cast<const Recording*>(user)->take(rows, count, width);
+  } catch (const std::bad_alloc&) {
+    pyopso_explain("there is no memory left for the evaluations");
+    return PYOPSO_ERROR_MEMORY;
+  }
+}
+
+void set_recorder(Engine& engine, std::shared_ptr<Store> store, py::object each, py::object flush) {
+  const auto hook = [&](py::object callable) {
+    return callable.is_none() ? nullptr : engine.hook(std::move(callable));
+  };
+  const auto recording = std::make_shared<Recording>(
+      Recording{&engine, std::move(store), hook(std::move(each)), hook(std::move(flush))});
+  engine.call(pyopso_set_recorder, record, recording.get());
+  engine.recording = recording;
+}
+
+}  // namespace
+
+void bind_recording(py::module_& module, py::class_<Engine>& type) {
+  py::class_<Store, std::shared_ptr<Store>>(module, "Store")
+      .def(py::init<std::size_t>())
+      .def("spend", &Store::spend)
+      .def("size", &Store::size)
+      .def("full", &Store::full)
+      .def("read", &Store::read);
+  type.def("set_recorder", &set_recorder).def("stop_recording", [](Engine& engine) {
+    engine.call(pyopso_set_recorder, nullptr, nullptr);
+  });
+}
+
+}  // namespace pyopso::binding
