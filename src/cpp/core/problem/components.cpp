@@ -53,11 +53,21 @@ void Components::learn(const std::vector<std::size_t>& sizes) {
   lay_out();
 }
 
+std::vector<std::size_t> Components::as_told(const std::vector<std::size_t>& saved) const {
+  std::vector<std::size_t> sizes;
+  auto next = saved.rbegin();
+  for (auto one = constraints_.rbegin(); one != constraints_.rend(); ++one) {
+    if (one->told())
+      sizes.push_back(one->deferred || next == saved.rend() ? one->limits.size() : *next++);
+  }
+  return sizes.size() == saved.size() ? saved : std::vector(sizes.rbegin(), sizes.rend());
+}
+
 void Components::serialize(Serializer& serializer) {
   std::vector<std::size_t> sizes = sizes_;
   serializer.optional_section("output_sizes", !sizes.empty(), [&] {
     serializer(sizes);
-    learn(sizes);
+    learn(as_told(sizes));
   });
 }
 

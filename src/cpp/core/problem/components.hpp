@@ -48,6 +48,9 @@ class Components {
   [[nodiscard]] bool sized() const { return !open_ended() || !sizes_.empty(); }
   // Refuses, naming the output, sizes that differ from those declared or learnt.
   void learn(const std::vector<std::size_t>& sizes);
+  // Saved sizes as this run is told them. The run that saved them may have deferred other
+  // constraints, which come before the outputs.
+  [[nodiscard]] std::vector<std::size_t> as_told(const std::vector<std::size_t>& saved) const;
   void serialize(Serializer& serializer);
 
  private:

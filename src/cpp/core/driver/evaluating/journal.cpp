@@ -50,7 +50,8 @@ bool Journal::answer(std::size_t row) {
   if (entry.empty() || batch.done(row)) return false;
   JournalRecord& record = entry.mapped();
   if (record.point_checksum != point_checksum(row)) return false;
-  if (!record.output_sizes.empty()) state_.learn_sizes(record.output_sizes);
+  if (!record.output_sizes.empty())
+    state_.learn_sizes(state_.components.as_told(record.output_sizes));
   record.outputs.resize(state_.run.outputs(), kNaN);
   for (std::size_t column = 0; column < record.outputs.size(); ++column) {
     batch.set_output(row, column, record.outputs[column], state_.components.limits()[column]);
