@@ -28,6 +28,7 @@ def ever_worse():
 
 def cost(comm, objective=ever_better, steps=1, solve=pyopso.minimize, **options):
     """The calls that so many more iterations add to a run."""
+    options["keep_evaluations"] = False  # A table needs every point on rank 0.
     counts = []
     for maxiter in (10, 10 + steps):
         calls = []

@@ -150,7 +150,8 @@ class _Trials:
         self._count = 0
 
     def take(self, room: int | None) -> Floats | None:
-        ids, rows = self._engine.suggest(self.concurrency or max(room or 0, not self._ids))
+        free = self.concurrency - len(self._ids) if room is None else room
+        ids, rows = self._engine.suggest(max(free, 0))
         self._ids.update(enumerate(ids.tolist(), self._count))
         self._count += len(ids)
         if not self._ids and not self._engine.done():

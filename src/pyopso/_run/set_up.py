@@ -82,6 +82,7 @@ def _calling(options: Mapping[str, Any], saved: Mapping[str, Any], place: Place)
 
         constraints = tuple(listed(options["constraints"]))
     asynchronous = saved.get("asynchronous") or flag("asynchronous", options.get("asynchronous"))
+    concurrency = options.get("concurrency", saved.get("concurrency", "batch"))
     return Calling(
         args=arguments(options.get("args")),
         vectorized=flag("vectorized", options.get("vectorized")),
@@ -95,7 +96,7 @@ def _calling(options: Mapping[str, Any], saved: Mapping[str, Any], place: Place)
         ranks=place.evaluating[1],
         journaled="checkpoint" in options,
         recorded=bool(options.get("log") or options.get("keep_evaluations")),
-        concurrent=bool(asynchronous) or "concurrency" in options or "concurrency" in saved,
+        concurrent=bool(asynchronous) or str(concurrency) != "batch",
         timeout=seconds("timeout", options.get("timeout")),
         host_share=place.host_share,
     )
