@@ -295,3 +295,12 @@ def test_maxtime_and_ctrl_c_end_a_run_whose_every_point_is_rejected(options):
     with pytest.raises(KeyboardInterrupt):  # noqa: PT012
         press_ctrl_c(0.05)
         pyopso.minimize(np.sum, **options)
+
+
+def test_a_polish_still_runs_once_the_swarm_has_used_up_its_tries():
+    thin = NonlinearConstraint(lambda x: x[0] ** 2, 100, 101, keep_feasible=True)
+    options = {"method": "spso2011", "particles": 8, "concurrency": 8, "polish": True, "seed": 1}
+    result = pyopso.minimize(
+        lambda x: x[0], [(0, 10)], constraints=thin, known=([[10]], [10]), maxfev=150, **options
+    )
+    assert (result.x[0], result.success) == (10, True)

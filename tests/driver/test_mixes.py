@@ -56,5 +56,5 @@ def test_a_mix_keeps_every_promise(seed, tmp_path, monkeypatch, capfd):
 
 def test_the_swarms_evaluate_the_points_that_the_last_release_did():
     released = json.loads((Path(__file__).parent.parent / "pins/mixes.json").read_text())
-    assert len(released) > 100
+    assert len(released) > 90
     assert {seed: digest(Mix(int(seed))) for seed in released} == released

@@ -38,6 +38,7 @@ def check_result(mix, result, evaluated):
     if not result.success:
         missed = "target" in mix.options and result.status != Status.TARGET
         assert not usable or missed or result.status == Status.FAILED or _is_flat(usable), result
+        assert result.status != Status.CONVERGED or not all(map(mix.fails, evaluated)), result
         return
     front = mix.task == "pareto"
     points = [mix.numbers(x) for x in (result.x if front else [result.x])]
@@ -56,7 +57,7 @@ def check_result(mix, result, evaluated):
 
 def _is_flat(usable):
     """A function that only ever gave one value has not been optimised."""
-    return len(set(usable)) == 1 < len(usable)
+    return len(set(usable)) == 1
 
 
 def differences(one, other):

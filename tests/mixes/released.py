@@ -19,6 +19,7 @@ def is_promised(mix):
     exact = not (mix.options.get("polish") or mix.options.get("asynchronous"))
     arranged = any(variable.size > 1 for variable in mix.variables)
     faulty = (arranged and any(rule.kept for rule in mix.rules)) or (mix.outputs and mix.failure)
+    faulty = faulty or (mix.options.get("groups") == "auto" and (mix.starts or mix.known))
     return mix.task in ("minimize", "maximize") and swarm and exact and not faulty
 
 

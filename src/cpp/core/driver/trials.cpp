@@ -163,7 +163,9 @@ void Optimizer::fill_window() {
   constexpr std::uint64_t kBetweenPolls = 8;
   for (;;) {
     const std::uint64_t before = state_.progress.reused;
-    state_.window->fill(state_.progress.reused, std::min(stop_.reuse_left(), kBetweenPolls));
+    // A polish ends by itself, and must be able to even if the search has used up its tries.
+    const std::uint64_t left = state_.has_aside() ? kBetweenPolls : stop_.reuse_left();
+    state_.window->fill(state_.progress.reused, std::min(left, kBetweenPolls));
     if (state_.progress.reused - before < kBetweenPolls) return;
     poller_.check(clock_.read());
     if ((stop_.votes() & kTimeUp) != 0) return;
