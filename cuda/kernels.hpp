@@ -54,8 +54,8 @@ void rebase_particles(Queue& queue, const SwarmView& view, const double* shifts)
 // Small blocks spread a small swarm over more multiprocessors.
 constexpr unsigned kScorers = 64;
 
-// A function whose arrays are on the device. A tape also has `work`: cells for so many `threads`,
-// fewer than 2^32 in all.
+// A function whose arrays are on the device. A tape also has `work`: cells and variables for so
+// many `threads`.
 struct ResidentFunction {
   Builtin builtin;
   double* work;

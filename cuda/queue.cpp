@@ -103,6 +103,14 @@ void Queue::check(cudaError_t error, const char* doing) {
        foreign ? ". Build pyopso with this GPU in PYOPSO_CUDA_ARCHITECTURES" : "");
 }
 
+std::size_t Queue::free_bytes() {
+  const Visit visit(*this);
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&free, &total), "measuring its memory");
+  return free;
+}
+
 void* Queue::allocate(std::size_t bytes) {
   const Visit visit(*this);
   void* memory = nullptr;

@@ -38,6 +38,7 @@ class Queue {
   // The most in one launch.
   [[nodiscard]] std::size_t max_blocks() const { return max_blocks_; }
 
+  std::size_t free_bytes();
   void* allocate(std::size_t bytes);
   void release(void* memory) noexcept;
   void zero(void* memory, std::size_t bytes);

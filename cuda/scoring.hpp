@@ -3,8 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cstring>
-#include <vector>
 
 #include "kernels.hpp"
 #include "rules/tape.hpp"
@@ -19,47 +17,39 @@ class FunctionCache {
 
   // For launches over at most `slots` points. It is valid until the next call.
   ResidentFunction resident(Builtin function, std::size_t slots) {
+    if (function.stamp != stamp_) send(function);
     std::size_t threads = 0;
     if (function.tape != nullptr) {
-      const auto cells = static_cast<std::size_t>(tape_of(function).header->cells);
-      threads =
-          std::min({(slots + kScorers - 1) / kScorers * kScorers, queue_.max_blocks() * kScorers,
-                    std::max<std::size_t>(kWorkNumbers / cells, 1)});
-      work_.reserve(threads * cells);
+      const std::size_t each = static_cast<std::size_t>(tape_of(function).header->cells) + function.dim;
+      const std::size_t whole = slots < kScorers ? slots : (slots + kScorers - 1) / kScorers * kScorers;
+      threads = std::min({whole, queue_.max_blocks() * kScorers, std::max<std::size_t>(room_ / each, 1)});
+      work_.reserve(threads * each);
+      function.tape = tape_.data();
     }
-    function.offset = offset_.mirror(function.offset, function.dim);
-    function.table = table_.mirror(function.table, function.table_size);
-    function.tape = tape_.mirror(function.tape, function.tape_size);
+    function.offset = offset_.data();
+    function.table = table_.data();
     return {function, work_.data(), threads};
   }
 
  private:
-  // 256 MB. A tape with many cells gets fewer threads, which each take several points.
-  static constexpr std::size_t kWorkNumbers = std::size_t{1} << 25;
-
-  template <class Item>
-  class Constants {
-   public:
-    explicit Constants(Queue& queue) : device_(queue) {}
-
-    const Item* mirror(const Item* items, std::size_t count) {
-      if (count == 0) return nullptr;
-      if (count != host_.size() || std::memcmp(items, host_.data(), count * sizeof(Item)) != 0) {
-        host_.clear();
-        device_.assign(items, count);
-        host_.assign(items, items + count);
-      }
-      return device_.data();
+  void send(const Builtin& function) {
+    stamp_ = 0;
+    offset_.assign(function.offset, function.dim);
+    if (function.table_size > 0) table_.assign(function.table, function.table_size);
+    if (function.tape != nullptr) {
+      tape_.assign(function.tape, function.tape_size);
+      room_ = (queue_.free_bytes() / sizeof(double) + work_.size()) / 2;
     }
-
-   private:
-    std::vector<Item> host_;
-    DeviceArray<Item> device_;
-  };
+    stamp_ = function.stamp;
+  }
 
   Queue& queue_;
-  Constants<double> offset_, table_;
-  Constants<std::int32_t> tape_;
+  std::uint64_t stamp_ = 0;
+  // The numbers that a tape's threads may hold: half of the free memory. A tape with many cells
+  // gets fewer threads, which each take several points.
+  std::size_t room_ = 0;
+  DeviceArray<double> offset_, table_;
+  DeviceArray<std::int32_t> tape_;
   DeviceArray<double> work_;
 };
 

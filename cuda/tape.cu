@@ -7,22 +7,22 @@
 namespace pyopso::cuda {
 namespace {
 
-// One thread for each particle. A tape has no branches, so a warp's threads keep in step, and their
-// cells are interleaved so that they use neighbouring addresses.
+// One thread for each particle. A warp's threads part only where a loop ends, and their cells are
+// interleaved so that they use neighbouring addresses. A thread's variables follow its cells.
 __global__ void tape_kernel(SwarmView view, Builtin function, double* work,
                             double commit_tolerance) {
   if (*view.halted) return;
   const Tape tape = tape_of(function);
-  double* const own = work + thread_number();
-  const auto stride = static_cast<unsigned>(thread_count());
-  const auto cell = [&](std::int32_t k) -> double& {
-    return own[static_cast<unsigned>(k) * stride];
-  };
+  const std::size_t stride = thread_count();
+  double* const cells = work + thread_number();
+  double* const variables = cells + static_cast<std::size_t>(tape.header->cells) * stride;
+  const TapeRun run(tape, {variables, stride}, cells, stride);
   each_particle(view, [&](const Group& group, std::size_t slot) {
     const Point point(view, group, slot);
-    run_tape(tape, [&](std::int32_t j) { return point[static_cast<std::size_t>(j)]; }, cell);
+    for (std::size_t j = 0; j < function.dim; ++j) variables[j * stride] = point[j];
+    run.run();
     const auto output = [&](std::size_t k) {
-      return plain_nan(function.sign * cell(tape.outputs[k]));
+      return plain_nan(function.sign * run.cell(tape.outputs[k]));
     };
     if (function.outputs == 1) return take_value(view, group, slot, output(0), commit_tolerance);
     for (std::size_t k = 0; k < function.outputs; ++k)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from jit.jit_cases import CASES
+from jit.jit_cases import CASES, kinetics
 from support import SEARCHES
 
 import pyopso
@@ -24,6 +24,10 @@ def same(fun, bounds, args=(), **options):
 @pytest.mark.parametrize("method", ["pso", "adaptive"])
 def test_every_form_and_operation(name, method):
     assert same(*CASES[name], method=method, particles=11, maxfev=99).nfev == 99
+
+
+def test_a_differential_equation():
+    same(kinetics, [(-1, 4), (0.1, 2)], method="pso", particles=11, maxiter=2)
 
 
 def test_every_search(search):
@@ -68,14 +72,14 @@ def test_threads_take_several_particles_when_there_are_too_few():
     )
 
 
-def test_a_tape_with_too_many_cells_for_a_block_of_threads(emulation):
+def test_a_tape_takes_cells_for_no_more_threads_than_it_needs(emulation):
     data = np.linspace(0, 1, 600_000)
     fun = pyopso.jit(lambda x: np.cumsum(data * x[0])[::-50_000] @ np.arange(12.0))
     optimizer = pyopso.Optimizer([(-1, 1)], method="pso", particles=2, maxiter=0, device="cuda")
     before = emulation.emulation_bytes()
     result = optimizer.run(fun)
     assert result.fun == fun(result.x)
-    assert 200e6 < emulation.emulation_bytes() - before < 280e6
+    assert 40e6 < emulation.emulation_bytes() - before < 100e6
 
 
 @pytest.mark.parametrize(("name", "launches"), [("global", 3), ("cooperative", 9)])

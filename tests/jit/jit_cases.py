@@ -1,6 +1,9 @@
 """Functions as users write them. Between them they use every form and operation of a tape."""
 
+import math
+
 import numpy as np
+from scipy.integrate import odeint
 
 import pyopso
 from pyopso import Choice, Integer, Real
@@ -47,7 +50,27 @@ def named(p):
     return (np.log10(p["rate"]) + 2.3) ** 2 + (p["layers"] - 3) ** 2 + (p["width"] - p["bias"]) ** 2
 
 
+@pyopso.jit
+def stepped(x):
+    level, flows = 1.0, np.zeros(60)
+    for day in range(60):
+        level += x[0] * SIGNAL[day]
+        while level > 1 + x[1]:
+            level *= 0.8
+        flows[int(20 * abs(level)) % 60] += math.sqrt(level + 1)
+    return np.max(flows) + level
+
+
+@pyopso.jit
+def kinetics(x):
+    def rates(y, _t):
+        return [-(10 ** x[0]) * y[0] + y[1], 10 ** x[0] * y[0] - y[1] - x[1] * y[1] ** 2]
+
+    return np.sum((odeint(rates, [1, 0], TIMES[:40:8], rtol=1e-3, atol=1e-6)[:, 1] - 0.3) ** 2)
+
+
 CASES = {
+    "stepped": (stepped, [(0, 0.3), (0, 1)], ()),
     "rastrigin": (rastrigin, [(-5.12, 5.12)] * 140, ()),
     "misfit": (misfit, [(0, 5), (0, 1), (0, 5), (-3, 3)], (TIMES, SIGNAL)),
     "cluster": (cluster, [(-2, 2)] * 15, ()),

@@ -1,7 +1,5 @@
 """What cannot be compiled is refused, with the user's line and what to write instead."""
 
-import itertools
-import math
 import random
 import time
 
@@ -12,7 +10,7 @@ from jit_cases import everything
 
 import pyopso
 from pyopso import TraceError, _core
-from pyopso._jit import compiler, recording
+from pyopso._jit import graph, program
 from pyopso._jit.points import GivenPoint
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
@@ -23,38 +21,26 @@ GENERATOR = np.random.default_rng(0)
 
 # Each is on one line, which the error must name.
 REFUSED = [
-    (lambda x: x[0] if x[0] > 0 else -x[0], "np.where"),
-    (lambda x: max(x[0], 0), "np.maximum"),
-    (lambda x: (x[0] > 0 and x[1] > 0) * 1.0, "& and |"),
-    (lambda x: sorted(x)[0], "branches"),
-    (lambda x: math.sin(x[0]), "np.sin"),
-    (lambda x: float(x @ x), "leave float out"),
-    (lambda x: np.float64(x[0]), "plain number"),
-    (lambda x: SHARED.__setitem__(0, x[0]), "array of data"),
-    (lambda x: SHARED.__iadd__(x), "a = a \\+ b"),
-    (lambda x: DATA[int(x[0])], "np.take"),
-    (lambda x: DATA[x[0].astype(int)], "np.take"),
-    (lambda x: round(x[0]), "np.round"),
-    (lambda x: x[x > 0].sum(), "np.where"),
-    (lambda x: np.where(x > 0)[0].sum(), "np.where"),
+    (lambda x: np.zeros(int(3 * x[0])).sum(), "Use the largest"),
+    (lambda x: np.roll(x[x > 0], 1).sum(), "np.where"),
     (lambda x: np.delete(x, x.argmin()).sum(), "np.delete"),
-    (lambda x: np.linalg.det(np.outer(x, x)), "numpy.linalg.det cannot"),
-    (lambda x: scipy.special.gamma(x).sum(), "gamma cannot"),
+    (lambda x: np.linalg.eigvalsh(np.outer(x, x))[0], "numpy.linalg.eigvalsh cannot"),
+    (lambda x: scipy.special.zeta(x).sum(), "zeta cannot"),
     (lambda x: np.subtract.reduce(x), "subtract.reduce cannot"),
     (lambda x: np.sqrt(x, where=x > 0).sum(), "with where="),
-    (lambda x: abs(x[0] + 1j), "complex"),
     (lambda x: x.astype(np.float32).sum(), "float32"),
     (lambda x: (x.astype(int) & 1).sum(), "not for integers"),
     (lambda x: (x * np.ma.masked_less([1, 2, 3], 2)).sum(), "MaskedArray"),
     (lambda x: x.nbytes, "nbytes"),
-    (lambda x: len(f"{x[0]:.2f}"), "printed"),
+    (lambda x: len(f"{x[0]:.2f}"), "into text"),
+    (lambda x: len({x[0], x[1]}), "as a key"),
     (lambda x: x.sum() + 1e-30 * np.random.random(), "random numbers"),  # noqa: NPY002
-    (lambda x: x.sum() + GENERATOR.normal(), "random numbers"),
+    (lambda x: x.sum() + (GENERATOR.random() < 1e-9), "random numbers"),
+    (lambda x: x.sum() + np.random.default_rng().normal(), "random numbers"),
     (lambda x: random.random(), "random numbers"),
-    (lambda x: x.sum() + (GENERATOR.random() < 1e-9), "changes GENERATOR"),
-    (lambda x: x.sum() + (random.random() < 1e-9), "changes random"),
     (lambda x: x.sum() * time.perf_counter(), "the time"),
-    (lambda x: x.sum() + isinstance(x, np.ndarray), "type of its argument"),
+    (lambda x: x.sum() + SHARED.__iadd__(x)[0], "__iadd__|earlier call|in place"),
+    (lambda x: x if x[0] > 0 else x[0], "shape or the kind"),
     (lambda x: range(3), "returns a range"),
     (lambda x: np.sum(x[0] * np.ones((6000, 1), bool) * np.ones(6000)), "33,554,432 numbers"),
 ]
@@ -74,7 +60,7 @@ def test_a_refusal(function, advice):
 
 def test_the_line_is_the_innermost_of_the_users_even_if_the_error_is_caught():
     def inner(x):
-        return math.exp(x[0])
+        return scipy.special.zeta(x[0])
 
     @pyopso.jit
     def outer(x):
@@ -83,12 +69,12 @@ def test_the_line_is_the_innermost_of_the_users_even_if_the_error_is_caught():
         except Exception:
             return 1e10
 
-    with pytest.raises(TraceError, match=r"return math.exp\(x\[0\]\)"):
+    with pytest.raises(TraceError, match=r"return scipy.special.zeta"):
         outer([1.0])
 
 
-def test_hidden_state():
-    calls, history, counter, kept = 0, [], itertools.count(), []
+def test_state_that_reaches_the_value():
+    calls, history, kept = 0, [], np.zeros(2)
 
     def counts(x):
         nonlocal calls
@@ -96,29 +82,26 @@ def test_hidden_state():
         return x.sum() + (calls > 1000)
 
     def remembers(x):
-        history.append(1)
-        return x.sum()
+        history.append(x[0])
+        return x.sum() + (len(history) > 1000)
 
     def keeps(x):
-        kept[:] = [*kept[:1], x[0]][:1]
-        return kept[0] + x[1]
+        before = kept[0]
+        kept[0] = x[0]
+        return x[1] + 0 * before
 
     class Model:
-        evaluations = 0
+        def __init__(self):
+            self.best = np.inf
 
         def __call__(self, x):
-            self.evaluations += 1
-            return x.sum()
+            self.best = min(self.best, x.sum())
+            return self.best
 
-    for function, cause in [
-        (counts, "changes calls"),
-        (remembers, "changes history"),
-        (lambda x: x.sum() + (next(counter) > 1000), "changes counter"),
-        (keeps, "earlier call kept"),
-        (Model(), "changes self"),
-    ]:
-        with pytest.raises(TraceError, match=cause):
+    for function in (counts, remembers, keeps, Model()):
+        with pytest.raises(TraceError, match=r"earlier call|from call to call"):
             pyopso.jit(function)([1.0, 2.0])
+    assert (calls, history, kept.any()) == (0, [], False)
 
 
 def test_a_cache_and_a_seeded_generator_are_no_hidden_state():
@@ -166,8 +149,6 @@ def test_what_named_variables_cannot_do():
     bounds = {"a": (0, 1), "b": (0, 1), "kind": pyopso.Choice(["thin", "thick"])}
     with pytest.raises(TraceError, match="'kind' is a Choice"):
         pyopso.minimize(pyopso.jit(lambda p: p["a"]), bounds)
-    with pytest.raises(TraceError, match="Python's booleans"):
-        pyopso.jit(lambda p: (p["a"] > 0) + (p["b"] > 0))({"a": 1.0, "b": 1.0})
 
 
 def test_a_vectorized_function_may_not_mix_its_points():
@@ -178,13 +159,14 @@ def test_a_vectorized_function_may_not_mix_its_points():
 
 
 def test_the_limits_on_operations_and_memory(monkeypatch):
-    monkeypatch.setattr(recording, "MAX_OPERATIONS", 500)
-    monkeypatch.setattr(compiler, "MAX_CELLS", 500)
+    monkeypatch.setattr(graph, "MAX_OPERATIONS", 500)
+    monkeypatch.setattr(program, "MAX_CELLS", 500)
 
     @pyopso.jit
     def endless(x):
-        while True:
-            x = x * x
+        for k in range(1000):
+            x = x * x + len(str(k))
+        return x
 
     with pytest.raises(TraceError, match="more than 500 operations"):
         endless([1.0])

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from jit_cases import CASES, SIGNAL, TIMES, misfit, rastrigin
+from jit_cases import CASES, SIGNAL, TIMES, kinetics, misfit, rastrigin
 from launching import mpiexec, script
 from scipy.optimize import NonlinearConstraint
 from support import SEARCHES, bits, python
@@ -70,6 +70,18 @@ def test_the_same_bits_on_any_threads_and_instruction_set(case, method, monkeypa
     for isa in pyopso.info()["isas"]:
         monkeypatch.setenv("PYOPSO_ISA", isa)
         assert bits(solve(case, method=method)) == expected
+
+
+def test_a_differential_equation_has_the_same_bits_anywhere(monkeypatch):
+    def run(**options):
+        return bits(pyopso.minimize(kinetics, [(-1, 4), (0.1, 2)], seed=1, maxfev=300, **options))
+
+    expected = run(threads=1)
+    with ThreadPoolExecutor(2) as pool:
+        assert run(threads=2) == run(workers=pool, concurrency="batch") == expected
+    for isa in pyopso.info()["isas"]:
+        monkeypatch.setenv("PYOPSO_ISA", isa)
+        assert run() == expected
 
 
 def test_the_same_bits_on_workers_and_ranks():

@@ -41,6 +41,13 @@ pyopso_error pyopso_function_create_tape(const int32_t* words, size_t word_count
   });
 }
 
+pyopso_error pyopso_function_set_machine_code(pyopso_function* function, void (*code)(void)) {
+  return guard([&] {
+    given(function, "function")
+        ->builtin.set_machine_code(reinterpret_cast<pyopso::MachineCode>(code));
+  });
+}
+
 pyopso_error pyopso_function_shape(const pyopso_function* function, size_t* dim, size_t* outputs) {
   return guard([&] {
     const pyopso::BuiltinFunction& builtin = given(function, "function")->builtin;

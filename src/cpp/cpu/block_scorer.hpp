@@ -26,7 +26,8 @@ class BlockScorer {
       return;
     }
     const std::size_t size = static_cast<std::size_t>(tape_of(function).header->cells) * kBlock;
-    const std::size_t together = std::clamp<std::size_t>(kCachedNumbers / size, 1, kMostBlocks);
+    const std::size_t most = function.machine_code != nullptr ? 1 : kMostBlocks;
+    const std::size_t together = std::clamp<std::size_t>(kCachedNumbers / size, 1, most);
     Buffer& cells = cells_[static_cast<std::size_t>(thread)];
     if (cells.size() < together * size) cells = Buffer(together * size);
     for (std::size_t block = 0; block < count; block += together) {

@@ -42,7 +42,8 @@ class CpuDevice final : public Device {
   void evaluate(const Builtin& function, const double* points, std::size_t count,
                 double* values) override {
     loop_.guess = (function.cost + 0.1 * static_cast<double>(function.dim)) * kBlock;
-    loop_.interruptible = function.cost > kCostlyPoint;
+    if (function.uneven) loop_.guess = 0.0;
+    loop_.interruptible = is_costly(function);
     const std::size_t together = std::clamp<std::size_t>(
         kRowNumbers / kBlock / (function.dim + function.outputs), 1, BlockScorer::kMostBlocks);
     threads_.run(loop_, (count + kBlock - 1) / kBlock,

@@ -208,7 +208,7 @@ CpuSwarm::CpuSwarm(const Layout& layout, Isa isa, const SwarmKernels& kernels, T
   for (Loop* loop : {&placing_, &gathering_, &guiding_, &moving_, &committing_}) {
     loop->schedule = Schedule::kStatic;
   }
-  // Every point of a built-in function or a tape costs the same.
+  // Every point of a built-in function costs the same, unless it is an uneven tape.
   const bool dynamic = threads.evaluations == Schedule::kDynamic;
   scoring_.schedule = stepping_.schedule = dynamic ? Schedule::kDynamic : Schedule::kStatic;
 }
@@ -354,7 +354,8 @@ void CpuSwarm::fused_step(const Motion& motion, const Builtin& function, double 
 
 void CpuSwarm::score(const Builtin& function) {
   clear_violations();
-  scoring_.guess = function.cost * kBlock;
+  scoring_.guess = function.uneven ? 0.0 : function.cost * kBlock;
+  if (function.uneven) scoring_.schedule = Schedule::kDynamic;
   each_group(scoring_, [&](const SwarmView& view, std::size_t begin, std::size_t end, int thread) {
     if (layout_.cooperative()) {
       score_slices(function, view, begin, end, thread);

@@ -51,6 +51,12 @@ class Reader {
     return load(first_ + block * block_step_ + place * kLanes + lane);
   }
 
+  [[nodiscard]] PYOPSO_RULE double one(Step block, Step column, Step lane) const {
+    Step place = start_ + column * step_;
+    if (indices_ != nullptr) place = indices_[place];
+    return constant_ ? first_[place] : first_[block * block_step_ + place * kLanes + lane];
+  }
+
  private:
   bool constant_;
   const std::int32_t* indices_;
@@ -174,7 +180,7 @@ PYOPSO_RULE void map_costly(const Frame& frame, const Instruction& it) {
 template <Operation kOperation>
 void map(const Frame& frame, const Instruction& it) {
   using O = Operation;
-  if constexpr (kOperation >= O::kSin || kOperation == O::kLog) {
+  if constexpr (kOperation >= O::kSin || kOperation == O::kLog || kOperation == O::kExpm1) {
     map_costly<kOperation>(frame, it);
   } else if constexpr (kOperation > O::kWhere ||
                        (kOperation >= O::kAdd && kOperation <= O::kDivide)) {
@@ -255,33 +261,100 @@ void dot(const Frame& frame, const Instruction& it) {
   }
 }
 
-void look_up(const Frame& frame, const Instruction& it) {
+// Each lane has an entry of its own, so these go lane by lane.
+void move(const Frame& frame, const Instruction& it) {
   const Reader<Kind::kAny> a(frame, it.a);
-  const double* table = frame.first[static_cast<int>(Source::kConstants)] + it.b.start;
-  const bool ranks = it.form == Form::kRank;
-  each_column<false>(frame, it, [&](Step block, Step column, Step lane) {
-    return Lanes<Vector>::each(a(block, 0, column, lane), Vector{}, [&](double x, double) {
-      return ranks ? table_rank(table, x) : table_entry(table, x);
-    });
-  });
+  const Reader<Kind::kAny> b(frame, it.b);
+  const Reader<Kind::kAny> c(frame, it.c);
+  const auto source = static_cast<int>(it.b.source);
+  const Step entry_step = it.b.source == Source::kConstants ? 1 : kLanes;
+  const Step lane_step = it.b.source == Source::kConstants ? 0 : 1;
+  for (Step block = 0; block < frame.blocks; ++block) {
+    double* const result = frame.cells + block * frame.cell_block_step() + it.result * kLanes;
+    const double* const table = frame.first[source] + block * frame.block_step[source];
+    for (Step column = 0; column < it.columns; ++column) {
+      for (Step lane = 0; lane < kLanes; ++lane) {
+        const Step entry = entry_at(a.one(block, column, lane), it.rows);
+        if (it.form == Form::kLoad) {
+          result[column * kLanes + lane] =
+              table[(it.b.start + entry) * entry_step + lane * lane_step];
+        } else {
+          const Step place = c.one(block, column, lane) != 0.0 ? entry : it.rows;
+          result[place * kLanes + lane] = b.one(block, column, lane);
+        }
+      }
+    }
+  }
 }
 
 using Kernel = void (*)(const Frame&, const Instruction&);
 
-// The kernel of each operation, in their order.
+// For machine code, which has only the plain arithmetic in line. Its factors are left out.
+template <Operation kOperation>
+void on_block(const double* a, const double* b, double* result) {
+  using O = Operation;
+  constexpr bool kScaled = kOperation >= O::kSin;
+  if constexpr (kScaled || kOperation == O::kLog || kOperation == O::kExpm1 ||
+                kOperation == O::kPower) {
+    using Block = Bundle<Vector, kColumnParts>;
+    const auto block_at = [](const double* first) __attribute__((always_inline)) {
+      return bundle_of<kColumnParts>([&](int k) __attribute__((always_inline)) {
+        return load(first + k * kWidth);
+      });
+    };
+    const Block one = splat<Block>(1.0);
+    const Block values =
+        operate<kOperation>(block_at(a), kOperation == O::kPower ? block_at(b) : one, one);
+    for (int k = 0; k < kColumnParts; ++k) store(result + k * kWidth, values.parts[k]);
+  } else {
+    for (Step lane = 0; lane < kLanes; lane += kWidth) {
+      const Vector first = load(a + lane);
+      const Vector second = arity(kOperation) > 1 ? load(b + lane) : first;
+      store(result + lane, operate<kOperation>(first, second, first));
+    }
+  }
+}
+
+// The kernels of each operation, in their order.
 template <int kCount, int... kOperations>
 struct Maps : Maps<kCount - 1, kCount - 1, kOperations...> {};
 
 template <int... kOperations>
 struct Maps<0, kOperations...> {
   static constexpr Kernel kKernels[] = {map<static_cast<Operation>(kOperations)>...};
+  static constexpr BlockOperation kOnBlocks[] = {on_block<static_cast<Operation>(kOperations)>...};
 };
+using AllMaps = Maps<static_cast<int>(Operation::kCount)>;
 
 PYOPSO_RULE Kernel kernel_of(const Instruction& it) {
-  using AllMaps = Maps<static_cast<int>(Operation::kCount)>;
-  static constexpr Kernel kByForm[] = {nullptr, fold<false>, dot, fold<true>, look_up, look_up};
+  static constexpr Kernel kByForm[] = {nullptr, fold<false>, dot, fold<true>, move, move};
   return it.form == Form::kMap ? AllMaps::kKernels[static_cast<int>(it.operation)]
                                : kByForm[static_cast<int>(it.form)];
+}
+
+// Writes the turn for every point, and says whether any wants it.
+bool begin_turn(const Frame& frame, const Instruction& head, std::int32_t turn) {
+  const Reader<Kind::kAny> wanted(frame, head.a);
+  bool any = false;
+  each_column<false>(frame, {head.form, head.operation, 1, 1, head.result, {}, {}, {}},
+                     [&](Step block, Step /*column*/, Step lane) __attribute__((always_inline)) {
+                       any |= Lanes<Vector>::any_differ(wanted(block, 0, 0, lane), Vector{});
+                       return splat<Vector>(turn);
+                     });
+  return any && turn < head.columns;
+}
+
+void interpret(const Frame& frame, const Instruction* it, const Instruction* end) {
+  for (; it < end; ++it) {
+    if (it->form != Form::kLoop) {
+      kernel_of (*it)(frame, *it);
+      continue;
+    }
+    for (std::int32_t turn = 0; begin_turn(frame, *it, turn); ++turn) {
+      interpret(frame, it + 1, it + 1 + it->rows);
+    }
+    it += it->rows;
+  }
 }
 
 }  // namespace
@@ -295,9 +368,13 @@ void run_tape_blocks(const Builtin& function, const double* blocks, std::size_t 
                     tape.indices,
                     cells,
                     static_cast<Step>(count)};
-  for (const Instruction* it = tape.instructions; it < tape.instructions + header.instructions;
-       ++it) {
-    kernel_of (*it)(frame, *it);
+  if (function.machine_code == nullptr) {
+    interpret(frame, tape.instructions, tape.instructions + header.instructions);
+  } else {
+    for (Step block = 0; block < frame.blocks; ++block) {
+      function.machine_code(tape.constants, tape.indices, blocks + block * frame.block_step[1],
+                            cells + block * frame.cell_block_step(), AllMaps::kOnBlocks);
+    }
   }
   for (Step block = 0; block < frame.blocks; ++block, cells += frame.cell_block_step()) {
     for (Step output = 0; output < header.outputs; ++output, values += kLanes) {

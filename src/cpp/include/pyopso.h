@@ -101,6 +101,10 @@ PYOPSO_API pyopso_error pyopso_function_create_shekel(size_t dim, size_t wells,
 PYOPSO_API pyopso_error pyopso_function_create_tape(const int32_t* words, size_t word_count,
                                                     const double* constants, size_t constant_count,
                                                     pyopso_function** out);
+/* Machine code that pyopso.jit has made of that tape, and that a CPU then runs in its place. It is
+ * trusted, and must outlive the function. NULL goes back to the tape. No run may be using it. */
+PYOPSO_API pyopso_error pyopso_function_set_machine_code(pyopso_function* function,
+                                                         void (*code)(void));
 /* Its number of variables, and of the numbers that it gives for each point. Only a tape may give
  * several. Either output may be NULL. */
 PYOPSO_API pyopso_error pyopso_function_shape(const pyopso_function* function, size_t* dim,

@@ -39,6 +39,7 @@ struct Function {
   std::unique_ptr<pyopso_function, void (*)(pyopso_function*)> handle{nullptr,
                                                                       pyopso_function_destroy};
   std::size_t dim = 0, outputs = 1;
+  py::object code;  // A tape's machine code.
 };
 
 // A pyopso_batch_function whose user pointer is a pyopso_function. It needs no GIL.

@@ -30,12 +30,21 @@ Function shekel(const Array<double>& centres, const Array<double>& widths) {
   });
 }
 
-Function from_tape(const Array<std::int32_t>& words, const Array<double>& constants) {
-  return made([&](auto out) {
+// `code` is None, or has the `address` of the tape's machine code and keeps that alive.
+Function from_tape(const Array<std::int32_t>& words, const Array<double>& constants,
+                   const py::object& code) {
+  Function function = made([&](auto out) {
     return pyopso_function_create_tape(words.data(), static_cast<std::size_t>(words.size()),
                                        constants.data(), static_cast<std::size_t>(constants.size()),
                                        out);
   });
+  if (code.is_none()) return function;
+  function.code = code;
+  const auto address = code.attr("address").cast<std::uintptr_t>();
+  // NOLINTNEXTLINE(performance-no-int-to-ptr): LLVM gives it as a number
+  const auto entry = reinterpret_cast<void (*)()>(address);
+  check(pyopso_function_set_machine_code(function.handle.get(), entry));
+  return function;
 }
 
 // The number of points in an array whose last axis must be the variables.
@@ -99,7 +108,7 @@ void bind_functions(py::module_& module) {
   py::class_<Function>(module, "Function")
       .def_static("named", &named)
       .def_static("shekel", &shekel)
-      .def_static("tape", &from_tape)
+      .def_static("tape", &from_tape, py::arg("words"), py::arg("constants"), py::arg("code") = py::none())
       .def("shift", &shift)
       .def("describe", &describe)
       .def("evaluate", &evaluate);

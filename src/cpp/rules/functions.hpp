@@ -8,6 +8,12 @@
 
 namespace pyopso {
 
+// One operation of a tape on a block's numbers, of which `b` may be unused.
+using BlockOperation = void (*)(const double* a, const double* b, double* result);
+// A tape's instructions as machine code, for one block. It calls `operations` for the costly ones.
+using MachineCode = void (*)(const double* constants, const std::int32_t* indices,
+                             const double* block, double* cells, const BlockOperation* operations);
+
 // A built-in function of a given dimension, or a tape, ready to evaluate.
 struct Builtin {
   std::size_t function;  // Its place in `Functions`.
@@ -21,10 +27,17 @@ struct Builtin {
   std::size_t tape_size = 0;
   std::size_t outputs = 1;  // The numbers that it gives for a point. The first is its value.
   double cost = 0.0;        // Roughly the nanoseconds that a CPU takes for a point.
+  bool uneven = false;  // Whether that depends on the point, so that it may be far more.
+  MachineCode machine_code = nullptr;
+  std::uint64_t stamp = 0;  // The same only for the same offset, table and tape.
 };
 
 // Past this cost, a batch may take so long that Ctrl-C must be able to cut it short.
 constexpr double kCostlyPoint = 2e4;
+
+inline bool is_costly(const Builtin& function) {
+  return function.uneven || function.cost > kCostlyPoint;
+}
 
 // What is known about one variable of a function.
 struct Known {

@@ -5,7 +5,7 @@
 
 namespace pyopso {
 
-// In order of arity. src/pyopso/_jit/recording.py lists them in the same order.
+// In order of arity. src/pyopso/_jit/graph.py lists them in the same order.
 enum class Operation : std::int32_t {
   kCopy,
   kAbs,
@@ -26,10 +26,14 @@ enum class Operation : std::int32_t {
   kLess,
   kLessEqual,
   kEqual,
+  kNotEqual,
+  kAnd,
+  kOr,
   kCopysign,
   kFmod,
   kPower,
   kArctan2,
+  kRoughPower,
   kWhere,
   // These take the products beside them too, each rounded by itself.
   kProductPlus,
@@ -77,12 +81,16 @@ PYOPSO_RULE F operate(F a, [[maybe_unused]] F b, [[maybe_unused]] F c) {
   if constexpr (kOperation == O::kLess) return a < b ? yes : no;
   if constexpr (kOperation == O::kLessEqual) return a <= b ? yes : no;
   if constexpr (kOperation == O::kEqual) return a == b ? yes : no;
+  if constexpr (kOperation == O::kNotEqual) return a != b ? yes : no;
+  if constexpr (kOperation == O::kAnd) return a != 0.0 ? (b != 0.0 ? yes : no) : no;
+  if constexpr (kOperation == O::kOr) return a != 0.0 ? yes : (b != 0.0 ? yes : no);
   if constexpr (kOperation == O::kCopysign) return with_sign(a, plain_nan(b));
   if constexpr (kOperation == O::kFmod) {  // A remainder is exact, so every libm agrees on it.
     return Lanes<F>::each(a, b, [](double x, double y) { return ::fmod(x, y); });
   }
   if constexpr (kOperation == O::kPower) return power(a, b);
   if constexpr (kOperation == O::kArctan2) return angle_of(a, b);
+  if constexpr (kOperation == O::kRoughPower) return rough_power(a, b);
   if constexpr (kOperation == O::kWhere) return a != 0.0 ? b : c;
   if constexpr (kOperation == O::kProductPlus) return a * b + c;
   if constexpr (kOperation == O::kProductMinus) return a * b - c;
@@ -90,34 +98,6 @@ PYOPSO_RULE F operate(F a, [[maybe_unused]] F b, [[maybe_unused]] F c) {
   if constexpr (kOperation == O::kSin) return c * bounded_sine(a * b);
   if constexpr (kOperation == O::kCos) return c * bounded_cosine(a * b);
   if constexpr (kOperation == O::kExp) return c * exponential(a * b);
-}
-
-// The same for an operation that is known only at run time.
-template <int kFirst = 0>
-PYOPSO_RULE double operate(Operation operation, double a, double b, double c) {
-  constexpr auto kOperation = static_cast<Operation>(kFirst);
-  if constexpr (kOperation == Operation::kCount) {
-    return kNaN;
-  } else {
-    if (operation == kOperation) return operate<kOperation, double>(a, b, c);
-    return operate<kFirst + 1>(operation, a, b, c);
-  }
-}
-
-// A table is its length, then its entries. NaN for a position outside it.
-PYOPSO_RULE double table_entry(const double* table, double position) {
-  return position >= 0.0 && position < table[0] ? table[1 + static_cast<std::size_t>(position)]
-                                                : kNaN;
-}
-
-// How many entries of a rising table are not above x.
-PYOPSO_RULE double table_rank(const double* table, double x) {
-  std::size_t rank = 0;
-  for (auto left = static_cast<std::size_t>(table[0]); left > 0; left /= 2) {
-    const std::size_t next = rank + (left + 1) / 2;
-    rank = x < table[next] ? rank : next;
-  }
-  return static_cast<double>(rank);
 }
 
 }  // namespace pyopso

@@ -93,7 +93,7 @@ template <class F>
 PYOPSO_RULE F extended_exponential(DoubleDouble<F> x) {
   const F bounded = exponent_in_range(x.high);
   const F k = nearest(bounded * kLog2E);
-  const F low = bounded == x.high ? x.low : splat<F>(0.0);
+  const F low = pick(bounded == x.high, x.low, splat<F>(0.0));
   const DoubleDouble<F> r = exact_sum(bounded - k * kLn2High, low - k * kLn2Low);
   const DoubleDouble<F> sum = ordered_sum(splat<F>(1.0), r.high);
   return scaled(sum.high + (sum.low + (r.low * sum.high + exponential_tail(r.high))), k);
@@ -122,7 +122,7 @@ PYOPSO_RULE F exponential_less_one(F x) {
   const F scale = detail::power_of_two(clamp(k, -60.0, 60.0));
   const F near = ((scale - 1.0) + scale * r) + scale * tail;
   const F far = detail::scaled(1.0 + (r + tail), k) - 1.0;
-  return with_sign(magnitude(k) < 50.0 ? near : far, x);
+  return with_sign(pick(magnitude(k) < 50.0, near, far), x);
 }
 
 template <class F>
@@ -145,11 +145,21 @@ PYOPSO_RULE F power(F x, F y) {
   const DoubleDouble<F> log = detail::extended_logarithm(size);
   DoubleDouble<F> exponent = exact_product(detail::log_anywhere(size, log.high), y);
   exponent.low = exponent.low + log.low * y;
-  F result = size == 1.0 ? one : detail::extended_exponential(exponent);
-  const F sign = nearest(0.5 * y) == 0.5 * y ? one : x;
-  const F negative = size < kInfinity ? splat<F>(kNaN) : result;
-  result = nearest(y) == y ? with_sign(result, sign) : (x < 0.0 ? negative : result);
-  return y == 0.0 ? one : result;
+  F result = pick(size == 1.0, one, detail::extended_exponential(exponent));
+  const F sign = pick(nearest(0.5 * y) == 0.5 * y, one, x);
+  const F negative = pick(size < kInfinity, splat<F>(kNaN), result);
+  result = pick(nearest(y) == y, with_sign(result, sign), pick(x < 0.0, negative, result));
+  return pick(y == 0.0, one, result);
+}
+
+// |x|^y to within a tenth for |y| up to 1, which is enough to choose the size of a step. A double's
+// leading bits, read as a whole number, are nearly its logarithm. NaN counts as huge.
+template <class F>
+PYOPSO_RULE F rough_power(F x, F y) {
+  constexpr double kOne = 0x3ff00000;
+  const F bits = to_real<F>(to_bits(magnitude(least(x, splat<F>(kInfinity)))) >> 32);
+  const F scaled = clamp((bits - kOne) * y + kOne, 0.0, 0x7fe00000);
+  return from_bits<F>(to_bits(scaled + 0x1p52) << 32);
 }
 
 // As C's atan2. The polynomial is a Chebyshev fit for |t| up to tan(pi / 8).

@@ -318,7 +318,7 @@ def add_constraints(
         lower, upper = _limits(limits, count)
         added.limits.append(Limits(name, lower, upper))
         added.functions.append(components)
-        engine.add_constraint(lower, upper, components if tape is None else tape.native)
+        engine.add_constraint(lower, upper, components if tape is None else tape.for_run())
         _keep(engine, kept, count)
         components.name, defers = name, parallel
         if parallel is None and tape is None and fun is not np.asarray and not kept.any():

@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.recording import Form, Operation, Recording
-from pyopso._jit.traced import BOOL, FLOAT, INT, UFUNCS, implements, lift, recording_in
+from pyopso._jit.graph import Form, Operation
+from pyopso._jit.recording import Recording
+from pyopso._jit.stand_in import UFUNCS, implements, recording_in
+from pyopso._jit.traced import BOOL, FLOAT, INT, lift
 from pyopso._jit.ufuncs import common_dtype, where
+
+# So few entries are quicker to compare with one by one than to search.
+_FEW_ENTRIES = 8
 
 
 def _sum_of_products(a: Any, b: Any) -> Any:
@@ -89,7 +94,8 @@ def _cross(recording: Recording, a: Any, b: Any) -> Any:
 def _norm(
     recording: Recording, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False
 ) -> Any:
-    x = x.astype(FLOAT)
+    x = lift(recording, x)
+    x = abs(x) if x.dtype.kind == "c" else x.astype(FLOAT)
     axes = tuple(range(x.ndim) if axis is None else np.atleast_1d(axis))
     if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
         return np.sqrt(np.sum(x * x, axes, keepdims=keepdims))
@@ -110,7 +116,7 @@ def _norm(
 def _polyval(recording: Recording, p: Any, x: Any) -> Any:
     x = lift(recording, x)
     total = np.zeros_like(x)
-    for coefficient in lift(recording, p):
+    for coefficient in lift(recording, getattr(p, "coeffs", p)):
         total = total * x + coefficient
     return total
 
@@ -127,48 +133,83 @@ def _linspace(
     return points
 
 
-def _look_up(form: Form, table: Any, key: Any, dtype: np.dtype[Any]) -> Any:
-    numbers = np.concatenate([[len(table)], table], dtype=np.float64)
-    key.recording.require_room(numbers.size)
-    ids = key.recording.record(form, Operation.COPY, key.ids, table=numbers.tobytes())
-    return key.like(ids, dtype)
+@implements(np.convolve)
+def _convolve(recording: Recording, a: Any, v: Any, mode: str = "full") -> Any:
+    a, v = sorted((np.ravel(lift(recording, it)) for it in (a, v)), key=len, reverse=True)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(a, len(v) - 1), len(v))
+    skipped = {"full": 0, "same": (len(v) - 1) // 2, "valid": len(v) - 1}[mode]
+    count = len(a) if mode == "same" else len(windows) - 2 * skipped
+    return windows[skipped : skipped + count] @ v[::-1]
 
 
 @implements(np.take)
 def take(recording: Recording, a: Any, indices: Any, axis: int | None = None) -> Any:
-    """An index that depends on the variables gives NaN when it is out of range."""
     a = lift(recording, a)
-    if not recording_in(indices):
-        return a.like(np.take(a.ids, indices, axis))
-    indices = lift(recording, indices)
-    if indices.dtype == FLOAT:
+    indices = lift(recording, indices) if recording_in(indices) else np.asarray(indices)
+    if indices.dtype.kind == "f":
         raise TypeError("indices must be integers")
-    if axis is not None and a.ndim > 1:
-        before, after = a.shape[:axis], a.shape[axis:][1:]
-        lines = np.moveaxis(a, axis, -1).reshape(-1, a.shape[axis])
-        taken = np.stack([take(recording, line, indices) for line in lines])
-        taken = taken.reshape(before + after + indices.shape)
-        picked = range(len(before), len(before) + indices.ndim)
-        return np.moveaxis(taken, range(-indices.ndim, 0), picked)
-    a = a.flatten()
-    places = where(indices < 0, indices + len(a), indices)
-    if (table := recording.values_of(a.ids)) is not None:
-        return _look_up(Form.ENTRY, table, places, a.dtype)
-    chosen = np.max(where(np.equal.outer(places, np.arange(len(a))), a, -np.inf), -1)
-    return a.like(where((places >= 0) & (places < len(a)), chosen, np.nan).ids)
+    a, axis = (a.flatten(), 0) if axis is None else (a, axis % a.ndim)
+    return a[(slice(None),) * axis + (indices.astype(int),)].copy()
+
+
+def entries(table: Any, places: Any) -> Any:
+    """Those of a vector, at places that are known to lie in it."""
+    if not recording_in(places):
+        return table[places]
+    recording = places.recording
+    table = lift(recording, table)
+    return table.like(recording.load(recording.table(recording.settled(table.ids)), places.ids))
+
+
+def _evenly_spaced(table: Any) -> bool:
+    if recording_in(table) or not (np.isfinite(table).all() and table[-1] > table[0]):
+        return False
+    even, step = np.linspace(table[0], table[-1], len(table), retstep=True)
+    return bool(abs(table - even).max() < 0.25 * step)
+
+
+def interval_of(table: Any, x: Any) -> Any:
+    """The last j for which table[j] <= x, but from 0 to the last but one. The table must rise."""
+    last = len(table) - 2
+    if not recording_in([table, x]):
+        return np.clip(np.searchsorted(table, x, "right") - 1, 0, last)
+    recording = recording_in([table, x])
+    assert recording is not None
+    x = lift(recording, x)
+    if len(table) <= _FEW_ENTRIES:
+        place = np.zeros_like(x, FLOAT)
+        for edge in table[1:-1]:
+            place = place + (edge <= x)
+    elif _evenly_spaced(table):  # The nearest entry is then one end of the interval.
+        nearest = np.rint((x - table[0]) * ((last + 1) / (table[-1] - table[0])))
+        nearest = np.clip(nearest, 1.0, float(last))
+        place = nearest - (x < entries(table, nearest))
+    else:
+        place, left = np.zeros_like(x, FLOAT), last
+        while left:
+            following = place + (left + 1) // 2
+            place, left = where(x < entries(table, following), place, following), left // 2
+    return place.like(place.ids, INT)
 
 
 @implements(np.searchsorted)
 def _searchsorted(recording: Recording, a: Any, v: Any, side: str = "left") -> Any:
     v = lift(recording, v)
-    if recording_in(a) or np.isnan(a).any():
-        v = np.expand_dims(v, -1)
+    if recording_in(a) or np.isnan(a).any() or len(a) < 2:
+        a, v = lift(recording, a), np.expand_dims(v, -1)
         last = np.isnan(v)  # NaN sorts last, and equals itself.
         return np.sum((a < v) | (last & ~np.isnan(a)) if side == "left" else (a <= v) | last, -1)
-    if side == "right":
-        return _look_up(Form.RANK, a, v, INT)
-    below = len(a) - _look_up(Form.RANK, -np.asarray(a, np.float64)[::-1], -1.0 * v, INT)
-    return where(np.isnan(v), len(a), below)
+    table = np.asarray(a, np.float64)
+    table, key = (table, v) if side == "right" else (-table[::-1], -1.0 * v)
+    rank = where(key >= table[-1], len(a), where(key < table[0], 0, interval_of(table, key) + 1))
+    return where(np.isnan(v), len(a), rank if side == "right" else len(a) - rank)
+
+
+@implements(np.digitize)
+def _digitize(recording: Recording, x: Any, bins: Any, right: bool = False) -> Any:
+    if not recording_in(bins) and (np.diff(bins) < 0).any():
+        return len(bins) - _digitize(recording, x, bins[::-1], right)
+    return _searchsorted(recording, bins, x, "left" if right else "right")
 
 
 @implements(np.interp)
@@ -184,19 +225,16 @@ def _interp(
     if isinstance(xp, np.ndarray) and not (np.diff(xp) >= 0).all():
         recording.refuse("the xp of np.interp must be in rising order")
 
-    def at(table: Any, index: Any) -> Any:
-        return take(recording, table, index) if recording_in([table, index]) else table[index]
-
     inside = fp[0]
     if len(xp) > 1:
-        j = np.clip(np.searchsorted(xp, x, "right") - 1, 0, len(xp) - 2)
+        j = interval_of(xp, x)
         with np.errstate(all="ignore"):
             slopes = np.diff(fp) / np.diff(xp)
-        slope, x0, f0 = at(slopes, j), at(xp, j), at(fp, j)
+        slope, x0, f0 = entries(slopes, j), entries(xp, j), entries(fp, j)
         inside = slope * (x - x0) + f0
         if not (isinstance(slopes, np.ndarray) and np.isfinite([slopes, np.diff(xp)]).all()):
-            f1 = at(fp, j + 1)  # NumPy tries from the other end where infinities give NaN.
-            other = slope * (x - at(xp, j + 1)) + f1
+            f1 = entries(fp, j + 1)  # NumPy tries from the other end where infinities give NaN.
+            other = slope * (x - entries(xp, j + 1)) + f1
             inside = where(np.isnan(inside), where(np.isnan(other) & (f0 == f1), f0, other), inside)
             inside = where(np.isnan(x), np.nan, where(x == x0, f0, inside))
     inside = where(x == xp[-1], fp[-1], inside)

@@ -29,7 +29,8 @@ def rebuilt(value: Any, change: Callable[[Any], Any]) -> Any:
     if isinstance(value, Mapping):
         return {name: rebuilt(item, change) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return getattr(value, "_make", type(value))([rebuilt(item, change) for item in value])
+        kind = list if isinstance(value, list) else type(value)
+        return getattr(value, "_make", kind)([rebuilt(item, change) for item in value])
     return change(value)
 
 
@@ -42,6 +43,9 @@ class Slot:
     dtype: np.dtype[Any]
 
     def of(self, numbers: Floats) -> Any:
+        if self.dtype.kind == "c":
+            pairs = numbers[self.start : self.start + 2 * math.prod(self.shape)]
+            return pairs.copy().view(self.dtype).reshape(self.shape)[()]
         own = numbers[self.start : self.start + math.prod(self.shape)].reshape(self.shape)
         convertible = self.dtype != float and np.isfinite(own).all()
         return (own.astype(self.dtype) if convertible else own)[()]
@@ -61,3 +65,20 @@ class Compiled:
 
     def _filled(self, numbers: Floats) -> Any:
         return rebuilt(self.returned, lambda it: it.of(numbers) if isinstance(it, Slot) else it)
+
+
+@dataclass(frozen=True)
+class Jacobians:
+    """Unless the tape works `backwards`, it takes a point and a direction, and each variable's
+    direction is one more point of a block."""
+
+    tape: Tape
+    backwards: bool
+
+    def __call__(self, rows: Floats) -> Floats:
+        """For each row, the derivative of each output by each coordinate."""
+        count, dim = rows.shape
+        if self.backwards:
+            return self.tape(rows).reshape(count, -1, dim)
+        directed = np.hstack([rows.repeat(dim, 0), np.tile(np.eye(dim), (count, 1))])
+        return np.ascontiguousarray(self.tape(directed).reshape(count, dim, -1).swapaxes(1, 2))

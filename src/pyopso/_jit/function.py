@@ -9,27 +9,32 @@ from types import MethodType
 from typing import TYPE_CHECKING, Any
 
 from pyopso._base.numbers import shown
+from pyopso._jit.inside import INSIDE
 from pyopso._jit.points import GivenPoint, Points
 from pyopso.errors import InvalidTypeError
 
 if TYPE_CHECKING:
+    from pyopso._jit.kept import Kept
     from pyopso._jit.trace import Trace
 
 
 class Jit:
-    """A NumPy function that the core runs."""
+    """A Python function that the core runs."""
 
     __wrapped__: Callable[..., Any]
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], traces: list[Kept] | None = None) -> None:
         functools.update_wrapper(self, function, updated=())
-        self._checked: Trace | None = None
+        #: The last that were used come first.
+        self._traces = [] if traces is None else traces
 
     def __repr__(self) -> str:
         return f"pyopso.jit({self.__wrapped__!r})"
 
     def __get__(self, instance: Any, _owner: Any = None) -> Jit:
-        return self if instance is None else Jit(MethodType(self.__wrapped__, instance))
+        return (
+            self if instance is None else Jit(MethodType(self.__wrapped__, instance), self._traces)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # As a decorator, this took the function's name, by which pickle will look for that.
@@ -44,27 +49,17 @@ class Jit:
     def trace(
         self, points: Points, args: tuple[Any, ...], keywords: Mapping[str, Any] | None = None
     ) -> Trace:
-        """Nothing else can tell whether data have changed, so the function is always traced anew.
+        """An earlier one is used again if nothing that the function read has changed."""
+        from pyopso._jit.kept import kept_trace
 
-        Checking and compiling, which take far longer, are spared if it did the same as last time.
-        """
-        from pyopso._jit.checks import check
-        from pyopso._jit.trace import Call, record
-
-        trace = record(Call(self.__wrapped__, args, keywords or {}), points)
-        checked = self._checked
-        if checked is not None and trace.repeats(checked):
-            trace.tapes = checked.tapes
-        else:
-            check(trace, points)
-            self._checked = trace
-        return trace
+        return kept_trace(self._traces, self.__wrapped__, points, args, keywords or {})
 
     def __call__(self, x: Any, /, *args: Any, **keywords: Any) -> Any:
-        from pyopso._jit.trace import INSIDE
-
-        if adapt := INSIDE.get():
-            return adapt(self.__wrapped__)(x, *args, **keywords)
+        if call := INSIDE.get():
+            return call(self.__wrapped__, x, *args, **keywords)
+        for kept in self._traces[:1]:
+            if kept.takes(self.__wrapped__, x, args, keywords):
+                return kept.at(x)
         point = GivenPoint(x)
         return self.trace(point, args, keywords).compiled(point.probes())[0]
 
@@ -80,11 +75,11 @@ class Jit:
 
 
 def jit(function: Callable[..., Any], /) -> Jit:
-    """Compiles a NumPy function, so that it runs in the core as a built-in function does.
+    """Compiles a Python function, so that it runs in the core as a built-in function does.
 
     It serves as an objective or a constraint. Its first argument is the variables, and the others
     are data. Calling the result gives the same bits as a run does. What cannot be compiled, such as
-    a branch on a variable, raises `pyopso.TraceError` when the function is first used.
+    a call of a simulator, raises `pyopso.TraceError` when the function is first used.
     """
     if not callable(function):
         raise InvalidTypeError(f"jit takes a function; got {shown(function)}")

@@ -4,31 +4,36 @@ from __future__ import annotations
 
 from collections import Counter
 
-from pyopso._jit.recording import SCALED, Form, Operation
+from pyopso._jit.graph import SCALED, Form, Operation
 from pyopso._jit.steps import Operand, Source, Step, Steps
 
 
 def fuse(steps: Steps) -> list[Step]:
     operands = [steps.outputs, *(operand for step in steps.steps for operand in step.operands)]
     uses = Counter(node for operand in operands for node in operand.nodes)
-    kept: dict[int, Step] = {}
+    maps: dict[int, Step] = {}
+    absorbed: set[int] = set()
 
     def maker(step: Step, operand: Operand) -> Step | None:
         """The step that makes just this operand, element by element, for this step alone."""
         if operand.ids is not None or not operand.nodes or uses[operand.nodes[0]] > 1:
             return None
-        made = kept[operand.nodes[0]]
+        made = maps.get(operand.nodes[0])
+        if made is None or (made.columns, made.loop) != (step.columns, step.loop):
+            return None
         whole = (operand.start, operand.step) == (steps.starts[made.node], step.columns > 1)
-        return made if whole and (made.form, made.columns) == (Form.MAP, step.columns) else None
+        return made if whole else None
 
     for step in steps.steps:
-        for side in (0, 1) if step.form == Form.MAP else ():
+        if step.form != Form.MAP:
+            continue
+        for side in (0, 1):
             made = maker(step, step.operands[side])
             if made is not None and _absorb(step, side, made, steps.one):
-                del kept[made.node]
+                absorbed.add(made.node)
                 break
-        kept[step.node] = step
-    return list(kept.values())
+        maps[step.node] = step
+    return [step for step in steps.steps if step.node not in absorbed]
 
 
 def _absorb(step: Step, side: int, made: Step, one: Operand) -> bool:

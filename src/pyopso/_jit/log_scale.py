@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyopso._jit.compiler import compile_tape
-from pyopso._jit.recording import Form, Operation, Recording
-from pyopso._jit.tape import Tape
+from pyopso._jit.graph import Form, Graph, Operation
+from pyopso._jit.tape import Tape, compile_tape
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
@@ -17,9 +16,8 @@ if TYPE_CHECKING:
 
 @functools.cache
 def _tape(operation: Operation) -> Tape:
-    recording = Recording(1)
-    value = recording.record(Form.MAP, operation, recording.variables)
-    return compile_tape(recording, value)
+    graph = Graph(1)
+    return compile_tape(graph, graph.record(Form.MAP, operation, graph.variables))
 
 
 def log_scale(coordinates: Any) -> Any:

@@ -34,14 +34,10 @@ def _columns(compiled: Compiled, batched: Outputs | None, rows: Floats) -> dict[
     return {name: [one[name] for one in found] for name in found[0]}
 
 
-def _jacobians(tape: Tape, rows: Floats) -> Floats:
-    return tape(rows).reshape(len(rows), -1, rows.shape[1])
-
-
 def _run(tape: Tape, sizes: list[int], engine: Engine) -> None:
     if sizes:
         engine.size_outputs(sizes)
-    engine.run_function(tape.native)
+    engine.run_function(tape.for_run())
 
 
 class TracedObjective(Objective):
@@ -58,7 +54,7 @@ class TracedObjective(Objective):
     @property
     def fingerprint(self) -> dict[str, str]:
         # The core refuses another tape by itself, if it is the one to run it.
-        return {"compiled function or its data": self._digest} if self._digest else {}
+        return {"compiled function or data": self._digest} if self._digest else {}
 
     def outputs_at(self, row: Floats) -> dict[str, Any] | None:
         if self._columns is None or np.isnan(row).any():
@@ -119,7 +115,7 @@ class TracedObjective(Objective):
             return False
         trace, ids = self._traced_main(space, calling)
         try:
-            return bool(ids.size and trace.jacobian_tape(ids))
+            return bool(ids.size and trace.jacobians(ids))
         except TraceError:  # It is too large, so differences must do.
             return False
 
@@ -135,7 +131,7 @@ class TracedObjective(Objective):
             batched = calling.outputs if calling.vectorized else None
             function = partial(_columns, trace.compiled, batched)
         self._digest, self._columns = trace.tape(ids).digest, None
-        jac = calling.jac and partial(_jacobians, trace.jacobian_tape(ids))
+        jac = calling.jac and trace.jacobians(ids)
         return function, calling._replace(args=(), vectorized=True, jac=jac)
 
     def in_python(self, space: Space, calling: Calling) -> tuple[Callable[..., Any], Calling]:

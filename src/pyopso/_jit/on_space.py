@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 class SpacePoints(Points):
     def __init__(self, space: Space, vectorized: bool) -> None:
         self._space, self.dim, self.vectorized = space, space.dim, vectorized
-        self.python_numbers = space.named and not vectorized
 
     def traced(self, row: Any) -> Any:
         space = self._space
@@ -39,7 +38,9 @@ class SpacePoints(Points):
 
     def _given(self, values: Any, shape: tuple[int, ...]) -> Any:
         batch = values.reshape(1, *shape)
-        return batch if self.vectorized else batch[0]
+        if self.vectorized or shape or not hasattr(batch, "in_python"):
+            return batch if self.vectorized else batch[0]
+        return batch[0].in_python()
 
     def plain(self, rows: Floats) -> Any:
         return self._space.batch(rows) if self.vectorized else self._space.point(rows[0])
@@ -64,7 +65,7 @@ def _chosen(name: str, choice: Choice, column: Any) -> Any:
     if len(choice.values) > 1:
         column.recording.refuse(
             f"the variable {name!r} is a Choice of things that are not numbers. Use an Integer and "
-            "np.take(data, index), or call it without pyopso.jit"
+            "a list, or call it without pyopso.jit"
         )
     return choice._table.repeat(choice._size)
 

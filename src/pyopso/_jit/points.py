@@ -20,8 +20,8 @@ PROBES = 3
 
 class Points(abc.ABC):
     dim: int
-    #: Whether single variables are Python's numbers, and whether the function takes a batch.
-    python_numbers = vectorized = False
+    #: Whether the function takes a batch.
+    vectorized = False
 
     @abc.abstractmethod
     def traced(self, row: Any) -> Any:
@@ -40,7 +40,7 @@ class GivenPoint(Points):
     """The point of a direct call: an array of any shape, or a dict of numbers and arrays."""
 
     def __init__(self, x: Any) -> None:
-        self._x, self.python_numbers = x, isinstance(x, Mapping)
+        self._x, self._named = x, isinstance(x, Mapping)
         if isinstance(x, Mapping):
             arrays = {name: np.asarray(it) for name, it in x.items() if _is_numeric(it)}
         else:
@@ -57,17 +57,20 @@ class GivenPoint(Points):
         for name, array in self._arrays.items():
             own = numbers[..., start : start + array.size]
             parts[name], start = own.reshape(own.shape[:-1] + array.shape)[()], start + array.size
-        return parts if self.python_numbers else parts[None]
+        return parts if self._named else parts[None]
 
     def traced(self, row: Any) -> Any:
         ids = self.split(row.ids)
-        if not self.python_numbers:
+        if not self._named:
             return row.like(ids)
         typed = {name: row.like(ids[name], _widest(it)) for name, it in self._arrays.items()}
-        return {**self._x, **typed}
+        return {
+            **self._x,
+            **{name: it if it.ndim else it.in_python() for name, it in typed.items()},
+        }
 
     def plain(self, rows: Floats) -> Any:
-        if not self.python_numbers:
+        if not self._named:
             return self.split(rows[0].copy())
         typed = {name: it.astype(_widest(it)) for name, it in self._arrays.items()}
         return {**self._x, **{name: it if it.ndim else it.item() for name, it in typed.items()}}

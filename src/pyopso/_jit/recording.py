@@ -1,161 +1,130 @@
-"""The operations that a function performed on its variables.
-
-Every number that it computed has an id, and a traced array is an array of ids. So NumPy itself does
-all slicing, reshaping and broadcasting, and only arithmetic is recorded.
-"""
+"""A graph while it is recorded: for which points the function is running, and which have failed."""
 
 from __future__ import annotations
 
-import copy
-import enum
-import math
-from bisect import bisect_right
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol
 
 import numpy as np
 
+from pyopso._jit.graph import ONE, ZERO, Form, Graph, Ids, Operation, Table
+from pyopso._jit.journal import Journal, root_of
+from pyopso._jit.tape import compile_tape
 from pyopso.errors import TraceError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
 
-#: An int32 array of ids, or one int32.
-Ids: TypeAlias = Any
-
-#: The limits for one point: array operations, and the numbers that they and the data come to.
-MAX_OPERATIONS, MAX_NUMBERS = 100_000, 2**25
-TOO_LARGE = "Use less data, or call it without pyopso.jit"
+_REMEMBERED_TERMS = 6
 
 
-class Operation(enum.IntEnum):
-    """As in rules/operations.hpp."""
-
-    COPY, ABS, SQRT, RINT, FLOOR, EXPM1, LOG, LOG2, LOG10, LOG_SCALE = range(10)
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL = range(10, 19)
-    COPYSIGN, FMOD, POWER, ARCTAN2 = range(19, 23)
-    WHERE, PRODUCT_PLUS, PRODUCT_MINUS, MINUS_PRODUCT, SIN, COS, EXP = range(23, 30)
+class Exhausted(BaseException):
+    """A point has passed a limit of the compiled function. No except clause takes this."""
 
 
-#: On a tape these give c * f(a * b). A recording has only their a.
-SCALED = (Operation.SIN, Operation.COS, Operation.EXP)
+class Handler(Protocol):
+    """An except clause."""
+
+    kinds: Any
+
+    def divert(self, condition: int, error: BaseException) -> None:
+        """Takes over the running points for which the condition holds."""
 
 
-class Form(enum.IntEnum):
-    """As in rules/tape.hpp, and two for the numbers that nothing computes."""
-
-    MAP, FOLD, DOT, SCAN, ENTRY, RANK, VARIABLES, CONSTANTS = range(8)
-
-
-class Node(NamedTuple):
-    """One array operation. Equal nodes give equal numbers, so each is recorded once."""
-
-    form: Form
-    operation: Operation
-    #: What the operands broadcast to. A fold, a dot and a scan run along its last axis.
-    shape: tuple[int, ...]
-    #: The shape and ids of each.
-    operands: tuple[tuple[tuple[int, ...], bytes], ...] = ()
-    #: Constants, or the table of an entry or a rank.
-    data: bytes = b""
-
-    @property
-    def result_shape(self) -> tuple[int, ...]:
-        return self.shape[:-1] if self.form in (Form.FOLD, Form.DOT) else self.shape
-
-
-class Recording:
-    """If given the nodes of an `earlier` recording, it refuses the first step that differs."""
-
-    #: The id of the constant 0. NumPy's functions that pad with zeros therefore work on ids.
-    ZERO = 0
-
-    def __init__(self, dim: int, earlier: list[Node] | None = None) -> None:
-        self.nodes: list[Node] = []
-        #: Node i has the ids from starts[i] up to starts[i + 1].
-        self.starts = [0]
-        #: The first refusal, which counts even if the function catches it.
-        self.refusal: TraceError | None = None
-        #: Whether single variables would be Python's numbers, not NumPy's.
-        self.python_numbers = False
-        #: Whether the function may have tried to store a traced number in a plain array.
-        self.wrote_to_data = False
-        self._earlier = earlier
-        self._known: dict[Node, int] = {}
-        self._operations = self._numbers = 0
-        self.constants(np.float64(0.0))
-        self.variables = self._ids(Node(Form.VARIABLES, Operation.COPY, (dim,)))
-
-    def continued(self) -> Recording:
-        """A copy to which more can be added."""
-        other = copy.copy(self)
-        other.nodes, other.starts = self.nodes.copy(), self.starts.copy()
-        other._known = self._known.copy()
-        return other
+class Recording(Graph):
+    def __init__(self, dim: int) -> None:
+        super().__init__(dim)
+        self.journal = Journal()
+        #: The conditions that a point has come this way, and that it has failed.
+        self.guard, self.failed = ONE, ZERO
+        #: The numbers that a point has computed in loops of open length.
+        self.work = ZERO
+        #: The innermost comes last.
+        self.handlers: list[Handler] = []
+        #: The exits that points have taken, by their age; see `flow.Exit`.
+        self.arrivals: list[int] = []
+        #: The first exception that failed some points.
+        self.error: BaseException | None = None
+        #: The buffers of the arrays that an open loop writes to, by the id of their roots. Such an
+        #: array holds its buffer's ids, which are addresses until the loop ends.
+        self.buffers: dict[int, Table] = {}
+        #: The roots that were written to at a traced index, and would be better off in a buffer.
+        self.scattered: dict[int, Any] = {}
+        #: The relative tolerance of the coarsest solver.
+        self.tolerance = 0.0
+        #: The file and line that is running.
+        self.line: tuple[str, int] | None = None
+        #: Calls a function of the user's, as the interpreter does.
+        self.call: Callable[..., Any] = lambda function, *args, **options: function(
+            *args, **options
+        )
+        #: Answers a question that Python itself asks of a condition.
+        self.decide: Callable[[int], bool] | None = None
 
     def refuse(self, message: str) -> NoReturn:
         error = TraceError(message)
+        error.filename, error.lineno = self.line or (None, None)
         self.refusal = self.refusal or error
         raise error
 
-    def require_room(self, numbers: int) -> None:
-        if self._numbers + numbers > MAX_NUMBERS:
-            self.refuse(f"it computes more than {MAX_NUMBERS:,} numbers for a point. {TOO_LARGE}")
+    def fail_if(self, condition: int, error: BaseException) -> None:
+        """Python would raise the error for the running points where the condition holds."""
+        if condition == ZERO:
+            return
+        for handler in reversed(self.handlers):
+            if isinstance(error, handler.kinds):
+                handler.divert(condition, error)
+                return
+        self.error = self.error or error
+        self.failed = self.either(self.failed, self.both(self.guard, condition))
 
-    def constants(self, values: Floats | np.float64) -> Ids:
-        self.require_room(values.size)
-        return self._ids(Node(Form.CONSTANTS, Operation.COPY, values.shape, (), values.tobytes()))
-
-    def record(self, form: Form, operation: Operation, *operands: Ids, table: bytes = b"") -> Ids:
-        """The ids of the result. A fold, a dot or a scan must have something to run along."""
-        shape = operands[0].shape
-        for operand in operands[1:]:
-            if operand.shape not in (shape, ()):
-                shape = np.broadcast_shapes(shape, operand.shape) if shape else operand.shape
-        self.require_room(math.prod(shape))
-        given = tuple([(operand.shape, operand.tobytes()) for operand in operands])
-        return self._ids(Node(form, operation, shape, given, table))
-
-    def _ids(self, node: Node) -> Ids:
-        shape = node.result_shape
-        size = math.prod(shape)
-        start = self._known.get(node) if size else 0
-        if start is None:
-            start = self._known[node] = self.starts[-1]
-            self._append(node, size)
-        if not shape:
-            return np.int32(start)
-        return np.arange(start, start + size, dtype=np.int32).reshape(shape)
-
-    def _append(self, node: Node, size: int) -> None:
-        place = len(self.nodes)
-        if self._earlier is not None and self._earlier[place : place + 1] != [node]:
-            self.refuse(UNREPEATABLE)
-        self.nodes.append(node)
-        self.starts.append(self.starts[-1] + size)
-        self._numbers += math.prod(node.shape) + len(node.data) // 8 * bool(node.operands)
-        self._operations += bool(node.operands)
-        if self._operations > MAX_OPERATIONS:
-            self.refuse(
-                f"it takes more than {MAX_OPERATIONS:,} operations. Write its loops as operations "
-                "on arrays, or compile it with numba"
+    def given_guard(self, condition: int) -> int:
+        """The condition, or its value if the latest terms of the guard settle that."""
+        guard = self.guard
+        for _ in range(_REMEMBERED_TERMS if guard > ONE and condition > ONE else 0):
+            node = self.nodes[self.node_of(guard)]
+            guard, term = (
+                node.operands
+                if node.operation == Operation.AND and not node.shape
+                else (ONE, guard)
             )
+            if term in (condition, self.negation(condition)):
+                return int(term == condition)
+        return condition
 
-    def node_of(self, number: int) -> int:
-        return bisect_right(self.starts, number) - 1
+    def any_of(self, conditions: Ids) -> int:
+        if not np.size(conditions):
+            return ZERO
+        if not np.ndim(conditions):
+            return int(conditions)
+        return int(self.record(Form.FOLD, Operation.MAXIMUM, conditions.reshape(-1)))
 
-    def values_of(self, ids: Ids) -> Floats | None:
-        """The numbers with these ids, if they are all in one array of constants."""
-        if not ids.size:
-            return np.empty(ids.shape)
-        low, high = (int(ids.min()), int(ids.max())) if ids.ndim else (int(ids),) * 2
-        place = self.node_of(low)
-        if self.nodes[place].form != Form.CONSTANTS or high >= self.starts[place + 1]:
-            return None
-        values: Floats = np.frombuffer(self.nodes[place].data)[ids - self.starts[place]]
-        return values
+    def buffer_of(self, ids: Ids) -> Table | None:
+        return self.buffers.get(id(root_of(ids))) if self.buffers else None
 
+    def settled(self, ids: Ids) -> Ids:
+        """With what is at any address now in place of the address."""
+        for buffer in self.buffers.values():
+            inside = (ids >= buffer.first) & (ids < buffer.first + buffer.size)
+            if not np.ndim(ids):
+                ids = self.load(buffer, self.constant(ids - buffer.first)) if inside else ids
+            elif inside.any():
+                ids = ids.copy("K")
+                ids[inside] = self.load(buffer, self.constants(ids[inside] - float(buffer.first)))
+        return ids
 
-UNREPEATABLE = (
-    "two calls did different things, so it uses random numbers, the time or hidden state. Draw "
-    "random numbers beforehand and pass them in args, or call it without pyopso.jit"
-)
+    def record(self, form: Form, operation: Operation, *operands: Ids) -> Ids:
+        return super().record(form, operation, *map(self.settled, operands))
+
+    def known(self, ids: Ids) -> Floats | None:
+        """The numbers with these ids, if they are the same for all points and turns."""
+        ids = np.asarray(self.settled(ids))
+        if (values := self.values_of(ids)) is not None:
+            return values
+        for place in self.cone(ids):
+            loop = self.loops[place]
+            if self.nodes[place].form in (Form.VARIABLES, Form.UNKNOWN) or (
+                loop.depth and not loop.closed
+            ):
+                return None
+        return compile_tape(self, ids.reshape(-1))(np.zeros(len(self.variables))).reshape(ids.shape)

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.recording import Form, Operation, Recording
-from pyopso._jit.traced import BOOL, FLOAT, FUNCTIONS, INT, implements, lift
+from pyopso._jit.graph import Form, Operation
+from pyopso._jit.recording import Recording
+from pyopso._jit.stand_in import FUNCTIONS, implements
+from pyopso._jit.traced import BOOL, FLOAT, INT, lift
 from pyopso._jit.ufuncs import where
 
 # For each ufunc, the operation and what it gives for no numbers.
@@ -154,6 +156,44 @@ def _nanmean(_recording: Recording, a: Any, axis: Any = None, **options: Any) ->
     return np.nansum(a, axis, **options) / np.sum(a == a, axis, **options)
 
 
+def _without_nan(ufunc: np.ufunc, neutral: float) -> Callable[..., Any]:
+    def extreme(_recording: Recording, a: Any, axis: Any = None, **options: Any) -> Any:
+        found = ufunc.reduce(where(np.isnan(a), neutral, a), axis, **options)
+        return where(np.all(np.isnan(a), axis, **options), np.nan, found)
+
+    return extreme
+
+
+implements(np.nanmin)(_without_nan(np.minimum, np.inf))
+implements(np.nanmax)(_without_nan(np.maximum, -np.inf))
+
+
+@implements(np.nanvar)
+def _nanvar(_recording: Recording, a: Any, axis: Any = None, *, ddof: float = 0) -> Any:
+    squares = np.square(a - np.nanmean(a, axis, keepdims=True))
+    return np.sum(where(np.isnan(a), 0, squares), axis) / np.maximum(np.sum(a == a, axis) - ddof, 0)
+
+
+@implements(np.nanstd)
+def _nanstd(_recording: Recording, a: Any, axis: Any = None, **options: Any) -> Any:
+    return np.sqrt(np.nanvar(a, axis, **options))
+
+
+@implements(np.cov)
+def _cov(recording: Recording, m: Any, y: Any = None, *, rowvar: bool = True, ddof: int = 1) -> Any:
+    parts = [lift(recording, it) for it in (m, y) if it is not None]
+    rows = np.vstack([it if rowvar or it.ndim < 2 else it.T for it in parts])
+    centred = rows - np.mean(rows, 1, keepdims=True)
+    return np.squeeze(centred @ centred.T / (rows.shape[1] - ddof))
+
+
+@implements(np.corrcoef)
+def _corrcoef(recording: Recording, x: Any, y: Any = None, *, rowvar: bool = True) -> Any:
+    covariance = _cov(recording, x, y, rowvar=rowvar)
+    spread = np.sqrt(np.diag(covariance))
+    return np.clip(covariance / spread[:, None] / spread, -1, 1)
+
+
 @implements(np.trace)
 def _trace(_recording: Recording, a: Any, *place: int, **options: int) -> Any:
     return np.sum(np.diagonal(a, *place, **options), -1)
@@ -193,6 +233,35 @@ def _sort(_recording: Recording, a: Any, axis: int | None = -1) -> Any:
             merged, residue, distance = merged // 2, part, merged - part
         part //= 2
     return np.moveaxis(rows, -1, axis or 0)
+
+
+@implements(np.argsort)
+def _argsort(_recording: Recording, a: Any, axis: int | None = -1, kind: Any = None) -> Any:
+    """Counts the numbers that come before each. Equal ones keep their order."""
+    rows = _along_last(a, axis)
+    places = np.arange(rows.shape[-1])
+    own, other = rows[..., :, None], rows[..., None, :]
+    earlier = places < places[:, None]
+    before = where(
+        earlier, (other <= own) | np.isnan(own), (other < own) | (np.isnan(own) & (other == other))
+    )
+    ranks = np.sum(before, -1)
+    return np.moveaxis(np.sum((ranks[..., None, :] == places[:, None]) * places, -1), -1, axis or 0)
+
+
+@implements(np.quantile)
+def _quantile(_recording: Recording, a: Any, q: Any, axis: int | None = None) -> Any:
+    rows = np.moveaxis(np.sort(_along_last(a, axis)), -1, 0)
+    places = np.asarray(q) * (len(rows) - 1)
+    below = np.floor(places).astype(int)
+    low, high = rows[below], rows[np.minimum(below + 1, len(rows) - 1)]
+    shares = np.reshape(places - below, places.shape + (1,) * (rows.ndim - 1))
+    return where(np.isnan(rows[-1]), np.nan, low + (high - low) * shares)
+
+
+@implements(np.percentile)
+def _percentile(_recording: Recording, a: Any, q: Any, axis: int | None = None) -> Any:
+    return np.quantile(a, np.asarray(q) / 100, axis)
 
 
 @implements(np.median)

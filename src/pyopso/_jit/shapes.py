@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyopso._jit.recording import Recording
-from pyopso._jit.traced import FUNCTIONS, implements, lift, recording_in
+from pyopso._jit.stand_in import FUNCTIONS, implements, recording_in
+from pyopso._jit.traced import lift
 from pyopso._jit.ufuncs import common_dtype
 
 _MOVING = (
     "array_split broadcast_to copy delete diag diagonal expand_dims flip fliplr flipud hsplit "
-    "matrix_transpose moveaxis permute_dims ravel real repeat reshape resize roll rot90 split "
+    "matrix_transpose moveaxis permute_dims ravel repeat reshape resize roll rot90 split "
     "squeeze swapaxes take_along_axis tile transpose tril triu unstack vsplit"
 )
 _JOINING = "column_stack concatenate dstack hstack stack vstack"
@@ -25,7 +29,7 @@ def _moving(function: Callable[..., Any]) -> Callable[..., Any]:
         if recording_in([*arguments, *options.values()]):
             recording.refuse(
                 f"the shape or order that np.{function.__name__} gives cannot depend on the "
-                "variables. Write np.where(condition, a, b) or np.take(data, index)"
+                "variables. Write np.where(condition, a, b) or data[index]"
             )
         moved = function(a.ids, *arguments, **options)
         return type(moved)(map(a.like, moved)) if isinstance(moved, list | tuple) else a.like(moved)
@@ -94,12 +98,11 @@ def _pad(
 
 
 def full(recording: Recording, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    """An array that can be given what depends on the variables."""
     fill = lift(recording, fill_value)
     fill = fill if dtype is None else fill.astype(dtype)
-    ids = np.broadcast_to(fill.ids, shape)
-    recording.require_room(ids.size)
-    return fill.like(ids.copy())
+    shape = tuple(map(operator.index, shape if isinstance(shape, list | tuple) else [shape]))
+    recording.require_room(math.prod(shape))
+    return np.broadcast_to(fill, shape).copy()
 
 
 @implements(np.full_like)
@@ -123,4 +126,47 @@ def ones_like(recording: Recording, a: Any, dtype: Any = None, *, shape: Any = N
 
 @implements(np.fill_diagonal)
 def _fill_diagonal(recording: Recording, a: Any, val: Any) -> None:
-    np.fill_diagonal(a.ids, lift(recording, val).astype(a.dtype).ids)
+    ids = a.storable(val)
+    a.edit(lambda own: np.fill_diagonal(own, ids))
+
+
+@implements(np.copyto)
+def _copyto(_recording: Recording, dst: Any, src: Any, *, where: Any = True) -> None:
+    dst[...] = src if where is True else np.where(where, src, dst)
+
+
+def _at(recording: Recording, ufunc: np.ufunc, a: Any, indices: Any, b: Any) -> None:
+    """As np.add.at, which takes an element as often as it is named."""
+    axes = indices if isinstance(indices, tuple) else (indices,)
+    *places, terms = np.broadcast_arrays(*(lift(recording, it) for it in (*axes, b)))
+    for *place, term in zip(*(it.flatten() for it in (*places, terms)), strict=True):
+        a[tuple(place)] = ufunc(a[tuple(place)], term)
+
+
+FUNCTIONS["at"] = _at
+
+
+def _converter(copies: bool) -> Callable[..., Any]:
+    def convert(recording: Recording, value: Any, dtype: Any = None, **options: Any) -> Any:
+        array = lift(recording, value)
+        array = array.astype(dtype or array.dtype, copy=bool(options.get("copy", copies)))
+        if not array.ndim:  # It is no longer one of Python's numbers.
+            array = array.copy()
+        missing = options.get("ndmin", 0) - array.ndim
+        return array.reshape((1,) * missing + array.shape) if missing > 0 else array
+
+    return convert
+
+
+implements(np.array)(_converter(True))
+implements(np.asarray, np.asanyarray, np.ascontiguousarray)(_converter(False))
+implements(np.full)(full)
+FUNCTIONS[np.fromiter] = lambda recording, items, dtype, count=-1: lift(
+    recording, list(items)
+).astype(dtype)
+FUNCTIONS[np.isscalar] = lambda _recording, a: not getattr(a, "ndim", 1)
+FUNCTIONS[np.block] = lambda recording, rows: np.vstack(
+    [np.hstack([lift(recording, it) for it in row]) for row in rows]
+)
+for _type in (np.float64, np.int64, np.int32, np.bool_, np.complex128):
+    FUNCTIONS[_type] = partial(_converter(True), dtype=_type)

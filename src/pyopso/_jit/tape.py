@@ -1,33 +1,96 @@
-"""A compiled function, in the words that rules/tape.hpp describes."""
+"""A compiled function: the tape that the core interprets, and machine code once that pays."""
 
 from __future__ import annotations
 
+import functools
+import os
 import zlib
 from typing import TYPE_CHECKING, Any
 
 from pyopso import _core
+from pyopso._jit.graph import Graph, Ids
+from pyopso._jit.program import Program
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from pyopso._base.types import Floats
+
+# In seconds, as measured on one machine. Both ways give the same bits, so these only decide when
+# to change. The first two are what machine code saves for a block, and the others what it costs.
+_DECODING, _PLAIN_OPERATION = 8e-9, 1e-9
+_LOADING_LLVM, _COMPILING_STEP = 0.15, 1.5e-4
+#: The blocks that a run is taken to evaluate.
+_RUN_BLOCKS = 5000
+# Past so many steps, LLVM takes longer than most runs.
+_MOST_STEPS = 60_000
 
 
 class Tape:
     """It pickles as its numbers, so a worker needs none of the user's code."""
 
-    def __init__(self, words: NDArray[Any], constants: Floats) -> None:
-        self.words, self.constants = words, constants
-        self.native = _core.Function.tape(words, constants)
-        self.outputs = int(words[4])
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.words, self.constants = program.words(), program.constants
+        self.outputs = int(self.words[4])
+        self.interpreted = self._function = _core.Function.tape(self.words, self.constants)
+        decoded, plain, steps = program.work()
+        self._saving = _DECODING * decoded + _PLAIN_OPERATION * plain
+        #: Machine code is made when the time that it would have saved has come to this.
+        self._debt = (
+            _LOADING_LLVM + _COMPILING_STEP * steps if steps < _MOST_STEPS else float("inf")
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tape, (self.words, self.constants)
+        return Tape, (self.program,)
 
-    @property
+    @functools.cached_property
     def digest(self) -> str:
         return f"{zlib.crc32(self.constants.tobytes(), zlib.crc32(self.words.tobytes())):08x}"
 
     def __call__(self, rows: Floats) -> Floats:
         """A row of outputs for each row of coordinates."""
-        return self.native.evaluate(rows).reshape(-1, self.outputs)
+        if self._debt > 0:
+            self._expect(-(-rows.size // (8 * self.program.dim)))
+        return self._function.evaluate(rows).reshape(-1, self.outputs)
+
+    def one(self, row: Floats) -> Floats:
+        if self._debt > 0:
+            self._expect(1)
+        return self._function.evaluate(row)
+
+    def _expect(self, blocks: float) -> None:
+        self._debt -= blocks * self._saving
+        if self._debt <= 0:
+            self._function = self.in_machine_code()
+
+    def for_run(self) -> _core.Function:
+        """What a run in the core evaluates."""
+        if self._debt > 0:
+            self._expect(_RUN_BLOCKS)
+        return self.interpreted if self._debt > 0 else self.in_machine_code()
+
+    def in_machine_code(self) -> _core.Function:
+        """For the instruction set in use. Without LLVM, or for the baseline, it is interpreted."""
+        return self._by_isa(_isa(os.environ.get("PYOPSO_ISA")))
+
+    @functools.cached_property
+    def _by_isa(self) -> Any:
+        program, words, interpreted = self.program, self.words, self.interpreted
+
+        @functools.cache
+        def function(isa: str) -> _core.Function:
+            from pyopso._jit.machine_code import machine_code
+
+            code = machine_code(program, isa)
+            return _core.Function.tape(words, program.constants, code) if code else interpreted
+
+        return function
+
+
+@functools.cache
+def _isa(_forced: str | None) -> str:
+    return str(_core.info()["isa"])
+
+
+def compile_tape(graph: Graph, outputs: Ids) -> Tape:
+    """The tape that gives the numbers with these ids, of which there must be some."""
+    return Tape(Program(graph, outputs))

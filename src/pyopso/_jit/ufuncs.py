@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.recording import Operation, Recording
-from pyopso._jit.traced import BOOL, FLOAT, FUNCTIONS, UFUNCS, checked_dtype, implements, lift
+from pyopso._jit.graph import Operation
+from pyopso._jit.recording import Recording
+from pyopso._jit.stand_in import FUNCTIONS, UFUNCS, implements
+from pyopso._jit.traced import BOOL, FLOAT, checked_dtype, lift
 
 # Whole powers up to this are multiplied out, as is far quicker, at half a unit of error for each.
 _MULTIPLIED_POWER = 16
@@ -18,6 +20,12 @@ _HUGE = 2.0**28
 _LN2 = math.log(2.0)
 
 where: Callable[..., Any] = np.where
+
+
+def fail_where(conditions: Any, error: Exception) -> None:
+    """Fails the points for which any holds."""
+    recording = conditions.recording
+    recording.fail_if(recording.any_of(conditions.ids), error)
 
 
 def _operation(operation: Operation) -> Callable[..., Any]:
@@ -125,6 +133,15 @@ def _logaddexp(a: Any, b: Any) -> Any:
     return where(a == b, 0.5 * a + 0.5 * b + _LN2, np.maximum(a, b) + np.log1p(np.exp(-abs(a - b))))
 
 
+def _integer_power(x: Any, y: Any) -> Any:
+    fail_where(y < 0, ValueError("integers to negative integer powers are not allowed"))
+    return _power(x, y)
+
+
+def _of_integers(a: Any, *_others: Any) -> Any:
+    a.recording.refuse("&, |, ^ and ~ can be compiled for booleans, but not for integers")
+
+
 def _not(a: Any) -> Any:
     return a.apply(Operation.EQUAL, 0.0)
 
@@ -144,7 +161,6 @@ UFUNCS |= {
     "cbrt": _cbrt,
     "log1p": _log1p,
     "logaddexp": _logaddexp,
-    "expit": lambda a: 1.0 / (1.0 + np.exp(-a)),  # From scipy.special.
     "hypot": _hypot,
     "tan": lambda a: np.sin(a) / np.cos(a),
     "arctan": lambda a: np.arctan2(a, 1.0),
@@ -175,17 +191,17 @@ UFUNCS |= {
     "integer_reciprocal": lambda a: np.trunc(1.0 / a),
     "greater": lambda a, b: b.apply(Operation.LESS, a),
     "greater_equal": lambda a, b: b.apply(Operation.LESS_EQUAL, a),
-    "not_equal": lambda a, b: _not(a.apply(Operation.EQUAL, b)),
+    "integer_power": _integer_power,
+    "signbit": lambda a: np.copysign(1.0, a) < 0,
     "isnan": lambda a: a != a,
     "isinf": lambda a: abs(a) == np.inf,
     "isfinite": lambda a: abs(a) < np.inf,
     "logical_not": _not,
-    "logical_and": lambda a, b: _not(a.apply(Operation.WHERE, b, 0.0) == 0),
-    "logical_or": lambda a, b: _not(a.apply(Operation.WHERE, 1.0, b) == 0),
+    "logical_and": UFUNCS["and"],
+    "logical_or": UFUNCS["or"],
     "logical_xor": lambda a, b: _not(a) != _not(b),
 }
-# Only their forms for booleans exist.
-UFUNCS |= dict.fromkeys(("bitwise_and", "bitwise_or", "bitwise_xor", "invert"), _not)
+UFUNCS |= dict.fromkeys(("bitwise_and", "bitwise_or", "bitwise_xor", "invert"), _of_integers)
 
 
 @implements(np.outer)
@@ -208,11 +224,8 @@ def common_dtype(recording: Recording, *values: Any) -> np.dtype[Any]:
 
 @implements(np.where)
 def _where(recording: Recording, condition: Any, *choices: Any) -> Any:
-    if len(choices) != 2:
-        recording.refuse(
-            "the shape of np.where(condition) depends on the variables. Write "
-            "np.where(condition, a, b)"
-        )
+    if not choices:
+        return np.nonzero(lift(recording, condition))
     chosen = lift(recording, condition).apply(Operation.WHERE, *choices)
     return chosen.like(chosen.ids, common_dtype(recording, *choices))
 
@@ -271,3 +284,33 @@ def _isclose(recording: Recording, a: Any, b: Any, rtol: Any = 1e-5, atol: Any =
 def _sinc(_recording: Recording, x: Any) -> Any:
     angle = math.pi * x
     return where(x == 0, 1.0, np.sin(angle) / angle)
+
+
+@implements(np.allclose)
+def _allclose(_recording: Recording, *arguments: Any, **options: Any) -> Any:
+    return np.all(np.isclose(*arguments, **options)).in_python()
+
+
+@implements(np.piecewise)
+def _piecewise(recording: Recording, x: Any, condlist: Any, funclist: Any, *args: Any) -> Any:
+    x = lift(recording, x)
+    conditions = condlist if isinstance(condlist, list | tuple) else [condlist]
+    pieces = [recording.call(it, x, *args) if callable(it) else it for it in funclist]
+    result = pieces[-1] if len(pieces) > len(conditions) else 0
+    for condition, piece in zip(conditions, pieces, strict=False):
+        result = where(condition, piece, result)
+    return (result + np.zeros_like(x)).astype(x.dtype)
+
+
+@implements(np.angle)
+def _angle(_recording: Recording, z: Any, deg: bool = False) -> Any:
+    angle = np.arctan2(z.imag, z.real)
+    return np.degrees(angle) if deg else angle
+
+
+FUNCTIONS[np.real] = lambda _recording, z: z.real
+FUNCTIONS[np.imag] = lambda _recording, z: z.imag
+FUNCTIONS[np.iscomplexobj] = lambda _recording, z: z.dtype.kind == "c"
+FUNCTIONS[np.isrealobj] = lambda _recording, z: z.dtype.kind != "c"
+FUNCTIONS[np.isreal] = lambda _recording, z: z.imag == 0
+FUNCTIONS[np.iscomplex] = lambda _recording, z: z.imag != 0

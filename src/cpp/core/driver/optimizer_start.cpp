@@ -133,7 +133,7 @@ void Optimizer::check_objective(const Objective& objective) {
     refuse(Subject{"fun"}, "the function gives ", objective.builtin->outputs(),
            " numbers, but the value and the bounded outputs are ", 1 + components_.told().size());
   }
-  if (known != 0 && known != digest && setup_.placement.checks_resume) {
+  if (known != digest && !objective.builtin->may_have(known) && setup_.placement.checks_resume) {
     fail(Fault::kCheckpoint, Subject{"fun"},
          "this run belongs to another problem: it began with a different built-in function, "
          "or with another compiled function or other data. Choose another checkpoint to start ",

@@ -1,6 +1,7 @@
 #include "core/problem/builtin.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "core/base/checksum.hpp"
@@ -78,12 +79,24 @@ BuiltinFunction::BuiltinFunction(std::size_t dim, const std::vector<double>& cen
 BuiltinFunction::BuiltinFunction(std::vector<std::int32_t> tape, std::vector<double> constants)
     : table_(std::move(constants)),
       tape_(std::move(tape)),
-      minimum_(kNaN),
-      cost_(check_tape(tape_, table_)) {
+      minimum_(kNaN) {
+  const TapeCost cost = check_tape(tape_, table_);
+  cost_ = cost.nanoseconds;
+  uneven_ = cost.uneven;
   const TapeHeader& header = *tape_of(view(1.0)).header;
   outputs_ = static_cast<std::size_t>(header.outputs);
   known_.assign(static_cast<std::size_t>(header.dim), {-kInfinity, kInfinity, kNaN});
   offset_.assign(dim(), 0.0);
+}
+
+std::uint64_t BuiltinFunction::new_stamp() {
+  static std::atomic<std::uint64_t> last{0};
+  return ++last;
+}
+
+void BuiltinFunction::set_machine_code(MachineCode code) {
+  if (tape_.empty()) refuse("only a tape can have machine code");
+  machine_code_ = code;
 }
 
 void BuiltinFunction::describe(std::string_view name, std::size_t dim) {
@@ -154,6 +167,7 @@ void BuiltinFunction::shift(const double* offset) {
     }
   }
   offset_ = std::move(total);
+  stamp_ = new_stamp();
 }
 
 Known BuiltinFunction::known(std::size_t j) const {
@@ -169,7 +183,14 @@ std::uint64_t BuiltinFunction::digest() const {
   }
   std::vector<double> offset = offset_;
   std::vector<double> table = table_;
-  return digest_of(name, offset, table) | 1;
+  const std::uint64_t digest = digest_of(name, offset, table);
+  return tape_.empty() ? digest | 1 : (digest | 3) - 1;
+}
+
+// Tapes of version 1 had odd digests. They cannot be made again, so such a digest says nothing of a
+// tape, and the check of the saved best point must decide.
+bool BuiltinFunction::may_have(std::uint64_t saved_digest) const {
+  return saved_digest == 0 || saved_digest == digest() || (!tape_.empty() && saved_digest % 2 == 1);
 }
 
 }  // namespace pyopso

@@ -29,6 +29,9 @@ class BuiltinFunction {
   // Moves the optimum by `offset`, unless that puts it outside the bounds or exposes a lower value.
   void shift(const double* offset);
 
+  // Runs that in place of the tape's instructions, on a CPU.
+  void set_machine_code(MachineCode code);
+
   [[nodiscard]] std::size_t dim() const { return known_.size(); }
   [[nodiscard]] std::size_t outputs() const { return outputs_; }
   // What a point costs, counted in coordinates of a cheap function.
@@ -40,12 +43,15 @@ class BuiltinFunction {
   [[nodiscard]] Builtin view(double sign) const {
     const std::int32_t* tape = tape_.empty() ? nullptr : tape_.data();
     return {place_, dim(), offset_.data(), table_.data(), table_.size(),
-            sign,   tape,  tape_.size(),   outputs_,      cost_};
+sign, tape, tape_.size(), outputs_, cost_, uneven_, machine_code_, stamp_};
   }
   // Equal for equal functions, and never zero.
   [[nodiscard]] std::uint64_t digest() const;
+  // False if a saved digest shows that a run began with another function.
+  [[nodiscard]] bool may_have(std::uint64_t saved_digest) const;
 
  private:
+  static std::uint64_t new_stamp();
   void describe(std::string_view name, std::size_t dim);
   void dig_wells(const std::vector<double>& centres, const std::vector<double>& widths);
 
@@ -54,6 +60,9 @@ class BuiltinFunction {
   std::vector<double> offset_, table_;
   std::vector<std::int32_t> tape_;
   double minimum_ = 0.0, cost_ = 0.0;
+  bool uneven_ = false;
+  MachineCode machine_code_ = nullptr;
+  std::uint64_t stamp_ = new_stamp();
 };
 
 }  // namespace pyopso

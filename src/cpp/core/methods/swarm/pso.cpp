@@ -46,7 +46,7 @@ class Pso final : public SwarmMethod {
 
   bool fused_step(const Builtin& function, std::uint64_t allowance, BestOf& found) override {
     if (rounds_ || particles_.total > allowance) return false;
-    if (function.cost > kCostlyPoint) propose();  // Scoring alone can be interrupted.
+    if (is_costly(function)) propose();  // Scoring alone can be interrupted.
     if (proposed_) {
       swarm_->score(function);
       swarm_->commit(tolerance(iteration_));

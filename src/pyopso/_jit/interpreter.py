@@ -1,0 +1,588 @@
+"""Runs a function's statements on traced variables, so that its branches and loops are recorded."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import inspect
+import itertools
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from pyopso._jit import lists, objects
+from pyopso._jit.calls import Generated
+from pyopso._jit.expressions import OPERATORS, Expressions, Frame, Surroundings
+from pyopso._jit.flow import (
+    Catch,
+    Exit,
+    Unreachable,
+    attempt,
+    branch,
+    condition_of,
+    nothing,
+    spread,
+    throw,
+)
+from pyopso._jit.graph import ONE, ZERO
+from pyopso._jit.iteration import Items, combined, counted, is_range, items_of
+from pyopso._jit.journal import MISSING
+from pyopso._jit.layouts import Either
+from pyopso._jit.libraries import is_users
+from pyopso._jit.objects import born
+from pyopso._jit.recording import Recording
+from pyopso._jit.rolling import Roll
+from pyopso._jit.shadows import resolved
+from pyopso._jit.source import FunctionNode, Names, names_of, private_names
+from pyopso._jit.stand_in import StandIn
+from pyopso._jit.traced import Traced
+
+# A loop is written out if that takes fewer operations than this, and one on data alone if it has
+# fewer turns than this.
+_WRITTEN_OUT, _DATA_TURNS = 500, 20_000
+_ROLL_ATTEMPTS = 3
+_MOST_CALLS = 40
+_YIELDED = "<yielded>"
+
+
+class Closure:
+    """A function that the traced one defines."""
+
+    is_interpreted = True
+
+    def __init__(self, run: Callable[..., Any], name: str) -> None:
+        self._run, self.__name__ = run, name
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self._run(args, options)
+
+
+def _signature(
+    node: ast.arguments, defaults: Any, keyword_defaults: dict[str, Any]
+) -> inspect.Signature:
+    kind = inspect.Parameter
+    places = [(it, kind.POSITIONAL_ONLY) for it in node.posonlyargs] + [
+        (it, kind.POSITIONAL_OR_KEYWORD) for it in node.args
+    ]
+    padded = [kind.empty] * (len(places) - len(defaults)) + list(defaults)
+    listed = [
+        kind(it.arg, own, default=default)
+        for (it, own), default in zip(places, padded, strict=True)
+    ]
+    listed += [kind(node.vararg.arg, kind.VAR_POSITIONAL)] if node.vararg else []
+    listed += [
+        kind(it.arg, kind.KEYWORD_ONLY, default=keyword_defaults.get(it.arg, kind.empty))
+        for it in node.kwonlyargs
+    ]
+    listed += [kind(node.kwarg.arg, kind.VAR_KEYWORD)] if node.kwarg else []
+    return inspect.Signature(listed)
+
+
+class Interpreter(Expressions):
+    def __init__(self, recording: Recording, *, rolls: bool, fills: bool) -> None:
+        """Without `rolls`, every loop that can be is written out."""
+        super().__init__(recording, fills)
+        self._rolls, self.has_rolled, self._depth = rolls, False, 0
+
+    def follow(self, function: FunctionType, node: FunctionNode, args: Any, options: Any) -> Any:
+        code = function.__code__
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        filename = code.co_filename if is_users(function) else None
+        surroundings = Surroundings(function.__globals__, cells, private_names(code), filename)
+        defaults = function.__defaults__ or (), function.__kwdefaults__ or {}
+        for own in defaults if filename else ():
+            self.watch.reach(own or None, "a default argument")
+        return self._run(node, surroundings, None, defaults, args, options)
+
+    def _run(
+        self,
+        node: FunctionNode,
+        surroundings: Surroundings,
+        parent: Frame | None,
+        defaults: Any,
+        args: Any,
+        options: Any,
+    ) -> Any:
+        given = _signature(node.args, *defaults).bind(*args, **options)
+        given.apply_defaults()
+        frame = Frame(surroundings, names_of(node), parent, dict(given.arguments))
+        self.journal.born(frame.variables)
+        if node.args.kwarg:
+            self.journal.born(frame.variables[node.args.kwarg.arg])
+        if self._depth == _MOST_CALLS:
+            self.recording.refuse(
+                f"its calls nest over {_MOST_CALLS} deep. Write a loop for the recursion"
+            )
+        self._depth += 1
+        try:
+            if isinstance(node, ast.Lambda):
+                self.note_line(node, frame)
+                return self.evaluate(node.body, frame)
+            if frame.names.yields:
+                frame.variables[_YIELDED] = born(self.recording, [])
+            frame.exits["return"] = end = Exit(self.recording)
+            value = end.close(lambda: self.block(node.body, frame))
+        finally:
+            self._depth -= 1
+        return self._generated(frame.variables[_YIELDED]) if frame.names.yields else value
+
+    def Lambda(self, node: FunctionNode, frame: Frame) -> Closure:
+        pairs = zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True)
+        defaults = (
+            self.items(node.args.defaults, frame),
+            {name.arg: self.evaluate(it, frame) for name, it in pairs if it},
+        )
+        run = partial(self._run, node, frame.surroundings, frame, defaults)
+        return Closure(run, getattr(node, "name", "<lambda>"))
+
+    def FunctionDef(self, node: ast.FunctionDef, frame: Frame) -> None:
+        function = self.Lambda(node, frame)
+        for decorator in reversed(self.items(node.decorator_list, frame)):
+            function = self.call(decorator, function)
+        self.journal.assign(self.place_of(node.name, frame), function)
+
+    def block(self, statements: list[ast.stmt], frame: Frame) -> None:
+        for statement in statements:
+            self.note_line(statement, frame)
+            self.evaluate(statement, frame)
+
+    def assign(self, target: ast.expr, value: Any, frame: Frame) -> None:
+        """With MISSING it is deleted."""
+        if isinstance(target, ast.Name):
+            self.journal.assign(self.place_of(target.id, frame), value)
+        elif isinstance(target, ast.Attribute):
+            name = frame.surroundings.private_names.get(target.attr, target.attr)
+            self.set_attribute(self.evaluate(target.value, frame), name, value)
+        elif isinstance(target, ast.Subscript):
+            container, index = (
+                self.evaluate(target.value, frame),
+                self.evaluate(target.slice, frame),
+            )
+            if value is MISSING and type(container) is list:
+                lists.call_method(self.recording, container, "__delitem__", index)
+            else:
+                objects.set_item(self.recording, container, index, value)
+        else:
+            assert isinstance(target, ast.Tuple | ast.List)
+            spread(self.recording, lambda it: self._unpack(target.elts, it, frame), value)
+
+    def _unpack(self, targets: list[ast.expr], value: Any, frame: Frame) -> None:
+        items = list(value)
+        for at, target in enumerate(targets):
+            if isinstance(target, ast.Starred) and len(items) >= len(targets) - 1:
+                rest = slice(at, len(items) - len(targets) + at + 1)
+                items[rest] = [born(self.recording, items[rest], 0)]
+        if len(items) != len(targets):
+            raise ValueError(f"cannot unpack {len(items)} values into {len(targets)}")
+        for target, item in zip(targets, items, strict=True):
+            self.assign(target.value if isinstance(target, ast.Starred) else target, item, frame)
+
+    def Assign(self, node: ast.Assign, frame: Frame) -> None:
+        value = self.evaluate(node.value, frame)
+        for target in node.targets:
+            self.assign(target, value, frame)
+
+    def AnnAssign(self, node: ast.AnnAssign, frame: Frame) -> None:
+        if node.value is not None:
+            self.assign(node.target, self.evaluate(node.value, frame), frame)
+
+    def NamedExpr(self, node: ast.NamedExpr, frame: Frame) -> Any:
+        self.assign(node.target, value := self.evaluate(node.value, frame), frame)
+        return value
+
+    def AugAssign(self, node: ast.AugAssign, frame: Frame) -> None:
+        recording, target, operator = self.recording, node.target, OPERATORS[type(node.op)]
+        if isinstance(target, ast.Name):
+            old = self.Name(target, frame)
+            self.assign(
+                target, operator.in_place(recording, old, self.evaluate(node.value, frame)), frame
+            )
+            return
+        owner = self.evaluate(target.value, frame)
+        if isinstance(target, ast.Attribute):
+            name = frame.surroundings.private_names.get(target.attr, target.attr)
+            old = self.get_attribute(owner, name)
+            self.set_attribute(
+                owner, name, operator.in_place(recording, old, self.evaluate(node.value, frame))
+            )
+            return
+        index = self.evaluate(target.slice, frame)
+        old = objects.get_item(recording, owner, index)
+        change = operator if isinstance(owner, np.ndarray | StandIn) else operator.in_place
+        objects.set_item(
+            recording, owner, index, change(recording, old, self.evaluate(node.value, frame))
+        )
+
+    def Delete(self, node: ast.Delete, frame: Frame) -> None:
+        for target in node.targets:
+            self.assign(target, MISSING, frame)
+
+    def Expr(self, node: ast.Expr, frame: Frame) -> None:
+        self.evaluate(node.value, frame)
+
+    def Pass(self, _node: ast.stmt, _frame: Frame) -> None:
+        pass
+
+    Global = Nonlocal = Pass
+
+    def Import(self, node: ast.Import | ast.ImportFrom, frame: Frame) -> None:
+        found: dict[str, Any] = {}
+        exec(compile(ast.Module([node], []), "<import>", "exec"), frame.surroundings.globals, found)
+        for name, value in found.items():
+            self.journal.assign(self.place_of(name, frame), value)
+            self.watch.is_partial |= is_users(value) and not callable(value)
+
+    ImportFrom = Import
+
+    def Return(self, node: ast.Return, frame: Frame) -> None:
+        frame.exits["return"].leave(
+            None if node.value is None else self.evaluate(node.value, frame)
+        )
+
+    def Break(self, _node: ast.Break, frame: Frame) -> None:
+        frame.exits["break"].leave()
+
+    def Continue(self, _node: ast.Continue, frame: Frame) -> None:
+        frame.exits["continue"].leave()
+
+    def Yield(self, node: ast.Yield, frame: Frame) -> None:
+        lists.append(
+            self.recording,
+            frame.variables[_YIELDED],
+            node.value and self.evaluate(node.value, frame),
+        )
+
+    def If(self, node: ast.If, frame: Frame) -> None:
+        sides = (partial(self.block, it, frame) for it in (node.body, node.orelse))
+        branch(self.recording, self.condition(node.test, frame), *sides)
+
+    def Assert(self, node: ast.Assert, frame: Frame) -> None:
+        if __debug__:
+            wrong = self.recording.negation(self.condition(node.test, frame))
+            branch(self.recording, wrong, lambda: throw(self.recording, AssertionError()), nothing)
+
+    def Raise(self, node: ast.Raise, frame: Frame) -> None:
+        """The arguments of the exception are left out, since they may need a variable's value."""
+        if node.exc is None:
+            throw(self.recording, frame.variables["<error>"])
+        error = self.evaluate(node.exc.func if isinstance(node.exc, ast.Call) else node.exc, frame)
+        if not isinstance(error, type | BaseException):
+            error = self.evaluate(node.exc, frame)
+        throw(self.recording, error.__new__(error) if isinstance(error, type) else error)
+
+    def Try(self, node: ast.Try, frame: Frame) -> None:
+        if node.finalbody:
+            self._finally(
+                partial(self._try, node, frame), partial(self.block, node.finalbody, frame), frame
+            )
+        else:
+            self._try(node, frame)
+
+    def _try(self, node: ast.Try, frame: Frame) -> None:
+        def handle(clause: ast.ExceptHandler, error: BaseException | None) -> None:
+            frame.variables["<error>"] = error
+            if clause.name:
+                self.journal.assign(self.place_of(clause.name, frame), error)
+            self.block(clause.body, frame)
+
+        clauses = [
+            (Exception if it.type is None else self.evaluate(it.type, frame), partial(handle, it))
+            for it in node.handlers
+        ]
+        self._catching(
+            partial(self.block, node.body, frame), clauses, partial(self.block, node.orelse, frame)
+        )
+
+    def _catching(
+        self,
+        body: Callable[[], None],
+        clauses: list[tuple[Any, Any]],
+        otherwise: Callable[[], None],
+    ) -> None:
+        recording, outer = self.recording, self.recording.handlers
+        end = Exit(recording)
+        catches = [
+            Catch(recording, Exception if kinds is BaseException else kinds) for kinds, _ in clauses
+        ]
+
+        def all_paths() -> None:
+            recording.handlers = [*outer, *reversed(catches)]
+            with contextlib.suppress(Unreachable):
+                attempt(recording, body)
+                recording.handlers = outer
+                end.arrive(attempt(recording, otherwise))
+            recording.handlers = outer
+            for catch, (_, handle) in zip(catches, clauses, strict=True):
+                with contextlib.suppress(Unreachable):
+                    catch.resume()
+                    end.arrive(attempt(recording, partial(handle, catch.error)))
+            raise Unreachable
+
+        end.close(all_paths)
+
+    def _finally(self, body: Callable[[], None], last: Callable[[], None], frame: Frame) -> None:
+        recording, outer, handlers = self.recording, dict(frame.exits), self.recording.handlers
+        end = Exit(recording)
+        inner = {name: Exit(recording) for name in outer}
+        catches = [Catch(recording, it.kinds) for it in handlers]
+
+        def all_paths() -> None:
+            frame.exits.update(inner)
+            recording.handlers = list(catches)
+            through = Exit(recording)
+            with contextlib.suppress(Unreachable):
+                through.arrive(attempt(recording, body))
+            frame.exits.update(outer)
+            recording.handlers = handlers
+            for taken, goal in zip(
+                [through, *inner.values(), *catches], [end, *outer.values(), *handlers], strict=True
+            ):
+                with contextlib.suppress(Unreachable):
+                    value = taken.resume()
+                    attempt(recording, last)
+                    goal.divert(ONE, getattr(taken, "error", value))
+            raise Unreachable
+
+        end.close(all_paths)
+
+    def With(self, node: ast.With, frame: Frame, at: int = 0) -> None:
+        if at == len(node.items):
+            self.block(node.body, frame)
+            return
+        item, rest = node.items[at], partial(self.With, node, frame, at + 1)
+        manager = self.evaluate(item.context_expr, frame)
+        if isinstance(manager, contextlib.suppress):
+            self._catching(rest, [(manager._exceptions, lambda _: None)], nothing)  # type: ignore[attr-defined]
+            return
+        with manager as value:
+            if "raise" in np.geterr().values():
+                self.recording.refuse(
+                    "np.errstate cannot raise in a compiled function. Test with np.isfinite"
+                )
+            if item.optional_vars is not None:
+                self.assign(item.optional_vars, value, frame)
+            rest()
+
+    def For(self, node: ast.For, frame: Frame) -> None:
+        def run(items: Items) -> None:
+            self._for(items, node.target, partial(self.block, node.body, frame), frame, node.orelse)
+
+        self._with_items(node.iter, frame, run)
+
+    def _with_items(self, node: ast.expr, frame: Frame, run: Callable[[Items], None]) -> None:
+        items = self._items(node, frame)
+        if type(items) is Either:
+            spread(self.recording, lambda it: run(items_of(self.recording, it, False)), items)
+        else:
+            run(items)
+
+    def _items(self, node: ast.expr, frame: Frame) -> Any:
+        recording = self.recording
+        simple = isinstance(node, ast.Call) and isinstance(
+            getattr(node.func, "value", node.func), ast.Name
+        )
+        if isinstance(node, ast.Call) and simple and all(it.arg for it in node.keywords):
+            function = self.evaluate(node.func, frame)
+            if is_range(function):
+                return counted(recording, *self.items(node.args, frame))
+            if (
+                any(function is it for it in (zip, enumerate, reversed, itertools.count))
+                and (node.args or function is not zip)
+                and not any(isinstance(it, ast.Starred) for it in node.args)
+            ):
+                nested = (
+                    node.args
+                    if function is zip
+                    else []
+                    if function is itertools.count
+                    else node.args[:1]
+                )
+                args = [self._items(it, frame) for it in nested] + self.items(
+                    node.args[len(nested) :], frame
+                )
+                options = {str(it.arg): self.evaluate(it.value, frame) for it in node.keywords}
+                return combined(recording, function, args, options)
+        value = self.evaluate(node, frame)
+        return (
+            value
+            if type(value) is Either
+            else items_of(recording, value, isinstance(node, ast.Call))
+        )
+
+    def _for(
+        self,
+        items: Items,
+        target: ast.expr,
+        body: Callable[[], None],
+        frame: Frame,
+        orelse: list[ast.stmt],
+    ) -> None:
+        def turn(place: Any) -> None:
+            self.assign(target, items.at(place), frame)
+            body()
+
+        def wanted(place: Any) -> int:
+            count = items.count()
+            return ONE if count is math.inf else condition_of(self.recording, place < count)
+
+        def left(place: int) -> float:
+            count = items.count()
+            return (items.most if isinstance(count, Traced) else count) - place
+
+        self._loop(
+            frame,
+            wanted,
+            turn,
+            left if items.is_indexed else None,
+            orelse,
+            lambda: isinstance(items.count(), int),
+        )
+
+    def While(self, node: ast.While, frame: Frame) -> None:
+        def wanted(_place: Any) -> int:
+            self.note_line(node, frame)
+            return self.condition(node.test, frame)
+
+        self._loop(
+            frame,
+            wanted,
+            lambda _: self.block(node.body, frame),
+            lambda _: math.inf,
+            node.orelse,
+            lambda: False,
+        )
+
+    def _loop(
+        self,
+        frame: Frame,
+        wanted: Callable[[Any], int],
+        body: Callable[[Any], None],
+        left: Callable[[int], float] | None,
+        orelse: list[ast.stmt],
+        is_counted: Callable[[], bool],
+    ) -> None:
+        """Writes out the first turns, which settle types and shapes, and rolls up the rest.
+
+        `left` gives the most turns from one on, and is None if they can only be written out.
+        """
+        recording, outer = self.recording, dict(frame.exits)
+        broken = Exit(recording)
+        ended = Exit(recording)
+
+        def turn(place: Any) -> None:
+            frame.exits["continue"] = end = Exit(recording)
+            end.close(partial(body, place))
+
+        def roll(first: int, going: int, most: float) -> Any:
+            frame.exits.pop("continue", None)
+            test = None if is_counted() else lambda it: wanted(it + (first + 1))
+            limit = None if most is math.inf or most > 2**30 else int(most)
+            return Roll(recording, frame.exits, limit, lambda it: turn(it + first), test).run(going)
+
+        def turns() -> None:
+            requests, attempts, line = recording.requests, 0, recording.line
+            for place in range(sys.maxsize):
+                most = left(place) if left else math.inf
+                going = wanted(place) if most > 0 else ZERO
+                if going == ZERO:
+                    return
+                is_open = (
+                    going != ONE or broken.is_awaited or (ended.is_awaited and most is math.inf)
+                )
+                must = most == math.inf and is_open and left is not None
+                each = (recording.requests - requests) / max(place, 1)
+                pays = place and (
+                    (each * most if most < math.inf else each * place) > _WRITTEN_OUT
+                    or (is_open and each)
+                    or place > _DATA_TURNS
+                )
+                if (
+                    left
+                    and attempts < _ROLL_ATTEMPTS
+                    and (must or (self._rolls and pays and most > 2))
+                ):
+                    reason = roll(place, going, most)
+                    if reason is None:
+                        self.has_rolled |= not must
+                        return
+                    attempts += 1
+                    if must and attempts == _ROLL_ATTEMPTS:
+                        recording.line = (
+                            (reason.filename, reason.lineno)
+                            if reason.filename and reason.lineno
+                            else line
+                        )
+                        recording.refuse(str(reason))
+                ended.divert(recording.negation(going))
+                turn(place)
+
+        def whole() -> None:
+            frame.exits["break"] = broken
+            try:
+                ended.close(turns)
+            finally:
+                frame.exits.clear()
+                frame.exits.update(outer)
+            self.block(orelse, frame)
+
+        broken.close(whole)
+
+    def ListComp(
+        self, node: ast.ListComp | ast.SetComp | ast.GeneratorExp | ast.DictComp, frame: Frame
+    ) -> Any:
+        targets = (it for generator in node.generators for it in ast.walk(generator.target))
+        names = Names(
+            frozenset(it.id for it in targets if isinstance(it, ast.Name)), frozenset(), False
+        )
+        inner, made = Frame(frame.surroundings, names, frame), born(self.recording, [])
+        self.journal.born(inner.variables)
+
+        def level(at: int, tests: int) -> None:
+            generator = node.generators[at]
+            if tests < len(generator.ifs):
+                holds = self.condition(generator.ifs[tests], inner)
+                branch(self.recording, holds, partial(level, at, tests + 1), nothing)
+            elif at + 1 < len(node.generators):
+                loop(at + 1, inner)
+            else:
+                parts = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
+                item = tuple(self.items(parts, inner))
+                lists.append(self.recording, made, item if item[1:] else item[0])
+
+        def loop(at: int, scope: Frame) -> None:
+            target, body = node.generators[at].target, partial(level, at, 0)
+            self._with_items(
+                node.generators[at].iter,
+                scope,
+                lambda items: self._for(items, target, body, inner, []),
+            )
+
+        loop(0, frame)
+        return made
+
+    def GeneratorExp(self, node: ast.GeneratorExp, frame: Frame) -> Any:
+        return self._generated(self.ListComp(node, frame))
+
+    def _generated(self, items: list[Any]) -> Any:
+        return (
+            items
+            if resolved(self.recording, items) is not items
+            else born(self.recording, Generated(items), 0)
+        )
+
+    def SetComp(self, node: ast.SetComp, frame: Frame) -> Any:
+        return born(self.recording, set(resolved(self.recording, self.ListComp(node, frame))), 0)
+
+    def DictComp(self, node: ast.DictComp, frame: Frame) -> Any:
+        rolls, self._rolls = self._rolls, False  # Its keys must be plain.
+        try:
+            return born(
+                self.recording, dict(resolved(self.recording, self.ListComp(node, frame))), 0
+            )
+        finally:
+            self._rolls = rolls
