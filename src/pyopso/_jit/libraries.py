@@ -34,7 +34,8 @@ def is_users_module(name: str | None) -> bool:
     if package in sys.stdlib_module_names:  # A script may be called profile.py.
         path = getattr(sys.modules.get(package), "__file__", None) or _STANDARD
         return not path.startswith((_STANDARD, sys.base_prefix))
-    return package not in _PACKAGES
+    # curve_fit wraps the user's model.
+    return package not in _PACKAGES or name == "pyopso._api.fits"
 
 
 def module_of(thing: Any) -> str:
