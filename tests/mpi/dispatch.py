@@ -9,6 +9,7 @@ import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 from mpi.problems import BOX, Failing, all_agree, raises, raises_from, rastrigin, same_as_alone
@@ -200,3 +201,9 @@ def check_a_rank_that_drops_its_optimizer_fails_the_others(comm):
         with raises(RuntimeError, "rank 1 has exited or dropped its optimizer"):
             optimizer.run(sphere)
     comm.Barrier()
+
+
+def check_messages_that_are_too_long_for_mpi_go_in_pieces(comm):
+    with mock.patch("pyopso._mpi.link._LONGEST_PIECE", 100):
+        for mode in ({"placement": DYNAMIC}, {"concurrency": 7}):
+            same_as_alone(comm, sphere, [(-5, 5)] * 40, **PSO | mode)

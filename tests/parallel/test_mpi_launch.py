@@ -91,3 +91,20 @@ def test_mpi_pool_gives_the_serial_result(tmp_path):
 """)
     job = mpiexec(3, *PYTHON, "-m", "mpi4py.futures", tmp_path / "farm.py")
     assert job.stdout == "2 True\nTrue\n", job.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_where_only_one_thread_may_call_mpi_the_objective_runs_on_that(ranks):
+    code = """if True:
+        import mpi4py, threading, pyopso
+        mpi4py.rc.thread_level = "funneled"
+        from mpi4py import MPI
+        def fun(x):
+            assert threading.current_thread() is threading.main_thread()
+            return x @ x
+        options = dict(bounds=[(-1, 1)] * 2, maxfev=60, seed=1, concurrency=3)
+        shared = pyopso.minimize(fun, comm=MPI.COMM_WORLD, **options)
+        assert shared.fun == pyopso.minimize(fun, **options).fun
+    """
+    job = mpiexec(ranks, *PYTHON, "-c", code)
+    assert job.returncode == 0, job.stderr

@@ -204,7 +204,7 @@ def test_a_copy_leaves_the_log_and_the_bar_to_the_original(log, capsys, duplicat
     twin = duplicate(drive(original, sphere, 3))
     result = original.run(sphere)
     capsys.readouterr()
-    assert twin.run(lambda x: -1.0).fun == -1
+    assert twin.run(sphere).nfev == result.nfev
     assert capsys.readouterr().err == ""
     assert_logged(log, result, points=True)
     assert len(runs(log)) == 1
@@ -227,16 +227,17 @@ def test_a_killed_run_leaves_a_sound_log_and_resumes_without_gaps_or_repeats(log
 
 def test_a_log_gets_the_iterations_that_it_missed_from_the_checkpoint(log, search):
     options = search | {"seed": 1, "checkpoint": log.with_name("run"), "resume": True}
-    minimize(sphere, BOX, maxiter=4, log=log, **options)
+    minimize(sphere, BOX, maxiter=4, log=log, log_points=False, **options)
     minimize(sphere, BOX, maxiter=13, **options)
-    assert_logged(log, minimize(sphere, BOX, maxiter=21, log=log, **options))
+    options["log_points"] = False
+    assert_logged(log, minimize(sphere, BOX, maxiter=21, log=log, **options), points=False)
     seconds = [row["seconds"] for row in query(log, "SELECT seconds FROM iterations ORDER BY nit")]
     known = [value for value in seconds if value is not None]
     assert known == sorted(known)
     assert [seconds[0], seconds[-1]] == [known[0], known[-1]]
     assert len(known) < len(seconds)
     late = log.with_name("late.db")
-    assert_logged(late, minimize(sphere, BOX, maxiter=21, log=late, **options))
+    assert_logged(late, minimize(sphere, BOX, maxiter=21, log=late, **options), points=False)
 
 
 def test_an_old_checkpoint_rewinds_the_log_only_once_it_goes_on(log):
@@ -385,7 +386,7 @@ def test_a_run_that_broke_off_in_its_last_iteration_gets_its_final_status(log, l
     with pytest.raises(type(error)):
         minimize(sphere, BOX, callback=Faulty(lambda _: None, 3, error), **options)
     assert runs(log)[0]["status"] in ("interrupted", "failed")
-    result = minimize(Faulty(sphere, 0, AssertionError()), BOX, **options)
+    result = minimize(Faulty(sphere, 1, AssertionError()), BOX, **options)
     assert result.status in (Status.MAXITER, Status.MAXFEV)
     assert_logged(log, result)
 

@@ -50,10 +50,11 @@ def test_the_table_has_each_result_as_soon_as_it_is_observed(log, way):
 @pytest.mark.parametrize("method", ["pso", "adaptive"])
 def test_replay_needs_only_the_log_which_has_the_order_without_the_points(log, method):
     options = {"method": method, "maxfev": 150}
-    first = shuffled(Optimizer(BOX, log=log, seed=1, **options, **ANY_ORDER), 1)
+    quiet = {"log": log, "log_points": False}
+    first = shuffled(Optimizer(BOX, **quiet, seed=1, **options, **ANY_ORDER), 1)
     assert sorted(order(log)) == list(range(150)) != order(log)
-    second = shuffled(Optimizer(BOX, log=log, **options, **ANY_ORDER), 2)
-    minimize(sphere, BOX, log=log, **options)
+    second = shuffled(Optimizer(BOX, **quiet, **options, **ANY_ORDER), 2)
+    minimize(sphere, BOX, **quiet, **options)
     assert query(log, "SELECT * FROM evaluations") == []
     assert bits(minimize(sphere, BOX, replay=log, log=log, **options)) == bits(second)
     assert bits(minimize(sphere, BOX, replay=log, seed=1, **options, **ANY_ORDER)) == bits(first)
@@ -81,6 +82,24 @@ def test_a_killed_asynchronous_run_resumes_to_a_log_that_replays(log):
     options = RUN | ANY_ORDER | {"log": log, "checkpoint": log.with_name("run"), "resume": True}
     killed(minimize, sphere, 77, BOX, checkpoint_every=0, **options)
     assert bits(minimize(sphere, BOX, **options)) == bits(minimize(sphere, BOX, replay=log, **RUN))
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"bounds": [(-5, 6)] * 3}, "the bounds of run 1"),
+        ({"bounds": BOX[:2]}, "the bounds of run 1"),
+        ({"maxfev": 300}, "maxfev was 150; got 300"),
+        ({"particles": 12}, "particles was 10"),
+        ({"topology": "ring"}, "topology was not given"),
+        ({"fun": lambda x: sphere(x - 1)}, "does not repeat run 1"),
+    ],
+)
+def test_the_log_of_another_problem_is_not_replayed(log, change, complaint):
+    shuffled(Optimizer(BOX, log=log, **RUN, **ANY_ORDER), 1)
+    with pytest.raises(Error, match=complaint) as caught:
+        minimize(**{"fun": sphere, "bounds": BOX, "replay": log} | RUN | change)
+    assert caught.value.option == "replay"
 
 
 def test_a_log_that_cannot_be_replayed_is_refused_by_name(log):

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pyopso._base.options import path_bytes
-from pyopso._log.file import LogFile
+from pyopso._log.file import read
+from pyopso._log.progress import Progress, progress_of
 from pyopso._log.schema import columns_in
 from pyopso._problem.descriptions import element_kinds
 from pyopso._results.layout import DEFAULT_TOLERANCE, Component, Layout
@@ -35,9 +36,10 @@ _PIECE_ROWS = 2000  # Few enough for the garbage collector to ignore.
 _WHOLE = ("number", "nit", "particle", "worker")
 
 
-def _read(path: str, work: Callable[[Connection], T]) -> T:
-    with contextlib.closing(LogFile(path, writing=False)) as file:
-        return file.transact(work)
+def _rows(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    cursor = connection.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor]
 
 
 def _components(text: str | None) -> tuple[Component, ...] | None:
@@ -73,10 +75,22 @@ class LoggedRun:
         )
         self._row = row
 
+    def progress(self) -> Progress:
+        """How the run stands now, within a few seconds if it is under way."""
+
+        def work(connection: Connection) -> Progress:
+            query = "SELECT *, strftime('%s', updated) AS unix_time FROM runs WHERE id = ?"
+            (run,) = _rows(connection, query, self.id)
+            query = "SELECT * FROM progress WHERE run = ?"
+            live = _rows(connection, query, self.id) if columns_in(connection, "progress") else []
+            return progress_of(run, next(iter(live), {}), float(run["unix_time"] or 0))
+
+        return read(self.path, work)
+
     def history(self) -> dict[str, Floats]:
         names = ("nit", "nfev", "fun", "seconds")
         query = f"SELECT {', '.join(names)} FROM iterations WHERE run = ? ORDER BY nit"
-        rows = _read(self.path, lambda db: db.execute(query, (self.id,)).fetchall())
+        rows = read(self.path, lambda db: db.execute(query, (self.id,)).fetchall())
         return dict(zip(names, np.array(rows, dtype=np.float64).reshape(-1, 4).T, strict=True))
 
     def feasible_from(self) -> int | None:
@@ -92,7 +106,7 @@ class LoggedRun:
             "WHERE run = ? AND violation <= ? AND fun IS NOT NULL"
         )
         return int(
-            _read(self.path, lambda db: db.execute(query, (self.id, tolerance)).fetchone())[0]
+            read(self.path, lambda db: db.execute(query, (self.id, tolerance)).fetchone())[0]
         )
 
     def front(self) -> dict[str, Any] | None:
@@ -102,12 +116,12 @@ class LoggedRun:
     def arrivals(self) -> list[tuple[int, int]]:
         """Each evaluation's place in the order used, and its number."""
 
-        def read(connection: Connection) -> list[tuple[int, int]]:
+        def work(connection: Connection) -> list[tuple[int, int]]:
             query = "SELECT position, number FROM arrivals WHERE run = ? ORDER BY position"
             exists = columns_in(connection, "arrivals")
             return connection.execute(query, (self.id,)).fetchall() if exists else []
 
-        return _read(self.path, read)
+        return read(self.path, work)
 
     def _blobs(self, name: str, blobs: Sequence[Any], width: int) -> Floats:
         size = 8 * width
@@ -155,14 +169,13 @@ class LoggedRun:
             with contextlib.closing(self._pieces(connection)) as pieces:  # type: ignore[type-var]
                 return work(pieces)
 
-        return _read(self.path, scanning)
+        return read(self.path, scanning)
 
     def require_points(self) -> None:
         query = "SELECT 1 FROM evaluations WHERE run = ? LIMIT 1"
-        if not _read(self.path, lambda db: db.execute(query, (self.id,)).fetchall()):
-            raise InvalidValueError(
-                f"run {self.id} of {self.path!r} has no points; log it with log_points=True"
-            )
+        if not read(self.path, lambda db: db.execute(query, (self.id,)).fetchall()):
+            advice = "; log it with log_points=True" if self._row["nfev"] else " yet"
+            raise InvalidValueError(f"run {self.id} of {self.path!r} has no points{advice}")
 
     def rows(self) -> Record:
         return joined([self.layout.no_rows(), *self.scan(list)])
@@ -176,14 +189,9 @@ class LoggedRun:
 
 def all_runs(path: Any, name: str = "path") -> list[LoggedRun]:
     """The runs of a log, whose path was given as the option `name`."""
-
-    def rows(connection: Connection) -> list[dict[str, Any]]:
-        cursor = connection.execute("SELECT * FROM runs ORDER BY id")
-        names = [column[0] for column in cursor.description]
-        return [dict(zip(names, row, strict=True)) for row in cursor]
-
     file = os.fsdecode(path_bytes(name, path))
-    return [LoggedRun(file, row) for row in _read(file, rows)]
+    rows = read(file, lambda connection: _rows(connection, "SELECT * FROM runs ORDER BY id"))
+    return [LoggedRun(file, row) for row in rows]
 
 
 def logged_runs(path: Any, ids: Sequence[int] | None = None, name: str = "path") -> list[LoggedRun]:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
+import os
 import struct
+import threading
 import time
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +19,7 @@ from pyopso._base.json import as_json
 from pyopso._log import file as log_file
 from pyopso._log import schema as log_schema
 from pyopso._log.file import LockedError, LogFile
+from pyopso._log.progress import PULSE_SECONDS, Tally
 from pyopso._problem.details import decode
 from pyopso._results.record import Record, joined
 from pyopso._results.result import HISTORY, Status
@@ -36,6 +41,8 @@ _LEAST_CHARGE = 0.1
 _CHARGE_PER_SECOND = 100.0
 _MOST_CREDIT = 2.0
 _LONGEST_WAIT = 2.0
+# How often a thread looks for what is held back, since the next evaluation may take hours.
+_LOOK_SECONDS = 0.25
 # What may be held back.
 _MOST_ITERATIONS = 20_000
 _MOST_BYTES = 4 << 20
@@ -89,19 +96,31 @@ def _insert(connection: Connection, run: int, rows: Record) -> None:
     )
 
 
+def _keep_current(reference: weakref.ref[Log], closed: threading.Event) -> None:
+    while not closed.wait(_LOOK_SECONDS) and (log := reference()) is not None:
+        with contextlib.suppress(OSError, ValueError):  # The run's own next write reports it.
+            log._catch_up(closed)
+        del log
+
+
 class Log:
     """Takes the engine's results so far, and writes them often enough.
 
     Ctrl-C may come between any two statements. So what is held back only grows until a write has
     committed, and writing it twice does no harm.
 
-    A log that is `alone` keeps no other run.
+    A log that is `alone` keeps no other run, and is written only when it is told to be. Any other
+    has a thread, which writes what is held back while the run is busy.
     """
 
     def __init__(self, path: str, space: Space, *, alone: bool = False) -> None:
         self.path = path
-        self._file = LogFile(path, writing=True)
-        self._file.check()
+        self._file = LogFile(path)
+        self._lock = threading.RLock()
+        self._closed: threading.Event | None = None
+        self._tally: Tally | None = None
+        self._untallied: list[Record] = []
+        self._has_news, self._written_at, self._process = False, 0.0, os.getpid()
         self._space, self._alone = space, alone
         self._facts: dict[str, Any] = {}  # Columns that do not change, until they are written.
         self._fields: dict[str, Any] = {}
@@ -131,7 +150,6 @@ class Log:
             "maximize": int(layout.maximize),
             "workers": layout.workers,
             "objective_output": layout.objective,
-            "concurrency": fields["concurrency"] or None,
             "options": as_json({key: one for key, one in options.items() if key != "replay"}),
             "method": fields["method"],
             "seed": fields["seed"],
@@ -143,7 +161,28 @@ class Log:
         self._components = layout.components or ()
         self._file.transact(self._find_place, log_file.PATIENCE)
         self._origin = time.monotonic() - self._seconds
+        self._tally = None if self._alone else Tally(fields, layout, options)
         self.flush()
+        self._watch()
+
+    def _watch(self) -> None:
+        if self._closed is None and not self._alone and self._process == os.getpid():
+            self._closed = threading.Event()
+            work = weakref.ref(self), self._closed
+            threading.Thread(None, _keep_current, "pyopso log", work, daemon=True).start()
+
+    def _catch_up(self, closed: threading.Event) -> None:
+        with self._lock:
+            due = self._due if self._has_news else self._written_at + PULSE_SECONDS
+            if time.monotonic() >= due and not closed.is_set():
+                self._write_if_free()
+
+    def _note_news(self) -> None:
+        """This does not wait for the thread, which cannot run while an objective keeps the GIL."""
+        self._has_news = True
+        self._watch()
+        if time.monotonic() >= self._due and not self._alone:
+            self._write_if_free()
 
     def _find_place(self, connection: Connection) -> None:
         """Plans to fill in whatever the checkpoint's history has and the file lacks."""
@@ -173,11 +212,14 @@ class Log:
             self._dormant = False
 
     def name_objective(self, name: str) -> None:
-        self._facts["objective"] = name.encode(errors="replace").decode()
-        self._write_if_free()
+        with self._lock:
+            self._facts["objective"] = name.encode(errors="replace").decode()
+            self._write_if_free()
+            self._watch()
 
     def name_components(self, components: Sequence[Component]) -> None:
-        self._facts["constraints"] = _described(components)
+        with self._lock:
+            self._facts["constraints"] = _described(components)
 
     @property
     def known(self) -> int:
@@ -186,28 +228,29 @@ class Log:
         return max(first + len(rows) // _ROW.size - 1, 0)  # Only the last row is ever revised.
 
     def note(self, fields: dict[str, Any]) -> None:
-        now = time.monotonic()
-        self._seconds = now - self._origin
-        self._stretches.append((self.known, fields["history"], self._seconds))
-        self._wake_if_moved(fields)
-        self._fields = fields
-        if now >= self._due or len(self._stretches) % _MOST_ITERATIONS == 0:
-            self._write_if_free()
+        with self._lock:
+            self._seconds = time.monotonic() - self._origin
+            self._stretches.append((self.known, fields["history"], self._seconds))
+            self._wake_if_moved(fields)
+            self._fields = fields
+            if len(self._stretches) % _MOST_ITERATIONS == 0:
+                self._due = 0.0
+            self._note_news()
 
-    def record(self, rows: Record) -> None:
-        self._batches.append(rows)
-        self._hold(rows.nbytes)
-
-    def record_arrivals(self, positions: NDArray[np.int64], numbers: NDArray[np.int64]) -> None:
-        """Keeps the order in which the search used its evaluations, if that is not their own."""
-        self._arrivals.append(np.column_stack([positions, numbers]))
-        self._hold(self._arrivals[-1].nbytes)
-
-    def _hold(self, size: int) -> None:
-        self._dormant, self._moved = False, True
-        self._held_bytes += size
-        if self._held_bytes > _MOST_BYTES:
-            self.flush()
+    def record(self, rows: Record, *, points: bool = True, arrivals: bool = False) -> None:
+        """Counts evaluations. It keeps their `points`, and the order of their `arrivals`."""
+        with self._lock:
+            if arrivals:
+                self._arrivals.append(np.column_stack([rows.order, rows.number]))
+            if points:
+                self._batches.append(rows)
+            if self._tally:
+                self._untallied.append(rows)
+            self._dormant, self._moved = False, True
+            self._held_bytes += rows.nbytes
+            if self._held_bytes > _MOST_BYTES:
+                self.flush()
+            self._note_news()
 
     def flush_evaluations(self) -> None:
         """Comes before a checkpoint, whose evaluations a resumed run does not repeat."""
@@ -219,30 +262,39 @@ class Log:
         try:
             self.flush(patience=0.0)
         except LockedError:
-            self._due = began + 0.01
+            self._due = self._written_at = began + 0.01
             return
         now = time.monotonic()
         charge = max(_LEAST_CHARGE, _CHARGE_PER_SECOND * (now - began))
         self._due = min(max(self._due, now - _MOST_CREDIT) + charge, now + _LONGEST_WAIT)
 
     def flush(self, patience: float | None = None) -> None:
-        if self._dormant or not self._fields:
-            return
+        with self._lock:
+            if self._fields and not self._dormant:
+                self._flush(log_file.PATIENCE if patience is None else patience)
+            self._has_news, self._written_at = False, time.monotonic()
+
+    def _flush(self, patience: float) -> None:
+        if self._tally:
+            for batch in self._together(self._untallied):
+                self._tally.add(batch)
+            self._untallied = []
         rows: dict[int, tuple[Any, ...]] = {}
         for first, stretch, seconds in self._stretches:
             for index, row in enumerate(_ROW.iter_unpack(stretch), first):
                 if rows.get(index, ())[:2] != row[:2]:
                     rows[index] = (*row, seconds)
-        self._file.transact(
-            lambda connection: self._write(connection, list(rows.values())),
-            log_file.PATIENCE if patience is None else patience,
-        )
+        self._file.transact(lambda connection: self._write(connection, [*rows.values()]), patience)
         self._settled, self._complete = None if self._moved else self._settled, True
         self._facts, self._batches, self._arrivals, self._held_bytes = {}, [], [], 0
         if rows:
             last = max(rows)
             nit, nfev, fun, seconds = rows[last]
             self._from_nit, self._stretches = nit, [(last, _ROW.pack(nit, nfev, fun), seconds)]
+
+    def _together(self, batches: list[Record]) -> list[Record]:
+        """Small batches are quicker together, and a large one is not copied."""
+        return [joined(batches)] if batches and self._held_bytes <= 2 * _MOST_BYTES else batches
 
     def _write(self, connection: Connection, rows: list[tuple[Any, ...]]) -> None:
         if not self._complete:
@@ -265,9 +317,13 @@ class Log:
             "VALUES (?, ?, ?, ?, ?)",
             [(run, *row) for row in rows],
         )
-        # Small batches are quicker together, and a large one is not copied.
-        small = self._held_bytes <= 2 * _MOST_BYTES
-        for batch in [joined(self._batches)] if small and self._batches else self._batches:
+        if self._tally:
+            row = self._tally.row(self._fields, self._fields["status"] == Status.RUNNING)
+            connection.execute(
+                f"REPLACE INTO progress (run, {', '.join(row)}) VALUES (?{', ?' * len(row)})",
+                (run, *row.values()),
+            )
+        for batch in self._together(self._batches):
             _insert(connection, run, batch)
         if self._arrivals:
             connection.executemany(
@@ -282,7 +338,7 @@ class Log:
             (_described(self._components), run),
         )
         if self._alone:
-            for table in ("iterations", "evaluations", "arrivals"):
+            for table in ("iterations", "evaluations", "arrivals", "progress"):
                 connection.execute(f"DELETE FROM {table} WHERE run != ?", (run,))
             connection.execute("DELETE FROM runs WHERE id != ?", (run,))
 
@@ -293,13 +349,15 @@ class Log:
         ).fetchone()
         insert = "INSERT INTO runs (token, started) VALUES (?, ?)"
         run = found or (connection.execute(insert, (fields["run_id"], _timestamp())).lastrowid,)
+        running = fields["status"] == Status.RUNNING
         copied = ("success", "fun", "constr_violation", "nit", "nfev", "nfail")
         columns = self._facts | {name: fields[name] for name in copied}
         columns |= {
+            "concurrency": fields["concurrency"] or None,
             "feasible_from": fields["feasible_from"] if fields["feasible_from"] >= 0 else None,
             "outputs": as_json(decode(fields["details"])) if fields["details"] else None,
             "updated": _timestamp(),
-            "seconds": self._seconds,
+            "seconds": time.monotonic() - self._origin if running else self._seconds,
             "status": Status(fields["status"]).name.lower(),
             "message": fields["message"],
             "x": as_json(self._space.point(fields["x"]))
@@ -314,8 +372,11 @@ class Log:
 
     def close(self, ending: dict[str, Any], patience: float | None = None) -> None:
         """Writes all that is held back, with the status and message of `ending`."""
-        self._fields = self._fields and self._fields | ending
-        try:
-            self.flush(patience)
-        finally:
-            self._file.close()
+        with self._lock:
+            if self._closed:
+                self._closed.set()
+            self._closed, self._fields = None, self._fields and self._fields | ending
+            try:
+                self.flush(patience)
+            finally:
+                self._file.close()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 from pyopso._evaluate.objective import InPython, Objective
 from pyopso._evaluate.python import PythonObjective
+from pyopso._mpi.rank_pool import NoPool
 from pyopso._pools.in_process import InlinePool, ThreadPool
 from pyopso._pools.task import Task
 from pyopso._pools.workers import evaluates_in_place, open_pool
@@ -54,10 +56,17 @@ class DispatchedObjective(Objective):
         space = Space(space.lower, space.upper) if self._objective.takes_rows else space
         return InPython(PythonObjective(fun).evaluator(space, calling), calling, lambda: self.ranks)
 
-    def open_own_pool(self, space: Space, calling: Calling, *, dispatches: bool) -> Pool:
+    def open_own_pool(
+        self, space: Space, calling: Calling, *, dispatches: bool, alone: bool
+    ) -> Pool:
         """The rank that `dispatches` must keep its calling thread free for that."""
         evaluate, calling, *_ = self.runner(space, calling)
         if not evaluates_in_place(calling):
             return open_pool(evaluate, calling)
         task, threads = Task(evaluate, calling.vectorized), calling.threads or 1
+        # A Python function may call MPI itself, as PETSc does, and not every job lets two threads.
+        mpi: Any = sys.modules["mpi4py.MPI"]
+        in_process = self.is_python and not self._objective.explains_failures
+        if dispatches and in_process and mpi.Query_thread() < mpi.THREAD_MULTIPLE:
+            return InlinePool(task) if alone else NoPool()
         return ThreadPool(task, threads) if dispatches or threads > 1 else InlinePool(task)

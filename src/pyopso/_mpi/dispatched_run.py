@@ -208,9 +208,11 @@ class DispatchedRun:
 
         def prepare() -> int:
             objective = self._objective or DispatchedObjective(objective_of(fun))
-            pool = objective.open_own_pool(run.space, run.calling, dispatches=link.rank == 0)
+            pool = objective.open_own_pool(
+                run.space, run.calling, dispatches=link.rank == 0, alone=link.size == 1
+            )
             opened.append((objective, pool))
-            return pool.width() or 1
+            return 1 if (width := pool.width()) is None else width
 
         with unwinding_on_sigterm(self._saves, link.rank), HeldSignals() as signals:
             try:

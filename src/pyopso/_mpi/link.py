@@ -14,6 +14,16 @@ from pyopso.errors import PeerError
 
 # MPI can wait only by spinning, on a core that an objective needs. So a rank sleeps between looks.
 SHORTEST_NAP, LONGEST_NAP = 2e-5, 2e-3
+# MPI counts bytes in 32 bits, so a longer message goes in pieces. All but the last have this tag.
+_LONGEST_PIECE, _MORE = 2**30, 1
+
+
+def _pieces(content: bytes) -> list[tuple[memoryview, int]]:
+    whole = memoryview(content)
+    return [
+        (whole[start : start + _LONGEST_PIECE], _MORE * (start + _LONGEST_PIECE < len(whole)))
+        for start in range(0, len(whole), _LONGEST_PIECE)
+    ]
 
 
 def nap_after(waited: float) -> float:
@@ -67,17 +77,26 @@ class Link:
                 f"rank {self._absent[0]} has exited or dropped its optimizer, and so never made "
                 "this call, which every rank must make"
             )
-        return list(self.comm.allgather(content))
+        # Short ones come with the lengths, and each long one is then broadcast.
+        is_short = len(content) * self.size <= _LONGEST_PIECE // 2
+        gathered = list(self.comm.allgather(content if is_short else len(content)))
+        for rank, one in enumerate(gathered):
+            if isinstance(one, int):
+                gathered[rank] = bytearray(content if rank == self.rank else one)
+                for piece, _ in _pieces(gathered[rank]):
+                    self.comm.Bcast(piece, rank)
+        return gathered
 
     def post(self, rank: int, content: bytes) -> None:
         """Sends without waiting for a rank that may be busy."""
         if len(self._sends) > 2 * self.size:
             self._sends = [request for request in self._sends if not request.Test()]
-        self._sends.append(self.comm.Issend(content, rank))
+        self._sends += [self.comm.Issend(piece, rank, tag) for piece, tag in _pieces(content)]
 
     def send(self, rank: int, content: bytes) -> None:
         """Sends all of a message, since this rank may make no other call of MPI for a long time."""
-        self.comm.Send(content, rank)
+        for piece, tag in _pieces(content):
+            self.comm.Send(piece, rank, tag)
 
     def receive(self) -> tuple[int, Any] | None:
         """The sender and the content of a message, if one has come."""
@@ -90,6 +109,10 @@ class Link:
             return None
         source, content = self._status.Get_source(), bytearray(self._status.Get_count())
         self.comm.Recv(content, source)
+        while self._status.Get_tag() == _MORE:
+            self.comm.Probe(source, status=self._status)
+            self.comm.Recv(piece := bytearray(self._status.Get_count()), source)
+            content += piece
         return source, content
 
     def drain(self) -> None:

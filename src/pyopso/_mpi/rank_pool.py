@@ -51,6 +51,23 @@ def _time_off_the_cpu() -> float:
     return time.monotonic() - time.thread_time()
 
 
+class NoPool(Pool):
+    """That of a rank 0 which only hands out points."""
+
+    def width(self) -> int:
+        return 0
+
+    def submit(self, first: int, rows: Floats) -> None:
+        raise AssertionError("a pool without workers was given a task")
+
+    def collect(self, patience: float | None = None) -> list[Outcome]:
+        time.sleep(patience or 0.0)
+        return []
+
+    def close(self) -> None:
+        pass
+
+
 class RankPool(Pool):
     """Rank 0's side. `own` is its own pool, and `widths` has the width of each rank's.
 
@@ -63,7 +80,7 @@ class RankPool(Pool):
         for number, width in enumerate(widths):
             self._ranks.append(_Rank(number, width, first))
             first += width
-        self._free = dict.fromkeys([*self._ranks[1:], self._ranks[0]])
+        self._free = dict.fromkeys(one for one in [*self._ranks[1:], self._ranks[0]] if one.free)
         self._queue: collections.deque[tuple[int, Floats]] = collections.deque()
         self._assignments: dict[int, _Assignment] = {}
         self._batches = batches

@@ -59,3 +59,6 @@ class DaskPool(ExecutorPool):
             if (adaptive := getattr(cluster, "_adaptive", None)) and adaptive.periodic_callback:
                 self._width *= 2 if len(cluster.observed) < adaptive.maximum else 1
         return self._width
+
+    def is_empty(self) -> bool:
+        return not self._workers._client.nthreads()

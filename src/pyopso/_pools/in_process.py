@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
+from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.pool import Pool
 
 if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class ThreadPool(Pool):
             thread.start()
 
     def _work(self, number: int) -> None:
+        OVERLAPPING.set(True)
         for first, rows in iter(self._queue.get, None):
             for outcome in self._task.outcomes(first, rows):
                 outcome.evaluations.worker[:] = number

@@ -38,6 +38,10 @@ class Pool(abc.ABC):
     def close(self) -> None:
         """Drops the tasks that are left."""
 
+    def is_empty(self) -> bool:
+        """Whether it has no worker at present, so that none of its tasks has begun."""
+        return False
+
     def _lose(
         self, first: int, rows: Floats, error: Exception, on_error: OnError, *, at_once: bool
     ) -> list[Outcome]:

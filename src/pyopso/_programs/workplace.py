@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import shutil
 import tempfile
 import weakref
@@ -96,8 +97,11 @@ def _edges(path: str, size: int) -> int:
 
 def _is_a_runs(path: str) -> bool:
     """Checkpoints, journals and logs change all the time, and are no input."""
-    start, main = b"", path.removesuffix("-wal").removesuffix("-shm")
-    with contextlib.suppress(OSError), open(main, "rb", 0) as file:
+    # Closing a database that is in use would drop this process's locks on it.
+    main = re.sub(r"-(wal|shm|journal)$", "", path)
+    if os.path.exists(main) and any(os.path.exists(main + end) for end in ("-wal", "-journal")):
+        return True
+    with open(path, "rb", 0) as file:
         start = file.read(72)
     return start.startswith(b"\x89PYO") or (start.startswith(b"SQLite") and start[68:] == b"pyOP")
 

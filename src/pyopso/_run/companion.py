@@ -60,9 +60,8 @@ class Companion:
         log = self._opened()
         log.name_components(keeper.tabulator.layout.components or ())
         for record in records:
-            if len(record.order) and self._beginning[1].get("asynchronous"):
-                log.record_arrivals(record.order, record.number)
-            log.record(record)
+            ordered = len(record.order) > 0 and bool(self._beginning[1].get("asynchronous"))
+            log.record(record, arrivals=ordered)
         self.has_earlier, self._written = True, end
         log.flush_evaluations()
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import sys
+import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from pyopso._base.options import options_of
 from pyopso._base.raising import reason
 from pyopso._evaluate.objective import InPython, Runner
 from pyopso._results.record import PENDING, Record
@@ -142,10 +145,13 @@ class _Batches:
 class _Trials:
     """Points come whenever the search allows more to be outstanding."""
 
-    def __init__(self, engine: Engine, calling: Calling) -> None:
+    def __init__(self, engine: Engine, calling: Calling, elastic: bool) -> None:
         self._engine, self._with_needs = engine, calling.differentiable
         #: The most that can be outstanding, or 0 if that follows the pool.
         self.concurrency: int = engine.result(sys.maxsize)["concurrency"]
+        given = options_of(engine) if elastic else {}
+        if given.get("asynchronous") and "concurrency" not in given:
+            self.concurrency = 0
         self._ids: dict[int, Any] = {}
         self._count = 0
 
@@ -167,11 +173,17 @@ def _on_pool(engine: Engine, pool: Pool, calling: Calling) -> None:
     from pyopso._pools.serialization import raise_failure
     from pyopso._run.scheduler import Scheduler
 
-    source: _Source = (_Trials if calling.concurrent else _Batches)(engine, calling)
+    source: _Source = (
+        _Trials(engine, calling, pool.elastic) if calling.concurrent else _Batches(engine, calling)
+    )
     scheduler = Scheduler(pool, calling, getattr(source, "concurrency", None))
+    deadline = time.monotonic() + options_of(engine).get("maxtime", math.inf)
     while not engine.done():
         scheduler.submit(source.take(scheduler.room()))
         outcomes = scheduler.collect(_PATIENCE) if not engine.done() else []
         for outcome in outcomes:
             source.give(outcome.first, outcome.evaluations)
         raise_failure(outcomes)
+        if calling.concurrent and not outcomes and time.monotonic() > deadline and pool.is_empty():
+            engine.recall()  # No trial has begun, so the run need wait for none.
+            engine.suggest(0)

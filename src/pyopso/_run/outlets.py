@@ -41,19 +41,15 @@ class Outlets:
             if log:
                 log.flush_evaluations()
             return
-        if not (self.bar or self.asynchronous or self.room > 0):
-            return
         record = self.tabulator.record(rows, details)
         if self.bar:
             self.bar.record(record)
-        if log and self.asynchronous:
-            log.record_arrivals(record.order, record.number)
-        if log and self.room > 0:
+        if log:
             if self.tabulator.layout.components is not self._components:
                 self._components = self.tabulator.layout.components
                 log.name_components(self._components or ())
+            log.record(record, points=self.room > 0, arrivals=self.asynchronous)
             self.room -= record.nbytes
-            log.record(record)
 
     def flush(self) -> None:
         """Comes before each save."""

@@ -95,7 +95,10 @@ class Reporting:
         outlets = self._open_outlets(self._keeper.tabulator if self._keeper else tabulator())
         outlets.room = room
         spread = calling.has_workers or calling.ranks > 1
-        self._must_record = (self._path and calling.concurrent) or (progress and spread)
+        # An iteration of a Python function may be long, so a log counts its evaluations.
+        counted = calling.concurrent or (problem.keeps and not calling.vectorized)
+        self._must_record = (self._path and counted) or (progress and spread)
+        self._concurrent = calling.concurrent
         each = outlets.record if room or self._must_record else None
         if store or each:
             engine.set_recorder(store, each, outlets.flush if saves_table else None)
@@ -213,9 +216,11 @@ class Reporting:
     def keep_only_what_was_asked(self) -> None:
         """For an optimizer whose objective turns out to run in the core, faster than it is kept."""
         outlets = self._outlets
-        recorded = self._keeper or (outlets and outlets.room)
+        recorded = self._keeper or (outlets and (outlets.room or self._must_record))
         if outlets and outlets.room != math.inf:
             outlets.room = 0
+        if outlets and outlets.log and not self._concurrent:
+            self._must_record = bool(outlets.bar) and self._must_record
         if not self._asked_to_keep:
             self._keeper, self._keeps = None, False
             if outlets and outlets.companion:

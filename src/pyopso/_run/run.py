@@ -78,17 +78,20 @@ class Run:
         self._bounds = None if self.space.plain else bounds
 
     def _set_up(self, bounds: Any, saved: Path | bytearray | None) -> None:
+        replay = None
         if "replay" in self._options:
-            from pyopso._log.replay import replayed
+            from pyopso._log.replay import Replay
 
-            given = replayed(self._options).items()
-            self._options = {name: value for name, value in given if value is not None}
+            replay = Replay(self._options)
+            self._options = replay.options
         self._open_engine(bounds, saved)
         engine, space, options, place = self.engine, self.space, self._options, self.place
         held = {} if saved is None else options_of(engine)
         self._problem = set_problem(engine, space, options, held, place, self._objective)
         self.calling = calling = self._problem.calling
         self._reader = self._new_reader()
+        if replay:
+            replay.follow(engine, space)
         if "known" in options:
             from pyopso._known.adding import add_known
 

@@ -94,7 +94,7 @@ def _calling(options: Mapping[str, Any], saved: Mapping[str, Any], place: Place)
         constraints=constraints,
         rank=place.evaluating[0],
         ranks=place.evaluating[1],
-        journaled="checkpoint" in options,
+        journaled="checkpoint" in options or "log" in options,
         recorded=bool(options.get("log") or options.get("keep_evaluations")),
         concurrent=bool(asynchronous) or str(concurrency) != "batch",
         timeout=seconds("timeout", options.get("timeout")),

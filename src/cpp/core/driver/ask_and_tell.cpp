@@ -94,6 +94,8 @@ void Optimizer::keep(std::size_t first, const Told& told) {
   intake_.check(rows.at + first, told);
   intake_.take(rows.at + first, told, kInfinity);
   synchronizer_.stale = true;
+  log_.append_slow(rows.at + first, told.count);
+  if (log_.due_after(told.seconds, told.count)) notify(false, false);
 }
 
 std::string Optimizer::abandon(const Error& reason, const Told& told) {

@@ -75,6 +75,16 @@ void Optimizer::suggest(std::size_t most, std::vector<std::int64_t>& ids,
   if (done()) return;
   engage();
   if (state_.window != nullptr) {
+    // A caller who has nothing out and wants nothing has no workers, and time may run out
+    // meanwhile.
+    const auto out = [&](const auto& trial) {
+      return state_.batch.handout(trial.second) == Batch::kOutstanding;
+    };
+    if (most == 0) clock_.read();
+    const auto& trials = state_.window->outstanding();
+    if (most == 0 && stopping_ == Status::kRunning && (stop_.votes() & kTimeUp) != 0 &&
+        std::none_of(trials.begin(), trials.end(), out))
+      stopping_ = Status::kMaxtime;
     use_trials();
   } else if (!state_.asked && !may_stretch()) {
     ask_size();  // Opens a batch that has something to evaluate, or ends the run.
@@ -142,7 +152,9 @@ void Optimizer::observe(const std::int64_t* ids, const Told& told) {
   state_.asked = queued_ = false;
   synchronizer_.stale = true;
   clock_.read();
+  log_.append_slow(rows.data(), rows.size());
   if (!done() && (state_.window != nullptr || waiting_rows(1).empty())) close(false);
+  if (log_.due_after(told.seconds, told.count)) notify(false, false);
   if (std::exchange(unsaved_trials_, false) && !done()) save_if_due(kSaveDue);
 }
 

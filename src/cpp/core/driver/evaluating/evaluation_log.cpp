@@ -1,5 +1,7 @@
 #include "core/driver/evaluating/evaluation_log.hpp"
 
+#include <algorithm>
+
 #include "core/problem/violation.hpp"
 
 namespace pyopso {
@@ -7,6 +9,8 @@ namespace {
 
 // The numbers of a recorder's row that come before its outputs.
 constexpr std::size_t kLeading = 10;
+// The seconds from which an evaluation is delivered without waiting for its iteration to end.
+constexpr double kSlow = 0.01;
 
 }  // namespace
 
@@ -67,6 +71,23 @@ void EvaluationLog::append_trial(std::size_t slot, std::uint64_t order) {
 void EvaluationLog::append_unused() {
   std::uint64_t order = state_.window->used();
   for (const std::size_t slot : state_.window->unused()) append_trial(slot, order++);
+}
+
+void EvaluationLog::append_slow(const std::uint32_t* rows, std::size_t count) {
+  if (!enabled_ || !ranks_.alone()) return;
+  const Batch& batch = state_.batch;
+  const TrialWindow* window = state_.window;
+  if (window != nullptr ? window->by_arrival() : !state_.open || large()) return;
+  for (const std::uint32_t* row = rows; row != rows + count; ++row) {
+    if (!batch.done(*row) || !(batch.annotation(*row).seconds >= kSlow)) continue;
+    window != nullptr ? append_trial(*row, state_.id_of(*row)) : append_rows(*row, *row + 1);
+  }
+}
+
+bool EvaluationLog::due_after(const double* seconds, std::size_t count) const {
+  const auto quick = [](double one) { return one < kSlow; };
+  return !held_.empty() && ranks_.alone() &&
+         (seconds == nullptr || !std::all_of(seconds, seconds + count, quick));
 }
 
 // Rank 0 holds on to evaluations that the recorder did not take, and offers them again.

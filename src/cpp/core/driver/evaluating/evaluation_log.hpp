@@ -19,6 +19,11 @@ class EvaluationLog {
   void append_trial(std::size_t slot, std::uint64_t order);
   // The same for all that have not been used.
   void append_unused();
+  // Keeps those of these rows that took long and still wait for others, which may take hours. They
+  // come again with the rest.
+  void append_slow(const std::uint32_t* rows, std::size_t count);
+  // Whether a delivery is worth its cost after evaluations of so many seconds, if those are known.
+  [[nodiscard]] bool due_after(const double* seconds, std::size_t count) const;
 
   // The rest is collective. `saving` also tells the recorder to write out what it holds back.
   void deliver(bool saving);
