@@ -29,9 +29,9 @@ def evaluations(path, run=1):
     return [row | placement | {"x": np.frombuffer(row["x"], "<f8").tolist()} for row in rows]
 
 
-def assert_logged(path, result, run=1, points=False):
+def assert_logged(path, result, run=1, points=None):
     """The log has this result, its history and, if asked or by default, each evaluation once."""
-    points = points or "evaluations" in vars(result)
+    points = "evaluations" in vars(result) if points is None else points
     (row,) = query(path, "SELECT * FROM runs WHERE id = ?", run)
     for name in ("fun", "nfev", "nit", "nfail", "seed", "method", "success", "constr_violation"):
         assert row[name] == result[name], name

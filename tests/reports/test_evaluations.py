@@ -337,7 +337,7 @@ def test_a_resumed_run_does_without_a_default_table_that_is_gone(tmp_path):
 
 
 def test_a_checkpoint_never_gets_ahead_of_its_table(tmp_path, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError("no space left")
 
     saving = PSO | {"checkpoint": tmp_path / "run", "resume": True}

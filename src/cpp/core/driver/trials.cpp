@@ -153,6 +153,7 @@ void Optimizer::observe(const std::int64_t* ids, const Told& told) {
   synchronizer_.stale = true;
   clock_.read();
   log_.append_slow(rows.data(), rows.size());
+  if (log_.due_after(told.seconds, told.count)) notify(false, false);
   if (!done() && (state_.window != nullptr || waiting_rows(1).empty())) close(false);
   if (log_.due_after(told.seconds, told.count)) notify(false, false);
   if (std::exchange(unsaved_trials_, false) && !done()) save_if_due(kSaveDue);
