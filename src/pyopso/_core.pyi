@@ -29,9 +29,17 @@ def call_once(
     function: Callable[..., Any],
     batch: Any,
     args: tuple[Any, ...],
-    read: Callable[[Any, int], Floats],
+    take: Callable[[Record, slice, Any], None],
     out: Record,
+    plain: bool,
 ) -> None: ...
+def log_scale(coordinates: Floats, exact: Function) -> Floats: ...
+def dicts_of(
+    blank: dict[str, Any], names: tuple[str, ...], columns: NDArray[int64], rows: Floats
+) -> list[dict[str, Any]]: ...
+def sides(
+    row: Floats, lower: Floats, upper: Floats, integral: ArrayLike, share: float
+) -> NDArray[int64]: ...
 def share_time(out: Record, first: int, end: int, start: float) -> None: ...
 
 class Store:

@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import pyopso
+from pyopso._jit import log_scale
 
 
 @pytest.fixture(params=["adaptive", "pso"])
@@ -162,3 +163,11 @@ def test_a_checkpoint_refuses_other_choices(values, tmp_path):
     pyopso.Optimizer.load(tmp_path / "run", bounds={"c": pyopso.Choice(values)})
     with pytest.raises(ValueError, match="its named variables differ"):
         pyopso.Optimizer.load(tmp_path / "run", bounds={"c": pyopso.Choice(values[::-1])})
+
+
+def test_a_log_scale_has_the_same_bits_in_python_and_compiled():
+    """Python takes a short cut wherever the last digit is certain."""
+    coordinates = np.random.default_rng(1).uniform(-25, 35, 400_000)
+    coordinates[:50] = np.log(10.0 ** np.arange(-25, 25))
+    exact = log_scale._tape(log_scale.Operation.LOG_SCALE)(coordinates[:, np.newaxis]).ravel()
+    assert log_scale.log_scale(coordinates).tobytes() == exact.tobytes()

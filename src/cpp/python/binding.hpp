@@ -8,6 +8,13 @@
 
 #include "pyopso.h"
 
+// A str that is made once and never freed, since a cheap objective would notice making it anew.
+#define PYOPSO_NAME(text)                                           \
+  ([] {                                                             \
+    static PyObject* const name = PyUnicode_InternFromString(text); \
+    return pybind11::handle(name);                                  \
+  }())
+
 namespace pyopso::binding {
 
 namespace py = pybind11;
@@ -32,6 +39,13 @@ inline void require_size(const py::array& array, std::size_t size) {
   if (size_of(array) != size) throw py::value_error("sizes differ");
 }
 
+// Whether its numbers can be read in place. A subclass of ndarray may have a mask.
+template <class Number>
+bool is_plain_array(const py::handle value) {
+  return Py_TYPE(value.ptr()) == py::detail::npy_api::get().PyArray_Type_ &&
+         py::isinstance<py::array_t<Number, py::array::c_style>>(value);
+}
+
 // A new array holding a copy, with `width` columns or, if that is 0, one dimension.
 Array<double> copy_out(const double* numbers, std::size_t rows, std::size_t width = 0);
 
@@ -49,5 +63,6 @@ int evaluate_function(const double* points, std::size_t count, std::size_t dim, 
 void bind_comm(py::module_& module);
 void bind_functions(py::module_& module);
 void bind_optimizer(py::module_& module);
+void bind_points(py::module_& module);
 
 }  // namespace pyopso::binding

@@ -16,34 +16,27 @@ namespace {
 class Told {
  public:
   Told(Engine& engine, const py::object& given) : engine_(engine), record_(given) {
-    static PyObject* const sizes = interned("sizes");
-    static PyObject* const constraints = interned("constraints");
-    static PyObject* const violation = interned("violation");
-    static PyObject* const outputs = interned("outputs");
-    static PyObject* const output_row = interned("output_row");
-    static PyObject* const error = interned("error");
-    static PyObject* const local = interned("local");
     table_.count = record_.size();
     table_.values = record_.fun;
     table_.states = record_.status;
     table_.seconds = record_.seconds;
     table_.started = record_.started;
     table_.workers = record_.worker;
-    table_.violations = record_.column<double>(violation);
-    if (const py::handle named = record_.find(sizes)) {
+    table_.violations = record_.column<double>(PYOPSO_NAME("violation"));
+    if (const py::handle named = record_.find(PYOPSO_NAME("sizes"))) {
       std::vector<std::size_t> counts;
       std::size_t width = 0;
       for (const py::handle pair : named)
         width += counts.emplace_back(pair[py::int_(1)].cast<std::size_t>());
       engine.call(pyopso_size_outputs, counts.data(), counts.size());
-      table_.outputs = record_.column<double>(constraints, width);
+      table_.outputs = record_.column<double>(PYOPSO_NAME("constraints"), width);
     }
-    outputs_ = record_.column<PyObject*>(outputs);
-    output_rows_ = record_.column<int64_t>(output_row);
-    errors_ = record_.column<PyObject*>(error);
+    outputs_ = record_.column<PyObject*>(PYOPSO_NAME("outputs"));
+    output_rows_ = record_.column<int64_t>(PYOPSO_NAME("output_row"));
+    errors_ = record_.column<PyObject*>(PYOPSO_NAME("error"));
     table_.details = outputs_ != nullptr || errors_ != nullptr ? details_of : nullptr;
     table_.user = this;
-    if (PyObject* const* items = record_.column<PyObject*>(local)) take_local(items);
+    if (PyObject* const* items = record_.column<PyObject*>(PYOPSO_NAME("local"))) take_local(items);
   }
 
   [[nodiscard]] std::size_t size() const { return table_.count; }

@@ -74,5 +74,6 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.def("options", &binding::options);
   binding::bind_functions(module);
   binding::bind_optimizer(module);
+  binding::bind_points(module);
   binding::bind_comm(module);
 }

@@ -1,6 +1,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <cstring>
 #include <optional>
 #include <string>
 
@@ -67,20 +68,37 @@ py::dict result(Engine& engine, std::size_t known) {
   const pyopso_result* it = nullptr;
   engine.call(pyopso_get_result, &it);
   const std::size_t first = std::min(known, it->history_size);
-  using py::literals::operator""_a;
-  return py::dict(
-      "x"_a = copy_out(it->x, engine.dim()), "fun"_a = it->fun, "nfev"_a = it->nfev,
-      "nit"_a = it->nit, "success"_a = it->success != 0, "status"_a = static_cast<int>(it->status),
-      "message"_a = py::bytes(it->message).attr("decode")("utf-8", "replace"), "seed"_a = it->seed,
-      "method"_a = it->method, "nfail"_a = it->nfail, "constr_violation"_a = it->constr_violation,
-      "history"_a = py::bytes(reinterpret_cast<const char*>(it->history + first),
-                              (it->history_size - first) * sizeof *it->history),
-      "run_id"_a = it->run_id, "threads"_a = it->threads, "maxiter"_a = it->maxiter,
-      "maxfev"_a = it->maxfev, "details"_a = py::bytes(it->details),
-      "concurrency"_a = it->concurrency, "feasible_from"_a = it->feasible_from,
-      "fun_stderr"_a = it->fun_stderr, "njev"_a = it->njev, "jac_differs"_a = it->jac_differs != 0,
-      "jac_variable"_a = it->jac_variable, "jac_component"_a = it->jac_component,
-      "settled"_a = it->settled, "saved_fingerprint"_a = py::bytes(it->saved_fingerprint));
+  py::dict fields;
+  const auto length = static_cast<py::ssize_t>(std::strlen(it->message));
+  fields[PYOPSO_NAME("x")] = copy_out(it->x, engine.dim());
+  fields[PYOPSO_NAME("fun")] = it->fun;
+  fields[PYOPSO_NAME("nfev")] = it->nfev;
+  fields[PYOPSO_NAME("nit")] = it->nit;
+  fields[PYOPSO_NAME("success")] = it->success != 0;
+  fields[PYOPSO_NAME("status")] = static_cast<int>(it->status);
+  fields[PYOPSO_NAME("message")] =
+      py::reinterpret_steal<py::object>(PyUnicode_DecodeUTF8(it->message, length, "replace"));
+  fields[PYOPSO_NAME("history")] = py::bytes(reinterpret_cast<const char*>(it->history + first),
+                                             (it->history_size - first) * sizeof *it->history);
+  fields[PYOPSO_NAME("seed")] = it->seed;
+  fields[PYOPSO_NAME("method")] = it->method;
+  fields[PYOPSO_NAME("nfail")] = it->nfail;
+  fields[PYOPSO_NAME("constr_violation")] = it->constr_violation;
+  fields[PYOPSO_NAME("run_id")] = it->run_id;
+  fields[PYOPSO_NAME("threads")] = it->threads;
+  fields[PYOPSO_NAME("maxiter")] = it->maxiter;
+  fields[PYOPSO_NAME("maxfev")] = it->maxfev;
+  fields[PYOPSO_NAME("concurrency")] = it->concurrency;
+  fields[PYOPSO_NAME("feasible_from")] = it->feasible_from;
+  fields[PYOPSO_NAME("fun_stderr")] = it->fun_stderr;
+  fields[PYOPSO_NAME("njev")] = it->njev;
+  fields[PYOPSO_NAME("jac_variable")] = it->jac_variable;
+  fields[PYOPSO_NAME("jac_component")] = it->jac_component;
+  fields[PYOPSO_NAME("settled")] = it->settled;
+  fields[PYOPSO_NAME("jac_differs")] = it->jac_differs != 0;
+  fields[PYOPSO_NAME("details")] = py::bytes(it->details);
+  fields[PYOPSO_NAME("saved_fingerprint")] = py::bytes(it->saved_fingerprint);
+  return fields;
 }
 
 Array<double> array(Engine& engine, const std::string& name) {

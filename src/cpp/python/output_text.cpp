@@ -34,11 +34,9 @@ void append(std::string& text, double number) {
 
 // NumPy's letter for the type of a plain array whose numbers can be read in place, or 0.
 char kind_of(const py::handle value) {
-  if (Py_TYPE(value.ptr()) != py::detail::npy_api::get().PyArray_Type_) return 0;
-  constexpr int kFlags = py::array::c_style;
-  if (py::isinstance<py::array_t<double, kFlags>>(value)) return 'f';
-  if (py::isinstance<py::array_t<int64_t, kFlags>>(value)) return 'i';
-  return py::isinstance<py::array_t<bool, kFlags>>(value) ? 'b' : 0;
+  if (is_plain_array<double>(value)) return 'f';
+  if (is_plain_array<int64_t>(value)) return 'i';
+  return is_plain_array<bool>(value) ? 'b' : 0;
 }
 
 std::string quoted(const py::handle key) {

@@ -11,22 +11,6 @@
 namespace pyopso::binding {
 namespace {
 
-struct Names {
-  PyObject* attributes = interned("__dict__");
-  PyObject* status = interned("status");
-  PyObject* fun = interned("fun");
-  PyObject* seconds = interned("seconds");
-  PyObject* started = interned("started");
-  PyObject* worker = interned("worker");
-  PyObject* on_slow = interned("on_slow");
-  PyObject* slow = interned("slow");
-};
-
-const Names& names() {
-  static const Names all;
-  return all;
-}
-
 double unix_time() {
   return std::chrono::duration<double>(std::chrono::system_clock::now().time_since_epoch()).count();
 }
@@ -40,11 +24,11 @@ Array<Number> filled(std::size_t count, Number value) {
 
 py::dict pending(std::size_t count) {
   py::dict columns;
-  columns[names().status] = filled(count, kPending);
-  for (PyObject* name : {names().fun, names().seconds, names().started}) {
+  columns[PYOPSO_NAME("status")] = filled(count, kPending);
+  for (const py::handle name : {PYOPSO_NAME("fun"), PYOPSO_NAME("seconds"), PYOPSO_NAME("started")}) {
     columns[name] = filled(count, std::numeric_limits<double>::quiet_NaN());
   }
-  columns[names().worker] = filled<int64_t>(count, -1);
+  columns[PYOPSO_NAME("worker")] = filled<int64_t>(count, -1);
   return columns;
 }
 
@@ -83,8 +67,8 @@ void call_each(const py::object& function, const py::object& points, const py::t
                const py::object& take, const py::object& skip, const py::object& out, bool plain) {
   const Record record(out);
   if (py::len(points) != record.size()) throw py::value_error("sizes differ");
-  const auto on_slow = py::reinterpret_borrow<py::object>(record.find(names().on_slow));
-  const double slow = on_slow ? out.attr(names().slow).cast<double>() : 0.0;
+  const auto on_slow = py::reinterpret_borrow<py::object>(record.find(PYOPSO_NAME("on_slow")));
+  const double slow = on_slow ? out.attr(PYOPSO_NAME("slow")).cast<double>() : 0.0;
   const auto count = static_cast<py::ssize_t>(record.size());
   Call call(function, args);
   double now = unix_time();
@@ -111,9 +95,10 @@ void call_each(const py::object& function, const py::object& points, const py::t
   }
 }
 
-// `read` gets any result that is not an array of a float for each row, and makes it one.
+// `take` gets the record and any result that is not an array of a float for each row, or every
+// result unless `plain`, and finishes the rows.
 void call_once(const py::object& function, const py::object& batch, const py::tuple& args,
-               const py::object& read, const py::object& out) {
+               const py::object& take, const py::object& out, bool plain) {
   const Record record(out);
   const double start = unix_time();
   const py::object result = Call(function, args)(batch);
@@ -122,25 +107,24 @@ void call_once(const py::object& function, const py::object& batch, const py::tu
   const auto fits = [&](const py::array& array) {
     return array.ndim() == 1 && size_of(array) == record.size();
   };
-  // A subclass may have a mask.
-  const bool plain = Py_TYPE(result.ptr()) == py::detail::npy_api::get().PyArray_Type_ &&
-                     py::isinstance<py::array_t<double>>(result) && fits(result);
-  const Array<double> values(plain ? result : read(result, record.size()));
-  require_size(values, record.size());
-  std::copy_n(values.data(), record.size(), record.fun);
+  if (!(plain && is_plain_array<double>(result) && fits(result))) {
+    take(out, py::slice(0, static_cast<py::ssize_t>(record.size()), 1), result);
+    return;
+  }
+  std::copy_n(py::reinterpret_borrow<Array<double>>(result).data(), record.size(), record.fun);
   std::fill_n(record.status, record.size(), kReturned);
 }
 
 }  // namespace
 
-Record::Record(const py::object& record) : attributes_(record.attr(names().attributes)) {
-  const py::handle values = find(names().fun);
+Record::Record(const py::object& record) : attributes_(record.attr(PYOPSO_NAME("__dict__"))) {
+  const py::handle values = find(PYOPSO_NAME("fun"));
   size_ = values ? py::len(values) : 0;
-  status = column<unsigned char>(names().status);
-  fun = column<double>(names().fun);
-  seconds = column<double>(names().seconds);
-  started = column<double>(names().started);
-  worker = column<int64_t>(names().worker);
+  status = column<unsigned char>(PYOPSO_NAME("status"));
+  fun = column<double>(PYOPSO_NAME("fun"));
+  seconds = column<double>(PYOPSO_NAME("seconds"));
+  started = column<double>(PYOPSO_NAME("started"));
+  worker = column<int64_t>(PYOPSO_NAME("worker"));
   if (status == nullptr || fun == nullptr || seconds == nullptr || started == nullptr ||
       worker == nullptr) {
     throw py::type_error("a record lacks a column");

@@ -8,9 +8,6 @@ namespace pyopso::binding {
 // A row's status, as in pyopso_evaluations.
 constexpr unsigned char kPending = 0, kReturned = 1, kRaised = 2;
 
-// A name that is made once and never freed, since a cheap objective would notice making it anew.
-inline PyObject* interned(const char* name) { return PyUnicode_InternFromString(name); }
-
 // The record must keep its columns for as long as this is used.
 class Record {
  public:
@@ -18,12 +15,12 @@ class Record {
 
   [[nodiscard]] std::size_t size() const { return size_; }
   // Null if the record has nothing of its own by that name.
-  [[nodiscard]] py::handle find(PyObject* name) const {
-    return PyDict_GetItem(attributes_.ptr(), name);
+  [[nodiscard]] py::handle find(py::handle name) const {
+    return PyDict_GetItem(attributes_.ptr(), name.ptr());
   }
 
   template <class Item>
-  Item* column(PyObject* name, std::size_t width = 1) const {
+  Item* column(py::handle name, std::size_t width = 1) const {
     const py::handle found = find(name);
     if (!found) return nullptr;
     if (!py::isinstance<py::array_t<Item, py::array::c_style>>(found)) {

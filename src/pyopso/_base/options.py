@@ -69,7 +69,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def flag(name: str, value: object) -> bool:
-    if isinstance(value, bool | np.bool_ | int | None) and value in (None, 0, 1):
+    if value is None or type(value) is bool:
+        return bool(value)
+    if isinstance(value, np.bool_ | int) and value in (0, 1):
         return bool(value)
     raise InvalidTypeError(f"{name} must be True or False; got {shown(value)}", option=name)
 

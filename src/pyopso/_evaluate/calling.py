@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from pyopso._problem.outputs import Outputs
     from pyopso._results.record import Record
 
+_WHOLE = int, np.integer
+
 
 class OnError(NamedTuple):
     word: str | None = None
@@ -71,8 +73,9 @@ class Calling(NamedTuple):
 
     @property
     def has_workers(self) -> bool:
-        alone = isinstance(self.workers, int | np.integer) and self.workers == 1
-        return self.workers is True or not (self.workers is None or alone)
+        if self.workers is None:
+            return False
+        return self.workers is True or not (isinstance(self.workers, _WHOLE) and self.workers == 1)
 
     @property
     def needs_pool(self) -> bool:

@@ -45,15 +45,10 @@ class _Vectorized:
         self._copies = calling.on_error.skipping
         self._calls = BatchCalls(calling.on_error, layout_is_proven=not space.plain)
 
-    def _values(self, returned: Any, count: int) -> Floats:
-        return batch_values(returned, count, self._space.dim)
-
     def __call__(self, rows: Floats, out: Record) -> None:
-        if self._outputs is None and self._calls.needless:
-            _core.call_once(self._fun, self._space.batch(rows), self._args, self._values, out)
-        elif self._calls.needless:
-            whole = slice(0, len(rows))
-            self._take(out, whole, self._call(rows, out, whole))
+        if self._calls.needless:
+            batch, plain = self._space.batch(rows), self._outputs is None
+            _core.call_once(self._fun, batch, self._args, self._take, out, plain)
         else:
             self._in_parts(rows, out)
 
@@ -75,7 +70,7 @@ class _Vectorized:
 
     def _take(self, out: Record, part: slice, returned: Any) -> None:
         if self._outputs is None:
-            out.finish(part, self._values(returned, part.stop - part.start))
+            out.finish(part, batch_values(returned, part.stop - part.start, self._space.dim))
         else:
             enter_columns(self._outputs, out, part, returned)
 

@@ -50,16 +50,17 @@ def enter_columns(outputs: Outputs, out: Record, rows: slice, returned: Any) -> 
     count = rows.stop - rows.start
     values, parts, columns = outputs.by_columns(returned, count)
     if values is None:
+        for column, blank in ((out.constraints, np.nan), (out.output_row, -1)):
+            column[rows] = blank  # The record may have served an earlier batch.
         for row, one in enumerate(outputs.rows_of(returned, count), rows.start):
             out.fun[row] = enter_one(outputs, out, row, one)
         out.status[rows] = RETURNED
         return
     if parts:
-        sizes = tuple(zip(outputs.names, [part.size // count for part in parts], strict=True))
-        table, first = out.components(sizes), 0
-        for part, (_, size) in zip(parts, sizes, strict=True):
-            table[rows, first : first + size] = part.reshape(count, size)
-            first += size
+        widths = [part.size // count for part in parts]
+        table, first = out.components(tuple(zip(outputs.names, widths, strict=True))), 0
+        for part, width in zip(parts, widths, strict=True):
+            table[rows, first : (first := first + width)] = part.reshape(count, width)
     if columns is not None:
         out.column("outputs")[rows] = columns
         out.column("output_row")[rows] = np.arange(count)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyopso import _core
 from pyopso._jit.graph import Form, Graph, Operation
 from pyopso._jit.tape import Tape, compile_tape
 
@@ -23,7 +24,7 @@ def _tape(operation: Operation) -> Tape:
 def log_scale(coordinates: Any) -> Any:
     """e^x to 13 digits, for a plain or a traced array."""
     if isinstance(coordinates, np.ndarray):
-        return _tape(Operation.LOG_SCALE)(coordinates.reshape(-1, 1)).reshape(coordinates.shape)
+        return _core.log_scale(coordinates, _tape(Operation.LOG_SCALE).native)
     return coordinates.apply(Operation.LOG_SCALE)
 
 

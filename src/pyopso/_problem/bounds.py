@@ -84,6 +84,21 @@ def _sides(bounds: Any, name: str) -> tuple[Any, Any]:
     )
 
 
+def plain_pairs(bounds: Any) -> tuple[Floats, Floats] | None:
+    """The lows and highs at little cost, if the bounds are the usual list of tuples of numbers."""
+    if type(bounds) is not list or set(map(type, bounds)) != {tuple}:
+        return None
+    if set(map(len, bounds)) != {2}:
+        return None
+    sides = list(zip(*bounds, strict=True))
+    if not {int, float}.issuperset(map(type, sides[0] + sides[1])):
+        return None
+    try:
+        return np.array(sides[0], float), np.array(sides[1], float)
+    except OverflowError:
+        return None
+
+
 def limits(bounds: Any, name: str) -> tuple[Floats, Floats]:
     """The lows and highs, of one shape: (d,), or () for one pair meant for every variable."""
     low, high = _sides(bounds, name)

@@ -9,7 +9,6 @@ import numpy as np
 
 from pyopso._base.numbers import reals, shown
 from pyopso._base.options import FORMS, flag, path_bytes
-from pyopso._base.raising import about
 from pyopso._core import Engine
 from pyopso._problem.derivatives import jac_of
 from pyopso._problem.descriptions import constants_of
@@ -101,7 +100,9 @@ def _set_lists(engine: Engine, name: str, value: Any) -> None:
 
 def _set(engine: Engine, space: Space, name: str, value: Any) -> None:
     form = FORMS[name]
-    if form == "path":
+    if type(value) is int and form in ("numbers", "seed") and 0 <= value < _SEEDS:
+        engine.set_int(name, value)
+    elif form == "path":
         engine.set_text(name, path_bytes(name, value))
     elif form == "seed":
         engine.set_int(name, _seed(value))
@@ -149,8 +150,11 @@ def configure(engine: Engine, space: Space, options: Mapping[str, Any]) -> None:
         )
     declare(engine, space)
     for name, value in given.items():
-        if name in FORMS:
-            with about(name):
+        try:
+            if name in FORMS:
                 _set(engine, space, name, value)
+        except Error as error:
+            error.option = error.option or name
+            raise
     if "integrality" in given and np.size(given["integrality"]) in (1, space.dim):
         space.integral = np.ravel(given["integrality"]) != 0

@@ -157,19 +157,21 @@ class Outputs:
         """
         if type(returned) is not dict or "$type" in returned or not count:
             return None, [], None
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, item in returned.items():
             if type(name) is not str:
                 return None, [], None
             whole = type(item) is np.ndarray and item.ndim and len(item) == count
             columns[name] = item.copy() if whole else list(_column(item, count))
-        needed: list[Any] = [columns.get(name) for name in self._needed]
-        for name, column in zip(self._needed, needed, strict=True):
+        needed = []
+        for name in self._needed:
+            column = columns.get(name)
             if type(column) is not np.ndarray or column.dtype.kind not in "biuf":
                 return None, [], None
             if column.size != count and (name in self._single or not column.size):
                 return None, [], None
-        return needed[0].ravel(), needed[1:], columns
+            needed.append(column)
+        return needed.pop(0).ravel(), needed, columns
 
     def rows_of(self, columns: Any, count: int) -> list[dict[str, Any]]:
         """A dict for each point, from a dict of columns. Any other entry holds for all points."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pyopso import _core
 from pyopso._base.numbers import reals, shown
 from pyopso._base.raising import about
 from pyopso._problem import bounds as _bounds
@@ -65,7 +66,6 @@ class Space:
     #: That of a point that is an array.
     dtype: Any = float
     _description: Any = None
-    _edges: tuple[Floats, Floats] | None = None
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper = lower, upper
@@ -153,10 +153,12 @@ class Space:
         return [part for part in self.parts if part.kind.shape or not _is_ungridded(part.kind)]
 
     @functools.cached_property
-    def _firsts(self) -> Any:
-        """For each name, the first of its coordinates. That of a constant means nothing."""
-        starts = {name: span.start for name, _, span in self.parts}
-        return np.array([starts.get(name, 0) for name in self._description])
+    def _reals(self) -> tuple[dict[str, Any], tuple[str, ...], Any]:
+        """A point that has only the constants, and the names and the places of the single reals."""
+        others = {part.name for part in self._others}
+        places = {name: span.start for name, _, span in self.parts if name not in others}
+        blank = dict.fromkeys(self._description) | self.constants
+        return blank, tuple(places), np.array(list(places.values()), np.int64)
 
     def _with_reals(self, rows: Floats) -> Floats:
         values = rows.copy()
@@ -178,8 +180,9 @@ class Space:
             return rows
         if self.named:
             values = self._with_reals(rows)
-            columns = dict(zip(self._description, values.T[self._firsts], strict=True))
-            return columns | self._other_columns(values) | self.constants
+            blank, names, places = self._reals
+            columns = dict(zip(names, values.T[places], strict=True))
+            return blank | columns | self._other_columns(values)
         if not self.direct:
             rows = self._with_reals(rows)
             for _, kind, span in self._others:
@@ -191,16 +194,13 @@ class Space:
         """What `ask` returns: a sequence of points."""
         if not self.named:
             return rows if self.plain else self.batch(rows)
-        values, names = self._with_reals(rows), self._description
-        table = values[:, self._firsts] if self._others or self.constants else values
-        points = list(map(dict, map(zip, itertools.repeat(names), table.tolist())))
+        values = self._with_reals(rows)
+        points = _core.dicts_of(*self._reals, values)
         for name, column in self._other_columns(values).items():
             for point, one in zip(
                 points, column if column.ndim > 1 else column.tolist(), strict=True
             ):
                 point[name] = one
-        for point in points if self.constants else ():
-            point.update(self.constants)
         return points
 
     def point(self, row: Floats) -> Any:
@@ -267,15 +267,7 @@ class Space:
 
     def active_bounds(self, row: Floats) -> Any:
         """For each variable, -1 on its lower bound, 1 on its upper, and otherwise 0."""
-        if self._edges is None:
-            margin = _ON_BOUND * (self.upper - self.lower)
-            margin[margin == np.inf] = 0.0
-            low, high = self.lower + margin, self.upper - margin
-            if self.integral is not False:
-                low = np.where(self.integral, np.ceil(self.lower), low)
-                high = np.where(self.integral, np.floor(self.upper), high)
-            self._edges = low, high
-        sides = np.subtract(row >= self._edges[1], row <= self._edges[0], dtype=np.int64)
+        sides = _core.sides(row, self.lower, self.upper, self.integral, _ON_BOUND)
         for _, kind, span in () if self.plain else self._others:
             if not isinstance(kind, Interval):
                 sides[span] = 0
@@ -371,7 +363,9 @@ def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
     if dim is not None:
         dim = _bounds.checked_dim(dim)
     with about("bounds"):
-        if isinstance(bounds, Mapping):
+        if (pairs := _bounds.plain_pairs(bounds)) is not None:
+            space = Space(*_bounds.spread(*pairs, dim or len(bounds), "bounds"))
+        elif isinstance(bounds, Mapping):
             space = Space.of_names(bounds)
         elif isinstance(bounds, Kind) and bounds.shape:
             space = Space.of_list([bounds], alone=True)

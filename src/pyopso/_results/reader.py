@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pyopso._problem.space import Space
 
 R = TypeVar("R", bound=Result)
+_STATUSES = tuple(Status)
 _COPIED = (
     "x",
     "fun",
@@ -69,7 +70,7 @@ class Reader:
         known = max(self._size - 1, 0)  # Only the last row is ever revised.
         self.fields = fields = self._engine.result(known)
         result = kind({name: fields[name] for name in _COPIED})
-        result["status"] = Status(fields["status"])
+        result["status"] = _STATUSES[fields["status"]]
         result["history"] = self._history(known, fields["history"])
         if fields["feasible_from"] >= 0:
             result.feasible_from = fields["feasible_from"]

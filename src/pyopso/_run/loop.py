@@ -82,7 +82,9 @@ def _in_place(engine: Engine, runner: InPython) -> None:
         engine.keep(rows.start, record.take(rows))
 
     # Where every evaluation fills the same columns, one record serves all batches of its size.
-    plain = not (calling.outputs or calling.differentiable or calling.on_error.skipping)
+    by_columns = calling.vectorized and not calling.parallel_constraints
+    plain = not (calling.differentiable or calling.on_error.skipping)
+    plain = plain and (by_columns or not calling.outputs)
     out, size = None, -1
     try:
         while not engine.done():
