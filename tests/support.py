@@ -18,6 +18,8 @@ SEARCHES = {
     "cooperative": {"groups": 3},
     "adaptive": {"method": "adaptive"},
 }
+# The same on any number of workers or ranks, which the default method would otherwise follow.
+BY_BATCHES = SEARCHES | {"adaptive": {"method": "adaptive", "concurrency": "batch"}}
 TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 
 

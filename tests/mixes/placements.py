@@ -27,7 +27,7 @@ def _may_send_constraints(mix):
 
 def on_threads(mix, keywords, rng, folder):
     with ThreadPoolExecutor(3) as pool:
-        return mix.solve(mix, workers=pool, threads=2, **keywords)
+        return mix.solve(mix, workers=pool, threads=2, **{"concurrency": "batch"} | keywords)
 
 
 def vectorized(mix, keywords, rng, folder):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from mpi.problems import BOX, Failing, counting, raises, raises_from, rastrigin, same_as_alone
-from support import SEARCHES, bits, drive
+from support import BY_BATCHES, bits, drive
 
 import pyopso
 
@@ -18,7 +18,7 @@ def smaller_jobs(comm):
 
 def check_saving_on_three_ranks_and_loading_on_two_or_one(comm):
     fewer = smaller_jobs(comm)
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 400, **search}
         expected = bits(pyopso.minimize(rastrigin, BOX, **options))
         optimizer = pyopso.Optimizer(BOX, comm=comm, **options)
@@ -33,7 +33,7 @@ def check_saving_on_three_ranks_and_loading_on_two_or_one(comm):
 
 
 def check_only_rank_zero_needs_the_file(comm):
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 400, **search}
         if comm.rank == 0:
             drive(pyopso.Optimizer(BOX, **options), rastrigin, 4).save(name)
@@ -66,7 +66,7 @@ def check_known_points_and_small_outputs_give_the_same_bits(comm):
     first = pyopso.minimize(fun, BOX, keep_evaluations=True, **options)
     for search in ("global", "islands", "adaptive"):
         for known in (None, first):
-            result = same_as_alone(comm, fun, BOX, known=known, **options, **SEARCHES[search])
+            result = same_as_alone(comm, fun, BOX, known=known, **options, **BY_BATCHES[search])
             assert result.x[0] > 2.999
 
 
@@ -79,7 +79,7 @@ def check_only_rank_zero_writes(comm):
 
 def check_resuming_on_fewer_ranks_after_a_failure_or_ctrl_c(comm):
     fewer = smaller_jobs(comm)
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 400, **search}
         expected = bits(pyopso.minimize(rastrigin, BOX, **options))
         for call, error in ((1, ValueError("")), (31, ValueError("")), (58, KeyboardInterrupt())):
@@ -108,7 +108,7 @@ def check_islands_fall_back_to_a_recent_sync(comm):
 
 
 def check_a_finished_run_is_extended(comm):
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         own = f"{name}.{comm.rank}"
         pyopso.minimize(rastrigin, BOX, seed=1, maxfev=95, comm=comm, checkpoint=name, **search)
         pyopso.minimize(rastrigin, BOX, seed=1, maxfev=95, checkpoint=own, **search)

@@ -10,13 +10,13 @@ import time
 
 import numpy as np
 from mpi.problems import BOX, Failing, all_agree, raises, raises_from, rastrigin, same_as_alone
-from support import SEARCHES, bits, drive, sphere
+from support import BY_BATCHES, bits, drive, sphere
 
 import pyopso
 
 
 def check_an_objective_that_raises_on_one_rank(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         fun = Failing(20 if comm.rank == 1 else 0, ValueError("no mesh"))
         with raises_from(comm, 1, ValueError, "no mesh") as caught:
             pyopso.minimize(fun, BOX, comm=comm, maxfev=500, **search)
@@ -35,7 +35,7 @@ def check_objectives_that_raise_on_all_ranks(comm):
 
 
 def check_running_again_carries_on_after_a_failure(comm):
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 300, **search}
         optimizer = pyopso.Optimizer(BOX, comm=comm, **options)
         with raises_from(comm, 1, ValueError, "once"):
@@ -99,7 +99,7 @@ def check_different_calls_are_refused_by_name(comm):
     }.items():
         call = {"bounds": BOX, "maxiter": 3, "seed": 1} | ({name: value} if comm.rank == 1 else {})
         with raises(ValueError, f"rank 0 was given different {name}"):
-            pyopso.minimize(Failing(1, AssertionError()), **call, comm=comm)
+            pyopso.minimize(Failing(1, AssertionError()), **call, concurrency="batch", comm=comm)
 
 
 def check_different_built_in_functions_are_refused(comm):
@@ -135,7 +135,7 @@ def check_a_bad_tell_on_one_rank(comm):
 
 
 def check_the_callback_belongs_to_the_lowest_rank_that_passes_one(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         for owner in (0, 1):
             seen = []
 
@@ -158,7 +158,7 @@ def check_a_callback_that_raises(comm):
 
 
 def check_a_time_limit_that_fires_on_one_rank(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         maxtime = 0.02 if comm.rank == 2 else 1000
         result = pyopso.minimize(rastrigin, BOX, maxtime=maxtime, comm=comm, **search)
         assert result.status == pyopso.Status.MAXTIME
@@ -167,7 +167,7 @@ def check_a_time_limit_that_fires_on_one_rank(comm):
 
 def check_ctrl_c_on_one_rank_at_any_moment(comm):
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    for attempt, search in enumerate(2 * list(SEARCHES.values())):
+    for attempt, search in enumerate(2 * list(BY_BATCHES.values())):
         optimizer = pyopso.Optimizer(BOX, maxtime=1000, comm=comm, **search)
         fun = sphere if attempt % 2 else rastrigin
         with raises(KeyboardInterrupt) as caught:
@@ -208,7 +208,7 @@ def check_a_rank_that_drops_its_optimizer(comm):
 
 
 def check_ranks_that_make_different_calls(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         optimizer = drive(pyopso.Optimizer(BOX, comm=comm, **search), rastrigin, 2)
         with raises(RuntimeError, "did not make the same calls"):
             optimizer.save("run.pso") if comm.rank == 0 else drive(optimizer, rastrigin)
@@ -250,7 +250,7 @@ def check_a_log_that_rank_zero_cannot_open(comm):
 
 
 def check_a_failure_while_logging_points(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         fun = Failing(20 if comm.rank == 1 else 0, ValueError("no mesh"))
         with raises_from(comm, 1, ValueError, "no mesh"):
             pyopso.minimize(fun, BOX, comm=comm, log="runs.db", log_points=True, **search)

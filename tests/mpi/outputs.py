@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from mpi.problems import BOX, all_agree, raises, rastrigin, same_as_alone
-from support import SEARCHES, Spy, bits
+from support import BY_BATCHES, Spy, bits
 
 import pyopso
 
 NAMES = {"objective": "f", "output_bounds": {"pair": (None, -1)}}
-CONSTRAINED = [search for search in SEARCHES.values() if "groups" not in search]
+CONSTRAINED = [search for search in BY_BATCHES.values() if "groups" not in search]
 
 
 def simulate(x):
@@ -38,11 +38,12 @@ def check_a_rank_whose_points_all_failed_learns_the_sizes(comm):
 
 def check_sizes_that_differ_between_ranks_are_refused(comm):
     with raises(ValueError, "different sizes on different ranks"):
-        pyopso.minimize(lambda x: {"f": 1, "pair": x[: 1 + comm.rank]}, BOX, comm=comm, **NAMES)
+        options = {"comm": comm, "concurrency": "batch", **NAMES}
+        pyopso.minimize(lambda x: {"f": 1, "pair": x[: 1 + comm.rank]}, BOX, **options)
 
 
 def check_a_simulator_that_has_died_ends_the_run(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         spy = Spy(rastrigin)
 
         def fun(x, spy=spy):
@@ -66,7 +67,7 @@ def check_the_journals_of_three_ranks_serve_any_placement(comm):
         time.sleep(0.0011)
         return rastrigin(x)
 
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 150, "resume": True, **search}
         optimizer = pyopso.Optimizer(BOX, comm=comm, checkpoint=name, **options)
         for _ in range(2):

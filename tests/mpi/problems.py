@@ -14,7 +14,7 @@ def same_as_alone(comm, fun, bounds=BOX, solve=pyopso.minimize, placement=(), **
     """Asserts that the ranks find the bits of one process, and gives their result."""
     options = {"seed": 1} | options
     together = solve(fun, bounds, comm=comm, **dict(placement), **options)
-    alone = solve(fun, bounds, **options)
+    alone = solve(fun, bounds, **{"concurrency": together.concurrency} | options)
     assert bits(together) == bits(alone), f"{options}\n{together}\n{alone}"
     return together
 

@@ -8,18 +8,18 @@ import sqlite3
 
 import numpy as np
 from mpi.problems import BOX, all_agree, rastrigin, same_as_alone
-from support import SEARCHES, TOPOLOGIES, Spy, bits, drive, sphere
+from support import BY_BATCHES, TOPOLOGIES, Spy, bits, drive, sphere
 
 import pyopso
 
 
 def check_every_method_with_a_built_in(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         same_as_alone(comm, rastrigin, maxfev=701, **search)
 
 
 def check_every_method_evaluates_each_point_on_one_rank(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         spy, alone = Spy(sphere), Spy(sphere)
         result = pyopso.minimize(spy, BOX, comm=comm, seed=1, maxfev=250, **search)
         assert bits(result) == bits(pyopso.minimize(alone, BOX, seed=1, maxfev=250, **search))
@@ -52,7 +52,7 @@ def check_ties_and_failures_are_ranked_alike(comm):
             raise ValueError("out of range")
         return np.nan if x[1] < 0 else float(np.floor(x @ x / 20))
 
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         assert same_as_alone(comm, patchy, on_error="skip", maxfev=200, **search).nfail > 0
         assert not same_as_alone(comm, lambda x: np.nan, maxfev=70, **search).success
 
@@ -60,7 +60,7 @@ def check_ties_and_failures_are_ranked_alike(comm):
 def check_constraints_and_integers(comm):
     plane = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2}
     corner = {"type": "ineq", "fun": lambda x: 4.5 - x[2]}  # Broken on some ranks only.
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         if name != "cooperative":
             same_as_alone(comm, rastrigin, constraints=[plane, corner], maxfev=300, **search)
             same_as_alone(comm, rastrigin, constraints=corner, maxfev=100, **search)
@@ -94,12 +94,12 @@ def check_named_variables(comm):
 
 def check_starting_points(comm):
     x0 = np.linspace(-1, 1, 42).reshape(7, 6)
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         same_as_alone(comm, rastrigin, x0=x0, maxiter=2, **search)
 
 
 def check_ask_and_tell(comm):
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         options = {"seed": 1, "maxfev": 300, **search}
         optimizer = drive(pyopso.Optimizer(BOX, comm=comm, **options), rastrigin, 4)
         all_agree(comm, optimizer.result())
@@ -120,7 +120,7 @@ def check_told_violations(comm):
         return optimizer.result()
 
     for name in ("global", "ring", "knn", "islands", "adaptive"):
-        same_as_alone(comm, sphere, solve=solve, maxfev=200, **SEARCHES[name])
+        same_as_alone(comm, sphere, solve=solve, maxfev=200, **BY_BATCHES[name])
 
 
 def check_each_stop_rule(comm):
@@ -132,7 +132,7 @@ def check_each_stop_rule(comm):
         pyopso.Status.CALLBACK: {"callback": lambda result: result.nit >= 2},
     }
     for status, rule in stops.items():
-        for search in SEARCHES.values():
+        for search in BY_BATCHES.values():
             assert same_as_alone(comm, pyopso.functions.sphere, **rule, **search).status == status
     converged = same_as_alone(comm, sphere, [(1, 1)], method="pso", particles=4)
     assert converged.status == pyopso.Status.CONVERGED
@@ -157,7 +157,7 @@ def check_rank_speeds_size_the_shares(comm):
         BOX, method="pso", particles=4 * sum(speeds), comm=comm, rank_speeds=speeds
     )
     assert len(optimizer.ask()) == len(optimizer.positions) == 4 * speeds[comm.rank]
-    for search in SEARCHES.values():
+    for search in BY_BATCHES.values():
         uneven = {"rank_speeds": [0.001, 7, 1, 2, 3][: comm.size]}
         same_as_alone(comm, rastrigin, placement=uneven, maxfev=200, **search)
 
@@ -173,7 +173,7 @@ def check_no_rank_is_idle_while_another_has_two_islands(comm):
 def check_threads_inside_ranks(comm):
     for name in ("ring", "knn", "islands", "cooperative"):
         threads = {"threads": 1 + comm.rank % 2}
-        search = SEARCHES[name] | {"particles": 96}
+        search = BY_BATCHES[name] | {"particles": 96}
         same_as_alone(comm, rastrigin, placement=threads, maxiter=2, **search)
 
 
@@ -210,7 +210,7 @@ def check_the_log_and_the_bar_are_rank_zeros(comm):
             ]
             return log.execute(f"SELECT {', '.join(untimed)} FROM evaluations").fetchall()
 
-    for name, search in SEARCHES.items():
+    for name, search in BY_BATCHES.items():
         options = {"seed": 1, "maxfev": 100, "log_points": True, **search}
         path = f"{name}{comm.rank}.db"
         with contextlib.redirect_stderr(io.StringIO()) as screen:

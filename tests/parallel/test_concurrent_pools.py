@@ -139,3 +139,26 @@ def test_what_cannot_be_followed_is_refused(options, option):
     with pytest.raises(pyopso.errors.InvalidValueError) as caught:
         pyopso.minimize(sphere, BOX, **options)
     assert caught.value.option == option
+
+
+@pytest.mark.parametrize("solve", [pyopso.minimize, pyopso.pareto])
+def test_the_default_search_follows_the_workers_and_is_repeated_without_them(solve, tmp_path):
+    fun = sphere if solve is pyopso.minimize else lambda x: (x @ x, sphere(x - 1))
+    options = {"maxfev": 200, "seed": 1}
+    saving = {"checkpoint": tmp_path / "run", "resume": True}
+    with ThreadPoolExecutor(5) as five:
+        wide = solve(fun, BOX, workers=five, **options)
+        assert solve(fun, BOX, workers=five, concurrency="batch", **options).concurrency is None
+        solve(fun, BOX, workers=five, callback=lambda _: True, **options, **saving)
+    assert wide.concurrency == 5
+    assert bits(solve(fun, BOX, concurrency=5, **options)) == bits(wide)
+    assert bits(solve(fun, BOX, **options, **saving)) == bits(wide)
+
+
+def test_a_swarm_a_static_schedule_and_an_earlier_serial_run_stay_with_batches(tmp_path):
+    saving = {"checkpoint": tmp_path / "run", "resume": True}
+    pyopso.minimize(sphere, BOX, maxfev=20, **saving)
+    with ThreadPoolExecutor(3) as three:
+        for options in ({"method": "pso"}, {"schedule": "static"}, saving):
+            result = pyopso.minimize(sphere, BOX, workers=three, maxfev=60, **options)
+            assert result.concurrency is None

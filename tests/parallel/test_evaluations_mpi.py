@@ -9,14 +9,14 @@ def test_the_table_and_known_points_on_two_ranks(tmp_path):
 
         import pytest
         from breaking import Faulty
-        from support import SEARCHES, bits, drive
+        from support import BY_BATCHES, bits, drive
 
         def simulate(x):
             return {"mass": sphere(x), "note": f"at {x[0]}"}
 
         box = [(-5, 5)] * 4
         shared_out = {"concurrent": {"method": "pso", "concurrency": 5}}
-        for name, search in (SEARCHES | shared_out).items():
+        for name, search in (BY_BATCHES | shared_out).items():
             options = search | dict(seed=1, maxfev=150, objective="mass", keep_evaluations=True)
             options["known"] = pyopso.minimize(simulate, box, **options | dict(maxfev=50))
             alone = pyopso.minimize(simulate, box, **options)

@@ -2,7 +2,7 @@
 
 from launching import mpiexec, script
 from logs import assert_logged, evaluations, runs
-from support import SEARCHES, sphere
+from support import BY_BATCHES, sphere
 
 from pyopso import minimize
 
@@ -12,9 +12,9 @@ BOX = [(-5, 5)] * 4
 def test_one_log_has_the_points_of_all_ranks_across_a_failure_and_one_bar_is_shown(tmp_path):
     job = script(f"""
         from breaking import Faulty
-        from support import SEARCHES, drive
+        from support import BY_BATCHES, drive
         shared = dict(comm=comm, seed=1, maxfev=300, log="ranks.db", log_points=True)
-        for name, search in SEARCHES.items():
+        for name, search in BY_BATCHES.items():
             options = shared | search | dict(checkpoint=name, resume=True)
             faulty = Faulty(sphere, 61, KeyError()) if comm.rank == 1 else sphere
             try:
@@ -32,11 +32,11 @@ def test_one_log_has_the_points_of_all_ranks_across_a_failure_and_one_bar_is_sho
     """)
     finished = mpiexec(2, *job, cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
-    assert finished.stderr.count("nfev 300 [") == len(SEARCHES)
+    assert finished.stderr.count("nfev 300 [") == len(BY_BATCHES)
     assert "\r" not in finished.stderr
     spread, alone = tmp_path / "ranks.db", tmp_path / "alone.db"
-    assert [row["ranks"] for row in runs(spread)] == [2] * len(SEARCHES)
-    for run, search in enumerate(SEARCHES.values(), 1):
+    assert [row["ranks"] for row in runs(spread)] == [2] * len(BY_BATCHES)
+    for run, search in enumerate(BY_BATCHES.values(), 1):
         result = minimize(sphere, BOX, seed=1, maxfev=300, log=alone, log_points=True, **search)
         assert_logged(spread, result, run, points=True)
         assert evaluations(spread, run) == evaluations(alone, run)

@@ -239,7 +239,8 @@ def task_sizes(seconds, **options):
         outcomes.append(Outcome(first, record))
 
     pool = SimpleNamespace(width=lambda: 2, submit=submit, collect=lambda _: outcomes)
-    scheduler, sizes = Scheduler(pool, Calling(**options), None), []
+    pool.elastic = False
+    scheduler, sizes = Scheduler(pool, Calling(**options), 0), []
     for _ in range(2):
         outcomes = []
         scheduler.submit(np.array(seconds)[:, np.newaxis])

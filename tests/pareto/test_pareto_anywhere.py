@@ -1,5 +1,6 @@
 """Several objectives with the other features, and the same bits on each."""
 
+import copy
 import json
 import pickle
 import sqlite3
@@ -244,3 +245,28 @@ def test_a_checkpoint_of_other_objectives_is_refused_for_them(tmp_path):
         pyopso.pareto(
             beam, BEAM, **{**saving, "objectives": dict(reversed(GOALS.items()))}, resume=True
         )
+
+
+def test_a_callback_may_read_its_result_in_any_way_at_any_time_and_from_any_thread():
+    def seen(read):
+        views = []
+        pyopso.pareto(curve, BOX, maxfev=90, seed=1, callback=lambda now: views.append(read(now)))
+        return [(list(view), bits(pyopso.ParetoResult(view))) for view in views]
+
+    def counts_first(now):
+        assert (now.nfev, now.feasible_from is None) == (len(now.evaluations), False)
+        return now
+
+    expected = seen(dict)
+    assert len(expected) > 1
+    assert expected[0][0][:3] == ["x", "fun", "nfev"]
+    with ThreadPoolExecutor(1) as other:
+        for read in (
+            lambda now: now,
+            counts_first,
+            copy.deepcopy,
+            lambda now: {**now},
+            lambda now: {name: now[name] for name in expected[0][0]},
+            lambda now: other.submit(dict, now).result(),
+        ):
+            assert seen(read) == expected

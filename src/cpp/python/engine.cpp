@@ -30,6 +30,14 @@ Engine::Claim Engine::claim() {
   return Claim(this);
 }
 
+py::object Engine::visit(const py::object& function) {
+  const std::thread::id host = user_.exchange(std::this_thread::get_id());
+  const auto result = py::reinterpret_steal<py::object>(PyObject_CallNoArgs(function.ptr()));
+  user_ = host;
+  if (!result) throw py::error_already_set();
+  return result;
+}
+
 void Engine::Release::operator()(Engine* engine) const {
   if (--engine->claims_ == 0) engine->user_ = std::thread::id();
 }

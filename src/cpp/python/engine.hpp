@@ -31,6 +31,9 @@ class Engine {
   };
   using Claim = std::unique_ptr<Engine, Release>;
   Claim claim();
+  // Lets this thread in for the call, although another is inside. That one must be in a callback,
+  // and stay there until this returns.
+  py::object visit(const py::object& function);
 
   [[nodiscard]] std::size_t dim() const { return dim_; }
   // For a callback that calls the library and handles the failure itself.

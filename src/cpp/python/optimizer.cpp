@@ -240,7 +240,12 @@ void bind_running(py::class_<Engine>& type) {
 }
 
 void bind_reading(py::class_<Engine>& type) {
+  // Unlike a method, what this gives does not claim the engine. The caller keeps that alive.
+  const auto visitor = [](Engine& engine) {
+    return py::cpp_function([&engine](const py::object& function) { return engine.visit(function); });
+  };
   type.def("result", &result)
+      .def("visitor", visitor)
       .def("array", &array)
       .def("minima",
            [](Engine& engine) {

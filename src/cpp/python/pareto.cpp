@@ -35,13 +35,7 @@ double volume_of(const Array<double>& rows, const Array<double>& reference) {
 void bind_pareto(py::module_& module, py::class_<Engine>& type) {
   module.attr("MAX_OBJECTIVES") = PYOPSO_MAX_OBJECTIVES;
   module.def("hypervolume", &volume_of);
-  // Unlike a method, what this gives does not claim the engine. So another thread can call it while
-  // an observer waits for that thread. The caller keeps the engine alive.
-  const auto front_reader = [](const py::object& self) {
-    return py::cpp_function([engine = self.cast<Engine*>()] { return front_of(*engine); });
-  };
   type.def("front", &front_of)
-      .def("front_reader", front_reader)
       .def("add_objectives",
            [](Engine& engine, const std::string& name, std::size_t count, bool maximize) {
              engine.call(pyopso_add_objectives, name.c_str(), count, static_cast<int>(maximize));

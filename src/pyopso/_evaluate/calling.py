@@ -56,8 +56,10 @@ class Calling(NamedTuple):
     journaled: bool = False
     #: Whether every evaluation is kept with all its outputs, as in a log.
     recorded: bool = False
-    #: Whether the run has several evaluations outstanding, in place of whole batches.
+    #: Whether the options ask for several evaluations outstanding, in place of whole batches.
     concurrent: bool = False
+    #: Whether their number may change during the run.
+    elastic: bool = False
     timeout: float | None = None
     #: The part of this process's cores that other ranks on its host leave to it.
     host_share: float = 1.0

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 from pyopso._base.optional import is_instance
 from pyopso._evaluate.objective import Objective
@@ -20,6 +21,11 @@ _KINDS = (
 _ANY_OTHER = ("_evaluate.compiled", "PointerObjective")
 
 
+@functools.cache
+def _loaded(module: str, kind: str) -> type[Objective]:
+    return cast("type[Objective]", getattr(importlib.import_module(f"pyopso.{module}"), kind))
+
+
 def objective_of(fun: Any) -> Objective:
     if type(fun) is FunctionType:
         return PythonObjective(fun)
@@ -27,5 +33,4 @@ def objective_of(fun: Any) -> Objective:
         return fun
     fitting = (row[2:] for row in _KINDS if is_instance(fun, f"pyopso.{row[0]}", row[1]))
     module, kind = next(fitting, _ANY_OTHER)
-    found = getattr(importlib.import_module(f"pyopso.{module}"), kind).of(fun)
-    return found or PythonObjective(fun)
+    return _loaded(module, kind).of(fun) or PythonObjective(fun)

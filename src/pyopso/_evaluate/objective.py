@@ -42,7 +42,8 @@ class Objective(abc.ABC):
     explains_failures = False
     #: Whether what `in_python` gives takes the search's coordinates, even of named variables.
     takes_rows = False
-    #: Whether it is a Python function or a program, whose evaluations cost more than their record.
+    #: Whether it is a Python function or a program, and so taken to be dear: by default its
+    #: evaluations are kept, and the search is as wide as its workers.
     is_python = False
 
     def __init__(self, fun: Any) -> None:

@@ -100,7 +100,9 @@ class _WithConstraints:
 class PythonObjective(Objective):
     """Whatever is of no other kind."""
 
-    is_python = True
+    def __init__(self, fun: Any) -> None:
+        super().__init__(fun)
+        self.is_python = not is_instance(fun, "numba.core.registry", "CPUDispatcher")
 
     @classmethod
     def of(cls, fun: Any) -> Objective | None:
@@ -119,7 +121,7 @@ class PythonObjective(Objective):
         return evaluate
 
     def _jitted(self, space: Space, calling: Calling) -> Compiled | None:
-        if not (space.plain and is_instance(self.fun, "numba.core.registry", "CPUDispatcher")):
+        if self.is_python or not space.plain:
             return None
         if calling.vectorized or calling.needs_pool or calling.outputs or calling.differentiable:
             return None

@@ -224,7 +224,8 @@ class DispatchedRun:
             objective, pool = opened[0]
             relayed = None
             if link.rank == 0:
-                ranks = RankPool(link, pool, widths, batches=not run.calling.concurrent)
+                batches = not run.engine.result(sys.maxsize)["concurrency"]
+                ranks = RankPool(link, pool, widths, batches=batches)
                 objective.ranks = ranks
                 result, error = _attempt(lambda: run.finish(objective), signals)
                 ranks.close()

@@ -92,6 +92,11 @@ def is_rank_0(comm: Any) -> bool:
     return bool(comm.Get_rank() == 0)
 
 
+def size_of(comm: Any) -> int:
+    _check(comm)
+    return int(comm.Get_size())
+
+
 def _release(channel: _Leavable, process: int) -> None:
     if channel not in _open or os.getpid() != process:
         return

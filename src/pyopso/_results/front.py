@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Mapping
@@ -13,7 +15,7 @@ from pyopso import _core
 from pyopso._base.numbers import reals, shown
 from pyopso._base.raising import about
 from pyopso._results.output_columns import data_frame, flattened, objects, output_columns
-from pyopso._results.reader import R, Reader
+from pyopso._results.reader import Reader
 from pyopso._results.result import Result
 from pyopso.errors import InvalidValueError, StateError
 
@@ -128,33 +130,42 @@ def _column(values: list[Any]) -> Any:
     return output_columns([{"": one} for one in values])[""] if numeric else objects(values)
 
 
-class _Unselected(ParetoResult):
+class _Lent(ParetoResult):
     """What a callback is given. Selecting the front takes far longer than an iteration does.
 
-    So that is put off until the result is asked for more than its counts. It then becomes a plain
-    `ParetoResult`. Any thread may ask.
+    So it starts empty, and is filled in two steps as it is read: the counts, and then the front.
+    After that it is a plain `ParetoResult`. Any thread may read it.
     """
 
-    _front: Callable[[], dict[str, Any]]
-    _turn: threading.Lock
+    def __getattribute__(self, name: str) -> Any:
+        _fill(self, leaving=1)
+        return object.__getattribute__(self, name)
 
     def __missing__(self, key: str) -> Any:
-        return _selected(self)[key]
+        return _fill(self, leaving=1)[key] if len(_loan(self)[1]) > 1 else _fill(self)[key]
 
 
-def _selected(result: _Unselected) -> ParetoResult:
-    with vars(result).get("_turn") or threading.Lock():
-        if type(result) is _Unselected:
-            fields = {"x": None, "fun": None, **dict(dict.items(result)), **result._front()}
+def _loan(result: Result) -> tuple[Any, list[Callable[[], Result]]]:
+    """Its lock, and what gives the fields that it still lacks."""
+    return object.__getattribute__(result, "__dict__").get("_loan") or (threading.Lock(), [])
+
+
+def _fill(result: Result, leaving: int = 0) -> Result:
+    (turn, steps), attributes = _loan(result), object.__getattribute__(result, "__dict__")
+    with turn:
+        while len(steps) > leaving:
+            more, own = steps[0](), dict(dict.items(result))
             dict.clear(result)
-            dict.update(result, fields)
-            result.__class__ = ParetoResult  # type: ignore[assignment]
-            del result._front, result._turn
+            dict.update(result, more | own)
+            attributes.update(vars(more) | attributes)
+            del steps[0]
+        if not steps and attributes.pop("_loan", None):
+            object.__setattr__(result, "__class__", ParetoResult)
     return result
 
 
-def _selecting(name: str) -> Callable[..., Any]:
-    return lambda self, *args, **more: getattr(_selected(self), name)(*args, **more)
+def _filling(name: str) -> Callable[..., Any]:
+    return lambda self, *args, **more: getattr(_fill(self), name)(*args, **more)
 
 
 for _name in (
@@ -162,18 +173,22 @@ for _name in (
     *("__delitem__", "__ior__", "__reversed__", "__ror__", "clear", "copy", "get", "items", "keys"),
     *("pop", "popitem", "setdefault", "update", "values"),
 ):
-    setattr(_Unselected, _name, _selecting(_name))
+    setattr(_Lent, _name, _filling(_name))
 
 
 class FrontReader(Reader):
     def __init__(self, engine: Engine, space: Space, objectives: Outputs) -> None:
         super().__init__(engine, space)
         self._senses = getattr(objectives, "senses", None)
-        self._select = engine.front_reader()
+        self._visit = engine.visitor()
+
+    @functools.cached_property
+    def _method(self) -> str:
+        return str(self._engine.result(sys.maxsize)["method"])
 
     def front(self) -> dict[str, Any]:
         """The fields that describe the front itself."""
-        found = self._select()
+        found = self._engine.front()
         fun = found["fun"]
         fields = {
             "x": self._space.points(found["x"].copy()),
@@ -189,25 +204,31 @@ class FrontReader(Reader):
             fields["outputs"] = output_columns(outputs)
         return fields
 
-    def _counts(self, kind: type[R]) -> R:
-        result = self._progress(kind)
+    def _counts(self) -> ParetoResult:
+        result = self._progress(ParetoResult)
         if self.fields["concurrency"]:
             result["concurrency"] = self.fields["concurrency"]
         return result
 
     def read(self) -> Result:
-        result = self._counts(ParetoResult)
+        result = self._counts()
         result.update(self.front())
         return result
 
-    def lend(self, callback: Callable[[Result], object]) -> object:
-        result = self._counts(_Unselected)
-        single = {name: dict.pop(result, name) for name in ("x", "fun", "constr_violation")}
-        result._front, result._turn = lambda: single | self.front(), threading.Lock()
-        lent, loan = [result], weakref.ref(result)
-        del result
+    def lend(self, callback: Callable[[Result], Any], sign: Callable[[Result], Result]) -> object:
+        def counts() -> Result:
+            result = sign(self._visit(self._counts))
+            for name in ("x", "fun", "constr_violation"):
+                del result[name]
+            return result
+
+        # A dict that is empty would pass for one in code that looks at it from C.
+        lent = [_Lent(method=self._method)]
+        steps = [counts, lambda: self._visit(self.read)]
+        object.__setattr__(lent[0], "_loan", (threading.Lock(), steps))
+        loan = weakref.ref(lent[0])
         try:
             return callback(lent.pop())
         finally:
             if (kept := loan()) is not None:
-                _selected(kept)
+                _fill(kept)

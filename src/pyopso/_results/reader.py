@@ -99,9 +99,9 @@ class Reader:
     def read(self) -> Result:
         return self._with_best(Result)
 
-    def lend(self, callback: Callable[[Result], object]) -> object:
+    def lend(self, callback: Callable[[Result], Any], sign: Callable[[Result], Result]) -> object:
         """Calls back with the result so far, less what is dear to work out."""
-        return callback(self._with_best(Result))
+        return callback(sign(self._with_best(Result)))
 
     def add_minima(self, result: Result, asked: int | None) -> None:
         rows, values = self._engine.minima()

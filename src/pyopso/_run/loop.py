@@ -147,18 +147,14 @@ class _Batches:
 class _Trials:
     """Points come whenever the search allows more to be outstanding."""
 
-    def __init__(self, engine: Engine, calling: Calling, elastic: bool) -> None:
+    def __init__(self, engine: Engine, calling: Calling, concurrency: int) -> None:
         self._engine, self._with_needs = engine, calling.differentiable
-        #: The most that can be outstanding, or 0 if that follows the pool.
-        self.concurrency: int = engine.result(sys.maxsize)["concurrency"]
-        given = options_of(engine) if elastic else {}
-        if given.get("asynchronous") and "concurrency" not in given:
-            self.concurrency = 0
+        self._concurrency = concurrency
         self._ids: dict[int, Any] = {}
         self._count = 0
 
     def take(self, room: int | None) -> Floats | None:
-        free = self.concurrency - len(self._ids) if room is None else room
+        free = self._concurrency - len(self._ids) if room is None else room
         ids, rows = self._engine.suggest(max(free, 0))
         self._ids.update(enumerate(ids.tolist(), self._count))
         self._count += len(ids)
@@ -175,10 +171,11 @@ def _on_pool(engine: Engine, pool: Pool, calling: Calling) -> None:
     from pyopso._pools.serialization import raise_failure
     from pyopso._run.scheduler import Scheduler
 
+    concurrency = engine.result(sys.maxsize)["concurrency"]
     source: _Source = (
-        _Trials(engine, calling, pool.elastic) if calling.concurrent else _Batches(engine, calling)
+        _Trials(engine, calling, concurrency) if concurrency else _Batches(engine, calling)
     )
-    scheduler = Scheduler(pool, calling, getattr(source, "concurrency", None))
+    scheduler = Scheduler(pool, calling, concurrency)
     deadline = time.monotonic() + options_of(engine).get("maxtime", math.inf)
     while not engine.done():
         scheduler.submit(source.take(scheduler.room()))

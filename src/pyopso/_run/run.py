@@ -15,7 +15,7 @@ from pyopso._base.numbers import reals, shown
 from pyopso._base.options import ROLES, options_of, path_bytes
 from pyopso._core import Engine
 from pyopso._evaluate.kinds import objective_of
-from pyopso._evaluate.objective import InPython, Objective
+from pyopso._evaluate.objective import Objective
 from pyopso._evaluate.telling import record_of, worst_of
 from pyopso._problem import details
 from pyopso._problem.configure import new_engine
@@ -161,7 +161,7 @@ class Run:
             if not place.owns_callback:
                 return False
             try:
-                answer = reader.lend(lambda result: callback(reporting.sign(result)))
+                answer = reader.lend(callback, reporting.sign)
             except StopIteration:
                 return True
             # Other numbers are what calls such as `file.write` happen to return.
@@ -202,7 +202,7 @@ class Run:
                 objective = objective_of(fun)
                 runner = objective.runner(self.space, self.calling)
                 self._adopt(objective)
-                if not (objective.is_python and isinstance(runner, InPython)):
+                if not objective.is_python:
                     self._reporting.keep_only_what_was_asked()
             self.engine.recall()
         except BaseException as error:

@@ -25,14 +25,15 @@ _TASKS_PER_WORKER = 3
 
 
 class Scheduler:
-    """Cuts rows into tasks. `concurrency` is None for whole batches, and 0 if it follows the pool.
+    """Cuts rows into tasks. `concurrency` is 0 for whole batches.
 
     A vectorized result's last bits may vary with the cut, which then never depends on timing.
     """
 
-    def __init__(self, pool: Pool, calling: Calling, concurrency: int | None) -> None:
+    def __init__(self, pool: Pool, calling: Calling, concurrency: int) -> None:
         self._pool, self._concurrency = pool, concurrency
         self._schedule, self._vectorized = calling.schedule or "auto", calling.vectorized
+        self._follows_pool = pool.elastic and calling.elastic
         self._rank, self._ranks = calling.rank, calling.ranks
         self._submitted = self._returned = 0
         # Rows that wait for enough others to fill a vectorized call.
@@ -44,7 +45,7 @@ class Scheduler:
 
     def room(self) -> int | None:
         """How many more points the pool could begin at once, if the run follows that."""
-        if self._concurrency != 0:
+        if not self._follows_pool:
             return None
         return max((self._pool.width() or 1) - (self._submitted - self._returned), 0)
 
@@ -54,7 +55,7 @@ class Scheduler:
             rows = np.concatenate([self._held, *fresh])
         if rows is None or not len(rows):
             return
-        cut = self._batch_cuts if self._concurrency is None else self._trial_cuts
+        cut = self._trial_cuts if self._concurrency else self._batch_cuts
         cuts = cut(len(rows), self._pool.width())
         for first, end in itertools.pairwise(cuts):
             self._pool.submit(self._submitted + first, rows[first:end])
@@ -78,7 +79,7 @@ class Scheduler:
         return math.ceil(_SHORTEST_TASK / self._mean) if self._mean > 0 else 1
 
     def _trial_cuts(self, count: int, width: int | None) -> list[int]:
-        most = self._concurrency or 1
+        most = 1 if self._follows_pool else self._concurrency
         size = max(1, most // (_TASKS_PER_WORKER * (width or most)))
         if not self._vectorized:
             self._mean = self._seconds / max(self._timed, 1)

@@ -11,7 +11,7 @@ import numpy as np
 from pyopso._base.options import arguments, flag, seconds
 from pyopso._base.raising import about
 from pyopso._evaluate.calling import Calling, OnError
-from pyopso._evaluate.objective import InPython, Objective, Runner
+from pyopso._evaluate.objective import Objective, Runner
 from pyopso._problem.configure import configure
 from pyopso._problem.derivatives import OWN_JAC, Fit, jac_of
 from pyopso._problem.outputs import Limits, Outputs
@@ -97,6 +97,7 @@ def _calling(options: Mapping[str, Any], saved: Mapping[str, Any], place: Place)
         journaled="checkpoint" in options or "log" in options,
         recorded=bool(options.get("log") or options.get("keep_evaluations")),
         concurrent=bool(asynchronous) or str(concurrency) != "batch",
+        elastic=bool(asynchronous) and "concurrency" not in {*options, *saved},
         timeout=seconds("timeout", options.get("timeout")),
         host_share=place.host_share,
     )
@@ -125,6 +126,17 @@ def _planned_width(
             option="concurrency",
         )
     return width
+
+
+def _follows_workers(
+    options: Mapping[str, Any], calling: Calling, place: Place, objective: Objective | None
+) -> bool:
+    """Whether the core may make its search as wide as the workers, if the method can be."""
+    if place.size > 1 or calling.schedule == "static" or options.get("device") == "cuda":
+        return False
+    if objective is None:  # Ask and tell refuse workers, so these are for `run`.
+        return calling.has_workers
+    return objective.is_python and (calling.has_workers or place.dispatched)
 
 
 def _with_derivatives(
@@ -185,6 +197,8 @@ def set_problem(
     width = _width(calling, place)
     spread = calling.concurrent and (calling.has_workers or place.dispatched)
     planned = _planned_width(width, options, saved) if spread else None
+    if not spread and _follows_workers(options, calling, place, objective):
+        planned = width
     configure(engine, space, {**options, "workers": planned})
     given = {**saved, **options, "jac": options.get("jac")}  # A checkpoint holds only a flag.
     calling = _with_derivatives(engine, space, given, calling, objective)
@@ -214,8 +228,7 @@ def set_problem(
     # Processes with fixed shares would have to send each other all their points, without end.
     keeps = place.size == 1 and options.get("device") != "cuda"
     if objective:
-        python = objective.is_python and isinstance(runner, InPython)
-        keeps = python and (place.size == 1 or not calling.vectorized)
+        keeps = objective.is_python and (place.size == 1 or not calling.vectorized)
     return Problem(
         calling,
         runner,

@@ -72,6 +72,11 @@ void require_same_problem(const Request& request, const Identity& saved) {
     if (role_of(option) != Role::kSearch) return;
     if (request.options.digest(option) == saved.first_options.digest(option)) return;
     if (request.options.at_default(option) && saved.first_options.at_default(option)) return;
+    // A run keeps the concurrency that it began with, whatever its workers are now.
+    if (const Value* given = request.options.find(option);
+        option == Option::kConcurrency && (given == nullptr || given->text == "auto")) {
+      return;
+    }
     const auto by_batches = [&](const Options& options) {
       return !options.has(option) || goes_by_batches(options);
     };
@@ -184,9 +189,17 @@ void identify(Identity& identity, Request& request) {
 }
 
 // The run's settings. A saved run keeps its shape where this version's defaults give another.
-Settings settle_shape(const Request& request, Identity& identity) {
-  Options options = identity.first_options;
-  Settings settings = make_settings(identity.bounds, options, limits_of(request.constraints));
+Settings settle_shape(Request& request, Identity& identity) {
+  Options& first = identity.first_options;
+  Settings settings = make_settings(identity.bounds, first, limits_of(request.constraints));
+  // A search of any width follows the workers. As with a seed, the number becomes an option.
+  if (const std::uint64_t workers = first.count(Option::kWorkers, 1);
+      !request.saved && workers > 1 && settings.elastic && !settings.asynchronous) {
+    first.set(Option::kConcurrency, static_cast<std::int64_t>(workers));
+    settings = make_settings(identity.bounds, first, limits_of(request.constraints));
+  }
+  request.options.copy(Option::kConcurrency, first);
+  Options options = first;
   if (!request.saved) identity.shape = settings.shape;
   if (settings.shape.json() == identity.shape.json()) return settings;
   for_each_option([&](Option option) {
