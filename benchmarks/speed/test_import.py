@@ -16,7 +16,7 @@ print(middle - start, time.perf_counter() - middle)
 """
 
 
-def test_import_adds_under_30_ms(benchmark, tmp_path):
+def test_import_adds_under_20_ms(benchmark, tmp_path):
     # As in an installed package, the byte code is there already.
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(tmp_path)}
 
@@ -26,4 +26,4 @@ def test_import_adds_under_30_ms(benchmark, tmp_path):
 
     seconds()
     rivals = {"numpy": lambda: seconds()[0], "pyopso": lambda: seconds()[1]}
-    assert median_seconds(benchmark, rivals, rounds=11)["pyopso"] < 0.030
+    assert median_seconds(benchmark, rivals, rounds=11)["pyopso"] < 0.020

@@ -187,3 +187,8 @@ def test_the_command_reports_a_run_that_failed(cli):
     saved("model.py", "def cost(x):\n    return 1 / 0\n")
     status, _, err = cli("compare model.py:cost --bounds 0,1 --dim 2 --methods pso --workers 1")
     assert (status, "ZeroDivisionError" in err, "with seed 0" in err) == (1, True, True)
+
+
+def test_settings_without_a_limit_share_one_budget():
+    found = compare(sphere, dim=3, settings=["pso", "cooperative", "adaptive"], seeds=1, workers=1)
+    assert {runs[0].nfev for runs in found.results["sphere"].values()} == {30_000}

@@ -368,3 +368,40 @@ def test_no_optional_package_is_imported():
         pyopso.minimize(fun(lambda x, n, user: x[0]), [(0, 1)], maxiter=1)
         assert not {"numba", "scipy", "cffi", "_cffi_backend", "Cython", "loky"} & set(sys.modules)
     """)
+
+
+def test_a_numba_function_that_writes_to_its_args_gives_the_answer_of_one_thread():
+    @numba.njit
+    def spectrum(x, work):
+        for k in range(work.size):
+            work[k] = np.sin(x[k % 2] + 1e-3 * k)
+        return (work * work).sum()
+
+    def run(**threads):
+        options = {"method": "pso", "maxiter": 40, "seed": 1, **threads}
+        return bits(pyopso.minimize(spectrum, [(-2, 2)] * 2, args=(np.empty(3000),), **options))
+
+    assert run() == run(threads=2) == run(threads=1)
+
+
+def test_a_write_that_numba_does_not_see_ends_a_run_on_several_threads():
+    @numba.njit
+    def hidden(x, work):
+        work.flat[0] = x[0]
+        return work[0]
+
+    options = {"args": (np.zeros(1),), "method": "pso", "maxiter": 3, "seed": 1}
+    with pytest.raises(ValueError, match="has written to its args"):
+        pyopso.minimize(hidden, [(1, 2)], threads=2, **options)
+    result = pyopso.minimize(hidden, [(1, 2)], threads=2, **options)
+    assert result.fun == result.x[0]
+
+
+def test_single_precision_from_jax_is_refused_on_the_device():
+    from pyopso._evaluate.device import _refuse_single_precision
+
+    array = type("ArrayImpl", (), {"__module__": "jaxlib._jax", "dtype": np.dtype("float64")})
+    _refuse_single_precision(array())
+    array.dtype = np.dtype("float32")
+    with pytest.raises(TypeError, match="jax_enable_x64"):
+        _refuse_single_precision(array())

@@ -75,6 +75,37 @@ def test_no_modules_import_each_other():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 40
 
 
+SPINE = ["_base", "_problem", "_results", "_evaluate", "_pools", "_run", "_api"]
+
+
+def imports(path):
+    """The part of the package that each import names, and whether it runs with the module."""
+    tree = ast.parse(path.read_text())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("pyopso"):
+            for name in [node.module.partition(".")[2]] if "." in node.module else node.names:
+                yield getattr(name, "name", name).partition(".")[0], node in tree.body
+
+
+@pytest.mark.parametrize("folder", SPINE)
+def test_the_spine_uses_only_earlier_folders_and_loads_nothing_beside_it(folder):
+    earlier = {"_core", "errors", *SPINE[: SPINE.index(folder) + 1]}
+    wrong = {
+        (path.name, part)
+        for path in (PACKAGE / folder).glob("*.py")
+        for part, at_once in imports(path)
+        if part not in earlier and (at_once or part in SPINE)
+    }
+    assert wrong == set()
+
+
+def test_serial_code_does_not_mention_mpi():
+    """One import leads to it when a run is made, and one when its keywords are checked."""
+    paths = [path for folder in SPINE for path in (PACKAGE / folder).glob("*.py")]
+    mentions = {path.name for path in paths if "_mpi" in dict(imports(path))}
+    assert mentions == {"minimize.py", "signatures.py"}
+
+
 def test_the_signatures_and_the_table_have_the_same_options():
     keywords = set(ROLES) - {"label", "loss", "f_scale", "data", "sigma", "absolute_sigma"} | {
         "bounds"

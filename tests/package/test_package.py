@@ -27,6 +27,11 @@ def test_importing_and_running_load_no_package_but_numpy():
     assert not {"sqlite3", "multiprocessing", "concurrent", "logging"} & set(loaded)
 
 
+def test_importing_loads_few_modules():
+    count = "import sys, numpy; n = len(sys.modules); import pyopso; print(len(sys.modules) - n)"
+    assert int(python(count).stdout) <= 50
+
+
 def test_the_stub_names_all_that_the_compiled_module_has():
     package = Path(pyopso.__file__).parent
     assert (package / "py.typed").exists()

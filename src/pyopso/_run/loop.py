@@ -183,6 +183,6 @@ def _on_pool(engine: Engine, pool: Pool, calling: Calling) -> None:
         for outcome in outcomes:
             source.give(outcome.first, outcome.evaluations)
         raise_failure(outcomes)
-        if calling.concurrent and not outcomes and time.monotonic() > deadline and pool.is_empty():
+        if concurrency and not outcomes and time.monotonic() > deadline and pool.is_empty():
             engine.recall()  # No trial has begun, so the run need wait for none.
             engine.suggest(0)
