@@ -212,7 +212,7 @@ def test_workers_find_a_file_whatever_its_name(cli, name):
     Path("folder").mkdir()
     Path("folder", name).write_text(MODEL)
     line = f"folder/{name}:cost --bounds -5,5 --dim 2 --maxfev 50 --seed 1"
-    assert cli.result(f"{line} --workers 2") == cli.result(line)
+    assert cli.result(f"{line} --workers 2 --concurrency batch") == cli.result(line)
 
 
 def test_a_refused_value_is_shown_as_typed(cli):

@@ -23,7 +23,7 @@ def test_every_form_of_jac_gives_the_same_bits():
     expected = run(rosen, rosen_der)
     assert run(lambda x: (rosen(x), rosen_der(x)), True) == expected
     assert run(lambda x: rosen(x.T), lambda x: rosen_der(x.T).T, vectorized=True) == expected
-    assert run(rosen, rosen_der, workers=2) == expected
+    assert run(rosen, rosen_der, workers=2, concurrency="batch") == expected
     highest = pyopso.maximize(
         lambda x: -rosen(x), [(-2, 2)] * 4, jac=lambda x: -rosen_der(x), maxfev=900, seed=2
     )

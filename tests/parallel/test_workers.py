@@ -88,7 +88,7 @@ def test_equal_points_are_each_evaluated(pool, tmp_path):
 def test_every_search_gives_the_serial_result_on_workers(search):
     options = {"maxfev": 500, "seed": 2, **search}
     with ThreadPoolExecutor(3) as threads:
-        result = pyopso.minimize(sphere, BOX, workers=threads, **options)
+        result = pyopso.minimize(sphere, BOX, workers=threads, concurrency="batch", **options)
     assert bits(result) == bits(pyopso.minimize(sphere, BOX, **options))
 
 
@@ -105,7 +105,7 @@ def test_lambdas_closures_methods_and_notebook_functions_run_on_our_workers():
         def run(fun, **options):
             return bits(pyopso.minimize(fun, [(-5, 5)] * 2, maxfev=150, seed=1, **options))
         for fun, schedule in (cell, "auto"), (closure(1), "static"), (Model().loss, "dynamic"):
-            assert run(fun, workers=2, schedule=schedule) == run(cell)
+            assert run(fun, workers=2, concurrency="batch", schedule=schedule) == run(cell)
     """)
     assert finished.stdout == finished.stderr == ""
 

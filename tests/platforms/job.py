@@ -23,7 +23,7 @@ def main():
     box = [(-5, 5)] * 2
     results.append(pyopso.minimize(valley, box, seed=1))
     assert results[-1].fun < 1e-8
-    results.append(pyopso.minimize(valley, box, maxfev=200, workers=2, seed=1))
+    results.append(pyopso.minimize(valley, box, maxfev=200, workers=2, concurrency="batch", seed=1))
 
     optimizer = pyopso.Optimizer(box, maxfev=500, seed=1)
     optimizer.tell([valley(x) for x in optimizer.ask()])

@@ -169,8 +169,9 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     noise
         The objective is random. Default: `False`. Methods: Adaptive.
     concurrency
-        Keep this many evaluations under way at all times. `"auto"` takes three for each worker.
-        Default: Whole batches. Methods: pso, its variants, adaptive.
+        Keep this many evaluations under way at all times. `"auto"` follows the workers, and
+        `"batch"` goes by whole batches. Default: Adaptive, on a Python function or a `Program`:
+        `"auto"`. Else `"batch"`. Methods: pso, its variants, adaptive.
     asynchronous
         Use results as they arrive. The answer then depends on timing. Default: `False`.
         Methods: pso, its variants, adaptive.
@@ -209,7 +210,7 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     schedule
         How evaluations are shared out: `"static"`, `"dynamic"` or `"auto"`. Default: `"auto"`.
     parallel_constraints
-        Constraint functions run on the workers. Default: `False`.
+        Constraint functions run on the workers. Default: On, for those that can be sent there.
     timeout
         Seconds for one evaluation of a Python objective. It changes the answer if a point runs
         past it. Default: None.
@@ -220,13 +221,14 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     device
         Where the swarm is kept: `"cpu"` or `"cuda"`. Default: `"cpu"`.
     keep_evaluations
-        Keep every evaluation in the result's `evaluations`. Default: Off.
+        Keep every evaluation in the result's `evaluations`. Default: On for a Python function
+        or a `Program`, up to 128 MiB.
     progress
         Show a progress bar. Default: Off.
     log
         The path of an SQLite file to which the run is added. Default: None.
     log_points
-        Write every evaluation to the `log` too. Default: Off.
+        Write every evaluation to the `log` too. Default: As for `keep_evaluations`.
     checkpoint
         The path of a file in which the run is saved. If it exists and `resume` is not set, the
         run is refused. Default: None.
