@@ -89,7 +89,9 @@ def test_both_forms_of_jac_give_one_run_also_on_threads():
     options = {"maxfev": 300}
     apart = solve(jac=optimize.rosen_der, bounds=BOX, options=options)
     with ThreadPoolExecutor(2) as pool:
-        together = solve(both, jac=True, bounds=BOX, options=options | {"workers": pool, "concurrency": "batch"})
+        together = solve(
+            both, jac=True, bounds=BOX, options=options | {"workers": pool, "concurrency": "batch"}
+        )
     assert (apart.fun, apart.njev) == (together.fun, together.njev)
     assert apart.njev > 0
     assert apart.fun < 1e-12

@@ -174,7 +174,9 @@ def test_the_program_ends_with_its_caller(number):
 def test_workers_give_the_result_of_a_python_function():
     options = {"bounds": [(-5, 5)] * 2, "maxfev": 60, "seed": 1}
     expected = pyopso.minimize(lambda x: (x[0] - 1) ** 2 + x[1] ** 2, **options)
-    assert bits(pyopso.minimize(Program(BOWL), workers=2, concurrency="batch", **options)) == bits(expected)
+    assert bits(pyopso.minimize(Program(BOWL), workers=2, concurrency="batch", **options)) == bits(
+        expected
+    )
 
 
 def test_on_error_decides_what_a_failure_does():

@@ -27,7 +27,9 @@ each_mode = pytest.mark.parametrize("mode", [{}, {"concurrency": 7}], ids=["batc
 @each_mode
 def test_every_way_to_evaluate_gives_the_same_bits(fun, bounds, options, mode):
     def run(fun, **more):
-        return bits(pyopso.pareto(fun, bounds, **options, **{"concurrency": "batch"} | mode, **more))
+        return bits(
+            pyopso.pareto(fun, bounds, **options, **{"concurrency": "batch"} | mode, **more)
+        )
 
     expected = run(fun)
     assert run(fun, vectorized=True) == expected
@@ -43,7 +45,9 @@ def test_every_way_to_evaluate_gives_the_same_bits(fun, bounds, options, mode):
 
 def test_worker_processes_with_constraints():
     options = {"constraints": {"type": "ineq", "fun": np.sum}, **SHORT}
-    spread = pyopso.pareto(curve, BOX, workers=2, concurrency="batch", parallel_constraints=True, **options)
+    spread = pyopso.pareto(
+        curve, BOX, workers=2, concurrency="batch", parallel_constraints=True, **options
+    )
     assert bits(spread) == bits(pyopso.pareto(curve, BOX, **options))
 
 

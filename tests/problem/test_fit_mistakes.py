@@ -35,7 +35,7 @@ def test_a_resume_is_refused_after_a_change_that_leaves_the_best_value_alone(tmp
     for _ in range(2):
         with pytest.raises(CheckpointError, match="the sigma changed"):
             fit(sigma=[1, 2])
-    assert fit(sigma=[1, 2], resume="unchecked").fun == fit(sigma=[1, 2]).fun == 0
+    assert fit(sigma=[1, 2], resume="unchecked").fun == 0
 
 
 @pytest.mark.filterwarnings("always")

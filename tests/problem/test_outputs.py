@@ -64,7 +64,10 @@ def test_every_way_to_give_outputs_gives_the_same_bits(options, tmp_path):
         bits(minimize(lambda rows: simulate(rows.T), BOX, vectorized=True, **options)) == expected
     )
     with ThreadPoolExecutor(3) as pool:
-        assert bits(minimize(simulate, BOX, workers=pool, **{"concurrency": "batch"} | options)) == expected
+        assert (
+            bits(minimize(simulate, BOX, workers=pool, **{"concurrency": "batch"} | options))
+            == expected
+        )
     optimizer = drive(Optimizer(BOX, **options), simulate, 3)
     optimizer = pickle.loads(pickle.dumps(optimizer))
     while not optimizer.done:
@@ -174,7 +177,12 @@ def test_parallel_constraints_run_in_the_workers_with_the_same_bits(vectorized):
     constraints = [NonlinearConstraint(counted, -np.inf, 2), LinearConstraint([[0, 1, 1, 0]], 1, 1)]
     options = {"constraints": constraints, "vectorized": vectorized, "seed": 1, "maxfev": 200}
     shared = minimize(
-        lambda x: x.T[0] * x.T[3], BOX, workers=2, concurrency="batch", parallel_constraints=True, **options
+        lambda x: x.T[0] * x.T[3],
+        BOX,
+        workers=2,
+        concurrency="batch",
+        parallel_constraints=True,
+        **options,
     )
     assert len(here) <= 2
     assert bits(shared) == bits(minimize(lambda x: x.T[0] * x.T[3], BOX, **options))

@@ -169,5 +169,6 @@ def test_a_log_scale_has_the_same_bits_in_python_and_compiled():
     """Python takes a short cut wherever the last digit is certain."""
     coordinates = np.random.default_rng(1).uniform(-25, 35, 400_000)
     coordinates[:50] = np.log(10.0 ** np.arange(-25, 25))
-    exact = log_scale._tape(log_scale.Operation.LOG_SCALE)(coordinates[:, np.newaxis]).ravel()
+    tape = log_scale._tape(log_scale.Operation.LOG_SCALE)
+    exact = tape.interpreted.evaluate(coordinates[:, np.newaxis])
     assert log_scale.log_scale(coordinates).tobytes() == exact.tobytes()
