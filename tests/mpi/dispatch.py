@@ -207,6 +207,8 @@ def check_messages_that_are_too_long_for_mpi_go_in_pieces(comm):
     with mock.patch("pyopso._mpi.link._LONGEST_PIECE", 100):
         for mode in ({"placement": DYNAMIC}, {"concurrency": 7}):
             same_as_alone(comm, sphere, [(-5, 5)] * 40, **PSO | mode)
+
+
 def check_the_default_method_follows_the_ranks(comm):
     saving = {"comm": comm, "checkpoint": "followed", "resume": True, "seed": 1}
     assert same_as_alone(comm, sphere, maxfev=120).concurrency == comm.size
