@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -32,6 +33,7 @@ _COPIED = (
     "constr_violation",
     "history",
 )
+_copied = operator.itemgetter(*_COPIED)
 
 
 class Reader:
@@ -47,14 +49,18 @@ class Reader:
 
     def __init__(self, engine: Engine, space: Space) -> None:
         self._engine, self._space = engine, space
-        self._rows = np.empty(0, HISTORY)
+        self._rows: Any = None
         self._size = 0
         #: What the engine gave for the last result.
         self.fields: dict[str, Any] = {}
 
     def _history(self, known: int, fresh: bytes) -> Any:
         size = known + len(fresh) // HISTORY.itemsize
-        if size > len(self._rows) or not fresh.startswith(self._rows[known : self._size].tobytes()):
+        if not self._size:
+            self._rows, self._size = np.frombuffer(fresh, HISTORY), size
+            return self._rows[:]
+        room = len(self._rows) if self._rows.flags.writeable else -1
+        if size > room or not fresh.startswith(self._rows[known : self._size].tobytes()):
             rows = np.empty(size + known, HISTORY)
             if known:
                 rows[:known] = self._rows[:known]
@@ -69,7 +75,7 @@ class Reader:
         """How the run is going, with the best point as the engine has it."""
         known = max(self._size - 1, 0)  # Only the last row is ever revised.
         self.fields = fields = self._engine.result(known)
-        result = kind({name: fields[name] for name in _COPIED})
+        result = kind(zip(_COPIED, _copied(fields), strict=True))
         result["status"] = _STATUSES[fields["status"]]
         result["history"] = self._history(known, fields["history"])
         if fields["feasible_from"] >= 0:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from pyopso._results.trial import Trial
 
 _ALONE = Place()
+_SOURCES = ("checkpoint", "known", "comm")
 
 
 class Run:
@@ -104,6 +105,8 @@ class Run:
         self._jac_watch = JacWatch(engine, space) if watches_jac else None
         attached = "callback" in options or "checkpoint" in options or self._reporting.may_fail
         self._tell_may_fail = attached or place.size > 1
+        #: Whether it may have evaluations or trials from before `finish`.
+        self._inherits = self._objective is None or not options.keys().isdisjoint(_SOURCES)
         self._resumes = saved is not None or (
             "checkpoint" in options
             and os.path.exists(path_bytes("checkpoint", options["checkpoint"]))
@@ -204,7 +207,8 @@ class Run:
                 self._adopt(objective)
                 if not objective.is_python:
                     self._reporting.keep_only_what_was_asked()
-            self.engine.recall()
+            if self._inherits:
+                self.engine.recall()
         except BaseException as error:
             self.place.fail(error)
             raise
@@ -219,7 +223,8 @@ class Run:
     def _finish(self, objective: Objective, runner: Any) -> Result:
         try:
             self._reporting.begin(lambda: objective.name)
-            self.engine.verify()
+            if self._inherits:
+                self.engine.verify()
             drive(self.engine, runner)
             self._reporting.end()
             result = self.result()

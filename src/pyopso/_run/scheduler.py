@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # Sending a task costs a few tenths of a millisecond, so none is made much shorter than this.
 _SHORTEST_TASK = 2e-3
+# What this process spends on one.
+_HANDLING = 1e-4
 # A vectorized objective has a cost per call, so "dynamic" does not go down to single rows.
 _CALLS_PER_WORKER = 4
 # A task of trials is small enough for each worker to have this many outstanding.
@@ -33,6 +35,8 @@ class Scheduler:
     def __init__(self, pool: Pool, calling: Calling, concurrency: int) -> None:
         self._pool, self._concurrency = pool, concurrency
         self._schedule, self._vectorized = calling.schedule or "auto", calling.vectorized
+        # Whether the trials are as many as the workers only because that is the default.
+        self._widened = not calling.concurrent
         self._follows_pool = pool.elastic and calling.elastic
         self._rank, self._ranks = calling.rank, calling.ranks
         self._submitted = self._returned = 0
@@ -84,6 +88,9 @@ class Scheduler:
         if not self._vectorized:
             self._mean = self._seconds / max(self._timed, 1)
             size = min(size, self._worth_a_task())
+            if self._mean > 0 and self._widened:
+                # This process spends on each task, and the search waits for a task's last point.
+                size = max(size, round(math.sqrt(most * _HANDLING / self._mean)))
         elif count >= size or self._returned < self._submitted:
             count -= count % size  # A short call goes out only when the search can offer no more.
         return [*range(0, count, size), count]
