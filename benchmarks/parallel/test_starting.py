@@ -1,0 +1,48 @@
+"""What it costs to have something else evaluate: workers, and an external program."""
+
+import subprocess
+import time
+from functools import partial
+
+import pytest
+from scipy.optimize import differential_evolution
+
+import pyopso
+from benchmarks.rounds import median_seconds
+
+BOX = [(-5, 5)] * 10
+
+
+def tenth_of_a_millisecond(x):
+    end = time.thread_time() + 1e-4
+    value = float(((x - 1) ** 2).sum())
+    while time.thread_time() < end:
+        pass
+    return value
+
+
+def test_a_second_run_starts_and_ends_two_workers_in_30_ms(benchmark):
+    run = partial(pyopso.minimize, lambda x: x @ x, BOX, method="pso", particles=4, maxfev=4)
+    run(workers=2)
+    medians = median_seconds(benchmark, {"two": partial(run, workers=2), "none": run}, rounds=20)
+    assert medians["two"] - medians["none"] < 0.03
+
+
+@pytest.mark.parametrize("method", ["adaptive", "pso"])
+def test_workers_on_a_quick_function_keep_up_with_scipys(benchmark, method):
+    problem = tenth_of_a_millisecond, BOX
+    ours = partial(pyopso.minimize, *problem, method=method, maxfev=9000, seed=1, workers=2)
+    theirs = {"maxiter": 59, "tol": 0, "polish": False, "updating": "deferred", "workers": 2}
+    rivals = {"pyopso": ours, "scipy": partial(differential_evolution, *problem, **theirs)}
+    assert ours().nfev == rivals["scipy"]().nfev
+    medians = median_seconds(benchmark, rivals, rounds=5)
+    assert medians["pyopso"] <= medians["scipy"]
+
+
+def test_a_program_costs_little_more_than_subprocess(benchmark):
+    rivals = {
+        "pyopso": partial(pyopso.Program(["/bin/echo", "{0}"]), [1.5]),
+        "subprocess": partial(subprocess.run, ["/bin/echo", "1.5"], capture_output=True),
+    }
+    medians = median_seconds(benchmark, rivals, rounds=500)
+    assert medians["pyopso"] < 1.3 * medians["subprocess"]
