@@ -12,7 +12,17 @@ from typing import TYPE_CHECKING
 from pyopso._mpi.link import LONGEST_NAP, SHORTEST_NAP, Fault, Link, nap_after
 from pyopso._pools.in_process import ThreadPool
 from pyopso._pools.pool import Pool
-from pyopso._pools.serialization import SLOW, Failure, Outcome, message, raise_failure
+from pyopso._pools.serialization import (
+    SLOW,
+    Failure,
+    Outcome,
+    message,
+    packed_outcome,
+    packed_rows,
+    raise_failure,
+    unpacked_outcome,
+    unpacked_rows,
+)
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
@@ -118,7 +128,7 @@ class RankPool(Pool):
             if rank.number == 0:
                 self._own.submit(first, rows)
             else:
-                self._link.post(rank.number, message((first, rows)))
+                self._link.post(rank.number, message(packed_rows(first, rows)))
 
     def _would_finish_last(self, rank: _Rank) -> bool:
         """Whether the fastest rank can do its own task and the rest of the batch in less time."""
@@ -131,7 +141,7 @@ class RankPool(Pool):
         outcomes: list[Outcome] = []
         while self.relayed is None and (received := self._link.receive()):
             finished, fault = received[1]
-            outcomes += finished
+            outcomes += map(unpacked_outcome, finished)
             if fault is not None:
                 self.relayed = fault.error()
                 if not outcomes:
@@ -198,7 +208,7 @@ def serve(link: Link, pool: Pool, signals: HeldSignals) -> BaseException | None:
             for outcomes in _work(link, pool):
                 unsent = [Outcome(outcome.first, outcome.evaluations) for outcome in outcomes]
                 raise_failure(outcomes)
-                report, unsent = message((unsent, None)), []
+                report, unsent = message(([*map(packed_outcome, unsent)], None)), []
                 link.send(0, report)
     except BaseException as caught:
         error = caught
@@ -214,8 +224,9 @@ def _work(link: Link, pool: Pool) -> Iterator[list[Outcome]]:
         while received := link.receive():
             if (task := received[1]) is None:
                 return
-            pool.submit(*task)
-            unreported += len(task[1])
+            first, rows = unpacked_rows(task)
+            pool.submit(first, rows)
+            unreported += len(rows)
         nap = nap_after(time.monotonic() - since)
         if not unreported:
             time.sleep(nap)

@@ -24,7 +24,7 @@ from pyopso._pools.listener import Listener, can_be_read
 from pyopso._pools.pool import Pool
 from pyopso._pools.process_tree import Ending, Process
 from pyopso._pools.sending import pickled
-from pyopso._pools.serialization import SLOW, Failure, Outcome
+from pyopso._pools.serialization import SLOW, Failure, Outcome, packed_rows, unpacked_outcome
 from pyopso._pools.starting import Starter
 from pyopso._pools.task import Task
 from pyopso._pools.termination import await_own_signal, fate, was_asked_to_end
@@ -111,7 +111,7 @@ class ProcessPool(Pool):
         outcomes = [outcome for worker in ready for outcome in self._hear(worker)]
         if time.monotonic() >= self._next_check:
             outcomes += self._check()
-        if all(outcome.failure is None for outcome in outcomes):
+        if self._queue and all(outcome.failure is None for outcome in outcomes):
             self._dispatch()
             self._prefetch(worker for worker in ready if not worker.connection.closed)
         return outcomes
@@ -158,14 +158,15 @@ class ProcessPool(Pool):
 
     def _send(self, worker: _Worker) -> tuple[int, Floats] | None:
         try:
-            worker.connection.send_bytes(pickle.dumps(self._queue[0]))
+            worker.connection.send_bytes(pickle.dumps(packed_rows(*self._queue[0])))
         except ConnectionError:  # It has died, which `collect` will see.
             return None
         return self._queue.popleft()
 
     def _begin_call(self, worker: _Worker) -> None:
         worker.since = time.monotonic()
-        self._next_check = min(self._next_check, self._deadline(worker))
+        if self._calling.timeout is not None:
+            self._next_check = min(self._next_check, self._deadline(worker))
 
     def _deadline(self, worker: _Worker) -> float:
         if self._calling.timeout is None or worker.task is None:
@@ -179,13 +180,13 @@ class ProcessPool(Pool):
         except (EOFError, OSError):
             return self._after_death(worker)
         news = pickle.loads(received)
-        if isinstance(news, Outcome):
+        if isinstance(news, tuple | Outcome):
             assert worker.task is not None
-            news.evaluations.worker[:] = worker.number
-            rest = worker.task[1][len(news) :]
-            self._longest = max(news.seconds, 0.99 * self._longest)
-            if len(rest):
-                worker.task = news.rows.stop, rest
+            news, (first, rows) = unpacked_outcome(news), worker.task
+            if self._queue:  # Only then may a task be sent ahead.
+                self._longest = max(news.seconds, 0.99 * self._longest)
+            if (done := len(news)) < len(rows):
+                worker.task = first + done, rows[done:]
             else:
                 worker.task, worker.prefetched = worker.prefetched, None
             self._begin_call(worker)

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pyopso._pools.backup import Backup
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.sending import adopted
-from pyopso._pools.serialization import Failure, Outcome, message
+from pyopso._pools.serialization import Failure, Outcome, message, packed_outcome, unpacked_rows
 from pyopso._pools.starting import Surroundings, libraries_among
 from pyopso._pools.termination import ENDING_SIGNALS, Termination, unwinding_on_sigterm
 from pyopso._results.record import Record
@@ -70,12 +70,13 @@ def _answer(connection: Connection, termination: Termination) -> None:
     del payload
     connection.send(libraries_among(sys.modules.keys() - modules))
     while True:
-        first, rows = pickle.loads(connection.recv_bytes())
+        first, rows = unpacked_rows(pickle.loads(connection.recv_bytes()))
         for outcome in task.outcomes(first, rows, terms.slow, backup):
             if termination.received:
                 return
+            outcome.evaluations.worker.fill(number)
             try:
-                reply = message(outcome)
+                reply = message(packed_outcome(outcome))
             except Exception as error:
                 blank = Record.pending(len(outcome))
                 reply = message(Outcome(outcome.first, blank, Failure(error)))
