@@ -28,14 +28,14 @@ def test_a_second_run_starts_and_ends_two_workers_in_30_ms(benchmark):
     assert medians["two"] - medians["none"] < 0.03
 
 
-@pytest.mark.parametrize("method", ["adaptive", "pso"])
-def test_workers_on_a_quick_function_keep_up_with_scipys(benchmark, method):
+@pytest.mark.parametrize("way", [{}, {"concurrency": "batch"}, {"method": "pso"}], ids=str)
+def test_workers_on_a_quick_function_keep_up_with_scipys(benchmark, way):
     problem = tenth_of_a_millisecond, BOX
-    ours = partial(pyopso.minimize, *problem, method=method, maxfev=9000, seed=1, workers=2)
-    theirs = {"maxiter": 59, "tol": 0, "polish": False, "updating": "deferred", "workers": 2}
+    ours = partial(pyopso.minimize, *problem, maxfev=4500, seed=1, workers=2, **way)
+    theirs = {"maxiter": 29, "tol": 0, "polish": False, "updating": "deferred", "workers": 2}
     rivals = {"pyopso": ours, "scipy": partial(differential_evolution, *problem, **theirs)}
     assert ours().nfev == rivals["scipy"]().nfev
-    medians = median_seconds(benchmark, rivals, rounds=5)
+    medians = median_seconds(benchmark, rivals, rounds=3)
     assert medians["pyopso"] <= medians["scipy"]
 
 

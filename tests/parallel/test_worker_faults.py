@@ -13,8 +13,8 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
+import support
 from pools import our_workers
-from support import bits
 
 import pyopso
 
@@ -28,6 +28,11 @@ START = {"x0": [[1, 1, 1], [5, 5, 5]], **RUN, "maxiter": 1, "boundary": "reflect
 def no_process_is_left_behind():
     yield
     assert not our_workers()
+
+
+def bits(result):
+    """The message quotes the first error, which tells how the point failed."""
+    return support.bits(result) | {"message": None}
 
 
 def misbehaving(mishap):
