@@ -92,10 +92,6 @@ def test_the_jacobians_of_constraints_are_used_and_checked():
     ("options", "message"),
     [
         ({"polish": False}, "jac has no effect without polish"),
-        (
-            {"objective": "f", "output_bounds": {"g": (0, 1)}},
-            "jac does not apply with output_bounds",
-        ),
         ({"jac": lambda x: x[:2]}, r"must give shape \(3,\)"),
     ],
 )

@@ -2,6 +2,7 @@
 #include <string_view>
 
 #include "capi/use.hpp"
+#include "core/methods/gradient/left_out.hpp"
 
 namespace pyopso {
 namespace {
@@ -21,7 +22,7 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
   }
   const Settings& settings = optimizer.setup().settings;
   if (handle.method.empty()) handle.method = settings.method->name;
-  const Status status = handle.spoilt ? Status::kFailed : optimizer.status();
+  const Status status = handle.torn ? Status::kInterrupted : handle.spoilt ? Status::kFailed : optimizer.status();
   handle.message = progress.message(status);
   handle.result = {progress.result().x.data(),
                    settings.sign * progress.result().best.score.value,
@@ -53,7 +54,8 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
                    -1,
                    progress.error()};
   const Findings* findings = settings.problem.findings.get();
-  if (findings == nullptr || findings->check != Findings::kDiffers) return;
+  if (findings == nullptr || findings->check != Findings::kDiffers ||
+      findings->wrong_component == search::kLeftOut) return;
   handle.result.jac_differs = 1;
   handle.result.jac_variable = findings->wrong_variable;
   handle.result.jac_component = findings->wrong_component;

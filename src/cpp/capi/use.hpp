@@ -3,6 +3,7 @@
 
 #include "capi/handle.hpp"
 #include "capi/host.hpp"
+#include "core/base/long_loop.hpp"
 #include "platform/files.hpp"
 
 namespace pyopso {
@@ -33,6 +34,9 @@ inline void start(pyopso_optimizer& handle) {
 
 template <class Body>
 pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
+  // Ranks must leave a step together.
+  const bool may_tear = kind == Use::kChanges && handle != nullptr && handle->request.ranks.alone();
+  const LongLoopWatch watch(may_tear ? &handle->request.poll : nullptr);
   const pyopso_error error = guard([&] {
     const bool observing = given(handle, "optimizer")->doing == Doing::kObserving;
     const bool harmless =
@@ -41,16 +45,19 @@ pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
       fail(Fault::kState, "the optimizer is running and cannot take this call from its callback");
     }
     if (handle->spoilt && kind != Use::kSumsUp) {
-      fail(Fault::kState, "the optimizer ran out of memory and cannot go on, but its result can ",
-           "be read and its checkpoint resumed");
+      fail(Fault::kState, "the optimizer ",
+           handle->torn ? "was interrupted within a long step" : "ran out of memory",
+           " and cannot go on, but its result can be read and its checkpoint resumed");
     }
     const Occupation working(*handle, Doing::kWorking);
     if (!handle->started) start(*handle);
     body(*handle->started);
   });
-  if (error == PYOPSO_ERROR_MEMORY && kind == Use::kChanges && handle != nullptr &&
+  const bool torn = LongLoopWatch::tore_a_step();
+  if ((error == PYOPSO_ERROR_MEMORY || torn) && kind == Use::kChanges && handle != nullptr &&
       handle->started && handle->doing == Doing::kNothing) {
     handle->spoilt = true;
+    handle->torn = torn;
   }
   return error;
 }

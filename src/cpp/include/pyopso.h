@@ -278,8 +278,8 @@ typedef struct pyopso_evaluations {
    * it, or NULL. It is called only for those that need it, before the call returns. */
   const char* (*details)(size_t index, void* user);
   void* user;
-  /* For each point of a fit, how many residuals it has. Then the residuals and the Jacobian or
-   * gradient of each, which may be NULL where `pyopso_get_needs` does not ask for them. */
+  /* For each point: a fit's count of residuals, those, and the Jacobian or gradient followed by a
+   * row for each output's component (NaN to difference it). NULL where not needed. */
   const size_t* residual_counts;
   const double* const* residuals;
   const double* const* jacobians;

@@ -23,9 +23,9 @@ class Told {
     table_.started = record_.started;
     table_.workers = record_.worker;
     table_.violations = record_.column<double>(PYOPSO_NAME("violation"));
+    std::size_t width = 0;
     if (const py::handle named = record_.find(PYOPSO_NAME("sizes"))) {
       std::vector<std::size_t> counts;
-      std::size_t width = 0;
       for (const py::handle pair : named)
         width += counts.emplace_back(pair[py::int_(1)].cast<std::size_t>());
       engine.call(pyopso_size_outputs, counts.data(), counts.size());
@@ -36,7 +36,8 @@ class Told {
     errors_ = record_.column<PyObject*>(PYOPSO_NAME("error"));
     table_.details = outputs_ != nullptr || errors_ != nullptr ? details_of : nullptr;
     table_.user = this;
-    if (PyObject* const* items = record_.column<PyObject*>(PYOPSO_NAME("local"))) take_local(items);
+    if (PyObject* const* items = record_.column<PyObject*>(PYOPSO_NAME("local")))
+      take_local(items, width);
   }
 
   [[nodiscard]] std::size_t size() const { return table_.count; }
@@ -49,7 +50,8 @@ class Told {
 
  private:
   // Each item is None, or a row's number of residuals, those or None, and its Jacobian or None.
-  void take_local(PyObject* const* items) {
+  // That also has a row for each of the `width` bounded outputs.
+  void take_local(PyObject* const* items, std::size_t width) {
     const auto data = [&](const py::handle item, std::size_t size) -> const double* {
       if (item.is_none()) return nullptr;
       const Array<double>& array = held_.emplace_back(py::reinterpret_borrow<py::object>(item));
@@ -64,7 +66,7 @@ class Told {
       const auto item = py::reinterpret_borrow<py::object>(items[row]).cast<py::tuple>();
       const auto count = residual_counts_[row] = item[0].cast<std::size_t>();
       residuals_[row] = data(item[1], count);
-      jacobians_[row] = data(item[2], std::max<std::size_t>(count, 1) * engine_.dim());
+      jacobians_[row] = data(item[2], (std::max<std::size_t>(count, 1) + width) * engine_.dim());
     }
     table_.residual_counts = residual_counts_.data();
     table_.residuals = residuals_.data();

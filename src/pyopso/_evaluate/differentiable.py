@@ -13,6 +13,7 @@ import numpy as np
 from pyopso import _core
 from pyopso._base.numbers import batch_values, one_value, shown
 from pyopso._evaluate.calling import BatchCalls, Calling
+from pyopso._evaluate.output_slopes import split_slopes
 from pyopso._evaluate.telling import enter_one, enter_others
 from pyopso._problem.derivatives import (
     NEEDS_DERIVATIVES,
@@ -128,8 +129,10 @@ class Differentiable:
             return value
         count = None if residuals is None else residuals.size
         if need == NEEDS_DERIVATIVES:
+            slopes, others = split_slopes(slopes, outputs, returned, self._space, point)
             jacobian = jacobian_of(slopes, count, self._space, point, "jac")
             jacobian = jacobian if fit is None else fit.jacobian(jacobian)
+            jacobian = np.vstack([jacobian, *others]) if others else jacobian
         self._count = count or 0
         if need == NEEDS_VALUE and self._count > _core.FEW_RESIDUALS:
             residuals = None

@@ -1,5 +1,7 @@
 #include "core/driver/checkpointer.hpp"
 
+#include "core/base/long_loop.hpp"
+
 namespace pyopso {
 
 Snapshot Checkpointer::capture() {
@@ -99,7 +101,7 @@ void Checkpointer::keep_saved(std::uint32_t votes) {
 std::string Checkpointer::save_after(const Error& failure, bool diverged) {
   const std::string& path = setup_.placement.checkpoint;
   if (path.empty() || ranks_.broken() || (diverged && !fallback_)) return {};
-  if (log_.holds_back_save()) return {};
+  if (log_.holds_back_save() || LongLoopWatch::tore_a_step()) return {};
   if (failure.fault() == Fault::kCheckpoint) return {};  // It is another problem's file.
   // A step that a failed allocation left half made must not replace a sound checkpoint.
   if (failure.fault() == Fault::kMemory && ranks_.alone()) return {};

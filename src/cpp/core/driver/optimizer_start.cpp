@@ -38,8 +38,9 @@ void Optimizer::build(const Platform& platform) {
   context_.tally = &state_.progress;
   evaluator_ = std::make_unique<Evaluator>(settings_, components_, *device_, *threads_,
                                            setup_.rules.skips_errors);
-  if (settings_.problem.derivatives && !components_.told().empty()) {
-    refuse(about(Option::kJac), "jac does not apply with output_bounds or parallel_constraints, ",
+  for (const Constraint& constraint : request_.constraints) {
+    if (!settings_.problem.derivatives || !constraint.deferred) continue;
+    refuse(about(Option::kJac), "jac does not apply with parallel_constraints, ",
            "whose slopes only differences can give");
   }
   survey_constraints(request_, setup_, components_, *evaluator_);

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "core/numerics/cholesky.hpp"
+#include "core/base/long_loop.hpp"
 #include "core/numerics/quadratic_program.hpp"
 #include "rules/lanes.hpp"
 
@@ -94,6 +95,7 @@ class ActiveSet {
   bool take_in(Side side) {
     Vector image(dim_);
     for (;;) {
+      loop_.count(dim_ * (dim_ + rows_));
       const std::size_t count = active_.size();
       for (std::size_t k = 0; k < dim_; ++k) image[k] = side.sign * along(side.index, column(k));
       const double fresh = dot(image.data() + count, image.data() + count, dim_ - count);
@@ -185,6 +187,7 @@ class ActiveSet {
   std::vector<Side> active_;
   // For each row, then each variable: active, or implied by those that are.
   std::vector<bool> settled_;
+  LongLoop loop_;
 };
 
 }  // namespace

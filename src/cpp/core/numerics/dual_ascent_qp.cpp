@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/long_loop.hpp"
 #include "core/numerics/quadratic_program.hpp"
 #include "rules/lanes.hpp"
 
@@ -23,10 +24,14 @@ class DualAscent {
   }
 
   QuadraticSolution solve() {
+    LongLoop loop;
     for (int sweep = 0; sweep < kSweeps; ++sweep) {
       double moved = 0.0;
       bool reachable = true;
-      for (std::size_t j = 0; j < program_.limits.size(); ++j) reachable &= balance(j, moved);
+      for (std::size_t j = 0; j < program_.limits.size(); ++j) {
+        reachable &= balance(j, moved);
+        loop.count(4 * dim_);
+      }
       for (std::size_t k = 0; k < dim_; ++k) solution_.x[k] = variable(k, 0.0);
       const double size = norm(solution_.x);
       // An outer iteration makes up for a rough solution.

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/base/long_loop.hpp"
 #include "rules/lanes.hpp"
 
 namespace pyopso::numerics {
@@ -188,7 +189,9 @@ QuadraticSolution Projection::solve(const Vector& target, const std::vector<Limi
   }
   DualIterate iterate(rows_, target, bounds, limits);
   double error = iterate.measure();
+  LongLoop loop;
   for (std::size_t round = 0; round < rounds && error > kExact; ++round) {
+    loop.count(100 * rows_.entries());
     if (system_ && round > 0) iterate.newton_step(*system_);
     for (std::size_t i = 0; i < count; ++i) iterate.balance(round % 2 == 0 ? i : count - 1 - i);
     const double before = std::exchange(error, iterate.measure());

@@ -28,6 +28,17 @@ void Evaluator::take_local(const double* residuals, const double* jacobian, std:
   if (jacobian == nullptr || batch.need(row) != Need::kDerivatives) return;
   local.jacobian.assign(jacobian, jacobian + (problem_.loss ? residual_count_ : 1) * dim_);
   for (double& slope : local.jacobian) slope *= sign_;
+  // The rows of the bounded outputs follow, and go among those that were computed.
+  const double* told = jacobian + local.jacobian.size();
+  const bool sparse = problem_.linear && problem_.linear->sparse;
+  for (const std::size_t column : components_.told()) {
+    const auto unstored = std::count_if(
+        problem_.traits.begin(), problem_.traits.begin() + static_cast<std::ptrdiff_t>(sparse ? column : 0),
+        [](const ComponentTraits& traits) { return traits.linear(); });
+    const auto at = static_cast<std::ptrdiff_t>(column * dim_) - unstored * static_cast<std::ptrdiff_t>(dim_);
+    local.constraint_jacobian.insert(local.constraint_jacobian.begin() + at, told, told + dim_);
+    told += dim_;
+  }
 }
 
 int Evaluator::call_differentiable(const Objective& objective, const double* x, std::size_t row,
@@ -73,7 +84,7 @@ void Evaluator::differentiate_constraints(const double* x, std::size_t row, Batc
   const bool sparse = problem_.linear && problem_.linear->sparse;
   std::vector<double> all;
   for (const Constraint& constraint : components_.constraints()) {
-    if (sparse && constraint.linear()) continue;
+    if (constraint.told() || (sparse && constraint.linear())) continue;
     std::vector<double> own(constraint.limits.size() * dim_, constraint.linear() ? 0.0 : kNaN);
     double* jacobian = own.data();
     if (constraint.jacobian != nullptr) {

@@ -22,9 +22,9 @@ class HeldResult {
         started_(slice(told.started, k, 1)),
         worker_(slice(told.workers, k, 1)),
         count_(slice(told.residual_counts, k, 1)) {
-    const std::size_t rows = count_.empty() ? 1 : count_[0];
+    const std::size_t rows = count_.empty() ? 1 : std::max<std::size_t>(count_[0], 1);
     if (told.residuals != nullptr) residuals_ = slice(told.residuals[k], 0, rows);
-    if (told.jacobians != nullptr) jacobian_ = slice(told.jacobians[k], 0, rows * dim);
+    if (told.jacobians != nullptr) jacobian_ = slice(told.jacobians[k], 0, (rows + outputs) * dim);
     const char* details = told.details != nullptr ? told.details(k, told.user) : nullptr;
     if (details != nullptr) details_ = details;
   }

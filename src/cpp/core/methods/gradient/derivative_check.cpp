@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "core/methods/gradient/left_out.hpp"
 #include "core/methods/gradient/residual_differences.hpp"
 #include "core/methods/local/component_slopes.hpp"
 #include "core/problem/linear/linear_constraints.hpp"
@@ -58,6 +59,8 @@ bool DerivativeCheck::differs(const Evaluations& evaluations, std::size_t group)
   add_scaled(span.data(), -1.0, low.data(), span.size());
   // Numbers from `first` to `last` are judged together.
   const auto contradict = [&](std::size_t first, std::size_t last) {
+    const bool may_lack = first != 0 || (!problem_.loss && !problem_.constraints.empty());
+    if (may_lack && is_left_out(&derivatives_[first * x_.size()], x_.size())) return false;
     double error = 0.0;
     double allowed = 0.0;
     for (std::size_t i = first; i < last; ++i) {
@@ -99,6 +102,12 @@ void DerivativeCheck::accept(const Evaluations& evaluations) {
     const bool usable = !centre_.empty() && derivatives_.size() == centre_.size() * x_.size();
     stage_ = usable ? kShortSteps : kDone;
     if (!usable) verdict = Findings::kUnchecked;
+    // The differences that a fit must then take give all its slopes.
+    if (usable && problem_.loss && !rows_left_out(local, x_.size()).empty()) {
+      verdict = Findings::kDiffers;
+      problem_.findings->wrong_component = kLeftOut;
+      stage_ = kDone;
+    }
     return;
   }
   for (std::size_t group = 0; group < groups(); ++group) {

@@ -1,0 +1,34 @@
+#include "core/base/long_loop.hpp"
+
+#include "core/base/interrupt_poller.hpp"
+
+namespace pyopso {
+namespace {
+
+constexpr double kUnpolledSeconds = 0.2, kSecondsPerPoll = 0.05;
+
+thread_local LongLoopWatch* innermost_watch = nullptr;
+
+}  // namespace
+
+void LongLoop::look() {
+  work_ = 0;
+  LongLoopWatch* watch = innermost_watch;
+  if (watch == nullptr || watch->poll_ == nullptr || !*watch->poll_) return;
+  const double now = seconds_now();
+  if (next_poll_ == 0.0) next_poll_ = now + kUnpolledSeconds;
+  if (now < next_poll_) return;
+  next_poll_ = now + kSecondsPerPoll;
+  if (!(*watch->poll_)()) return;
+  watch->tore_ = true;
+  fail_callback("the poll", static_cast<int>(Fault::kInterrupted));
+}
+
+LongLoopWatch::LongLoopWatch(const std::function<bool()>* poll)
+    : poll_(poll), outer_(std::exchange(innermost_watch, this)) {}
+
+LongLoopWatch::~LongLoopWatch() { innermost_watch = outer_; }
+
+bool LongLoopWatch::tore_a_step() { return innermost_watch != nullptr && innermost_watch->tore_; }
+
+}  // namespace pyopso
