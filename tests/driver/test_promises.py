@@ -1,7 +1,6 @@
-"""The promises that hold for every way to search."""
+"""What holds for every way to search, beyond the promises that test_mixes.py checks."""
 
 import logging
-import pickle
 import random
 import sys
 
@@ -32,10 +31,9 @@ def patchy(x):
     return np.nan if x[0] < -1 else float(np.floor(4 * rastrigin(x)))
 
 
-@pytest.mark.parametrize("fun", [rastrigin, patchy])
-@pytest.mark.parametrize("maxfev", [1, 7, 100, 1237])
-def test_the_result_is_the_best_point_that_was_evaluated(search, fun, maxfev):
-    spy = Spy(fun)
+@pytest.mark.parametrize("maxfev", [1, 7, 1237])
+def test_the_budget_is_spent_and_the_first_of_equal_points_wins(search, maxfev):
+    spy = Spy(patchy)
     result = minimize(spy, BOX, maxfev=maxfev, seed=5, **search)
     values = np.array(spy.values)
     assert result.nfev == len(values) == maxfev
@@ -43,8 +41,6 @@ def test_the_result_is_the_best_point_that_was_evaluated(search, fun, maxfev):
     first_best = np.argmin(np.nan_to_num(values, nan=np.inf))
     np.testing.assert_array_equal(result.fun, values[first_best])
     np.testing.assert_array_equal(result.x, spy.points[first_best])
-    low, high = np.array(BOX).T
-    assert ((spy.points >= low) & (spy.points <= high)).all()
 
 
 def test_the_history_is_the_best_so_far_after_each_iteration(search):
@@ -89,21 +85,6 @@ def test_the_bits_do_not_depend_on_the_placement(search, monkeypatch):
         assert pyopso.info()["isa"] == isa
         assert bits(minimize(fun, **options)) == expected
         assert bits(minimize(lambda x: fun(x), vectorized=True, **options)) == expected
-
-
-def test_watching_and_copying_a_run_do_not_change_it(search):
-    options = {"bounds": BOX, "maxfev": 600, "seed": 2, **search}
-    optimizer = Optimizer(**options)
-    while not optimizer.done:
-        points = optimizer.ask()
-        optimizer = pickle.loads(pickle.dumps(optimizer))
-        optimizer.tell([patchy(x) for x in points])
-        assert optimizer.result().nfev > 0
-        assert optimizer.positions.shape[1] == len(BOX)
-        optimizer = pickle.loads(pickle.dumps(optimizer))
-    expected = bits(minimize(patchy, **options))
-    assert bits(optimizer.result()) == expected
-    assert bits(minimize(patchy, callback=lambda result: None, **options)) == expected
 
 
 def test_a_run_without_a_seed_reports_one_that_repeats_it(search):

@@ -131,8 +131,15 @@ class Mix:
         self.starts = [self.sample(rng) for _ in range(rng.choice((0, 0, 0, 1, 2)))]
         self.known = [self.sample(rng) for _ in range(rng.choice((0, 0, 0, 0, 1, 6)))]
         later = random.Random(f"later {self.seed}")
-        if self.options.get("method") == "adaptive" and later.random() < 0.3:
-            self.options |= later.choice(({"init": "uniform"}, {"constraint_tol": 1e-9}))
+        if not self.is_swarm and later.random() < 0.3:
+            local = {"method": "local"} if self.starts and self.task != "pareto" else {}
+            tight = {"constraint_tol": 1e-9} if self.rules else {}
+            more = ({"init": "uniform"}, {"patience": 2}, local, local, tight)
+            self.options |= later.choice(more)
+
+    @property
+    def is_swarm(self):
+        return any(search.items() <= self.options.items() for search in SWARMS)
 
     def _cooperates(self):
         return self.options.get("method") == "cooperative" or "groups" in self.options
@@ -172,7 +179,7 @@ class Mix:
 
     def _draw_rule(self, rng):
         form = rng.choice(("linear", "square", "output"))
-        if form == "output" and self.task in ("fit", "gradient"):
+        if form == "output" and self.task == "fit":
             form = "square"
         row = tuple(rng.choice((-1, 0, 1, 1, 2)) for _ in self.anchor)
         row = row if any(row) else (1,) * len(row)

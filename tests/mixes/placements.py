@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 import numpy as np
+from mixes.promises import differences
 
 import pyopso
 
@@ -27,7 +28,14 @@ def _may_send_constraints(mix):
 
 def on_threads(mix, keywords, rng, folder):
     with ThreadPoolExecutor(3) as pool:
+        if "concurrency" not in keywords and rng.random() < 0.5:
+            _repeat_what_followed_the_workers(mix, keywords, pool)
         return mix.solve(mix, workers=pool, threads=2, **{"concurrency": "batch"} | keywords)
+
+
+def _repeat_what_followed_the_workers(mix, keywords, pool):
+    wide = mix.solve(mix, workers=pool, **keywords)
+    assert not differences(mix.solve(mix, concurrency=wide.get("concurrency"), **keywords), wide)
 
 
 def vectorized(mix, keywords, rng, folder):

@@ -8,19 +8,18 @@ import json
 import warnings
 
 import numpy as np
-from mixes.drawing import SWARMS, Mix
+from mixes.drawing import Mix
 
 import pyopso
 
 
 def is_promised(mix):
     """Leaves out a polish, and what release 0.2.0 got wrong."""
-    swarm = any(search.items() <= mix.options.items() for search in SWARMS)
     exact = not (mix.options.get("polish") or mix.options.get("asynchronous"))
     arranged = any(variable.size > 1 for variable in mix.variables)
     faulty = (arranged and any(rule.kept for rule in mix.rules)) or (mix.outputs and mix.failure)
     faulty = faulty or (mix.options.get("groups") == "auto" and (mix.starts or mix.known))
-    return mix.task in ("minimize", "maximize") and swarm and exact and not faulty
+    return mix.task in ("minimize", "maximize") and mix.is_swarm and exact and not faulty
 
 
 def digest(mix):
