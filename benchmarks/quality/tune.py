@@ -24,7 +24,7 @@ from benchmarks.quality import bbob, cec, cec2006, noise, rounds
 from benchmarks.quality.cache import FOLDER, print_row
 
 ROOT = Path(__file__).resolve().parents[2]
-HEADER = ROOT / "src/cpp/core/methods/adaptive/constants.hpp"
+HEADER = ROOT / "src/cpp/core/methods/constants.hpp"
 
 
 def on_bbob(sizes: list[tuple[int, int]], instances: range) -> float:

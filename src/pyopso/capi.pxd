@@ -294,6 +294,7 @@ cdef extern from "pyopso.h" nogil:
     pyopso_error pyopso_observe(
         pyopso_optimizer* optimizer, const int64_t* ids, const pyopso_evaluations* evaluations
     )
+    pyopso_error pyopso_make_room(pyopso_optimizer* optimizer, size_t trials)
     pyopso_error pyopso_recall(pyopso_optimizer* optimizer)
 
     ctypedef int (*pyopso_differentiable)(

@@ -37,10 +37,12 @@ bumpy = functions.rastrigin.shifted(1.5)
 
 
 def at_random(optimizer, seed, *, fun=bumpy, most=None, reload=None):
-    """Suggests and observes in a random order. Gives the most that were outstanding."""
-    rng, out, peak = random.Random(seed), [], 0
+    """Suggests and observes in a random order, asking for no more than `most` past the oldest."""
+    rng, out, peak, made = random.Random(seed), [], 0, 0
     while not optimizer.done:
-        out += optimizer.suggest(rng.randrange(4) if out else rng.choice([1, 1000]))
+        room = most - (made - out[0].id) if most and out else 1000
+        new = optimizer.suggest(min(room, rng.randrange(4) if out else rng.choice([1, 1000])))
+        out, made = out + new, made + len(new)
         peak = max(peak, len(out))
         if reload and rng.random() < 0.05:
             optimizer = reload(optimizer)
@@ -71,7 +73,9 @@ def test_the_bits_do_not_depend_on_the_order_of_completion(options, limits, tmp_
     assert bits(minimize(bumpy, BOX, **options, threads=2)) == bits(result)
     assert bits(drive(Optimizer(BOX, **options), bumpy).result()) == bits(result)
     assert bits(at_random(Optimizer(BOX, **options), 0, most=result.concurrency)) == bits(result)
-    assert bits(at_random(Optimizer(BOX, **options), 1, reload=reload)) == bits(result)
+    assert bits(
+        at_random(Optimizer(BOX, **options), 1, most=result.concurrency, reload=reload)
+    ) == bits(result)
 
 
 @pytest.mark.parametrize("method", ["adaptive", "pso"])
@@ -86,9 +90,9 @@ def test_every_slot_is_filled_and_the_search_still_finds_the_optimum(method):
     assert optimizer.run(functions.sphere).fun < 1e-9
 
 
-def test_a_result_waits_its_turn_unless_the_run_is_asynchronous():
+def test_a_swarms_result_waits_its_turn_unless_the_run_is_asynchronous():
     for asynchronous in (False, True):
-        optimizer = Optimizer(BOX, concurrency=4, asynchronous=asynchronous, seed=1)
+        optimizer = Optimizer(BOX, method="pso", concurrency=4, asynchronous=asynchronous, seed=1)
         trials = optimizer.suggest(9)
         optimizer.observe(trials[2], 1.5)
         assert [trial.id for trial in trials + optimizer.suggest(9)] == [*range(4 + asynchronous)]
@@ -137,7 +141,7 @@ def test_a_callback_stops_a_concurrent_run_at_the_same_place_in_any_order():
     options = {"concurrency": 9, "seed": 1, "callback": lambda result: result.nit == 3}
     result = minimize(bumpy, BOX, **options)
     assert (result.status, result.nit) == (Status.CALLBACK, 3)
-    assert bits(at_random(Optimizer(BOX, **options), 5)) == bits(result)
+    assert bits(at_random(Optimizer(BOX, **options), 5, most=9)) == bits(result)
 
 
 def test_auto_follows_the_workers_and_is_kept_on_resuming(tmp_path):

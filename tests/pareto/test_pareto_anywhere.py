@@ -184,7 +184,6 @@ def test_a_program_prints_a_vector_or_named_outputs():
     "options",
     [
         {"target": 0},
-        {"patience": 5},
         {"rtol": 0.1},
         {"atol": 0.1},
         {"polish": True},

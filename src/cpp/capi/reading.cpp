@@ -44,7 +44,7 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
                    handle.outputs.data(),
                    handle.outputs.size(),
                    progress.result().details.c_str(),
-                   static_cast<int64_t>(settings.problem.concurrency),
+                   static_cast<int64_t>(optimizer.concurrency()),
                    progress.feasible_from(),
                    static_cast<int64_t>(optimizer.settled()),
                    optimizer.setup().saved_fingerprint.c_str(),

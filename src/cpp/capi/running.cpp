@@ -197,6 +197,11 @@ pyopso_error pyopso_observe(pyopso_optimizer* optimizer, const int64_t* ids,
   });
 }
 
+pyopso_error pyopso_make_room(pyopso_optimizer* optimizer, size_t trials) {
+  return pyopso::use(optimizer, Use::kChanges,
+                     [&](pyopso::Optimizer& it) { it.make_room(trials); });
+}
+
 pyopso_error pyopso_recall(pyopso_optimizer* optimizer) {
   return step(optimizer, Use::kChanges, [](auto& it) { it.recall(); });
 }

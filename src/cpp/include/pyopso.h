@@ -374,6 +374,10 @@ PYOPSO_API pyopso_error pyopso_abandon(pyopso_optimizer* optimizer, const char* 
  * if the search must wait for results. Both arrays are valid until the next call of this. */
 PYOPSO_API pyopso_error pyopso_suggest(pyopso_optimizer* optimizer, size_t most,
                                        const int64_t** ids, const double** points, size_t* count);
+/* Under "concurrency", results wait their turn, so one slow trial can keep the next suggest from
+ * giving `trials` points. If it would, the default method and "pareto" use results as they arrive
+ * from now on. The points then depend on that order, and the result's concurrency is 0. */
+PYOPSO_API pyopso_error pyopso_make_room(pyopso_optimizer* optimizer, size_t trials);
 /* Results by id, in any order, also after saving and loading. If any id is unknown or repeated,
  * none is taken. */
 PYOPSO_API pyopso_error pyopso_observe(pyopso_optimizer* optimizer, const int64_t* ids,

@@ -135,6 +135,11 @@ void bind_evaluations(py::class_<Engine>& type) {
              told.pass(pyopso_add_known, points.data());
            })
       .def("suggest", &suggest)
+      .def("make_room",
+           [](Engine& engine, std::size_t trials) {
+             engine.call_released(
+                 [&](pyopso_optimizer* it) { return pyopso_make_room(it, trials); });
+           })
       .def("recall", [](Engine& engine) { engine.call_released(pyopso_recall); })
       .def("add_output",
            [](Engine& engine, const std::string& name, const Array<double>& lower,

@@ -317,7 +317,8 @@ class Run:
             raise InvalidValueError(f"n must be a whole number, 0 or more; got {shown(count)}")
         self._require_only_values()
         with self._stepping():
-            ids, rows = self.engine.suggest(min(int(count), sys.maxsize))
+            self.engine.make_room(most := min(int(count), sys.maxsize))
+            ids, rows = self.engine.suggest(most)
         return [Trial(*pair) for pair in zip(ids.tolist(), self.space.points(rows), strict=True)]
 
     def observe(self, trial: Any, value: Any, violations: Any) -> None:

@@ -37,8 +37,8 @@ void check_objectives(const SearchProblem& problem, const Options& options, cons
     refuse(about(Option::kMethod), "method '", method.name, "' does not apply to ",
            several ? "several objectives" : "one objective");
   }
-  for (const Option option : {Option::kObjective, Option::kJac, Option::kLoss, Option::kNoise,
-                              Option::kTarget, Option::kPatience, Option::kRtol, Option::kAtol}) {
+  for (const Option option :
+       {Option::kObjective, Option::kJac, Option::kLoss, Option::kNoise, Option::kTarget}) {
     if (several && !options.at_default(option))
       refuse(about(option), name_of(option), " does not apply to several objectives");
   }

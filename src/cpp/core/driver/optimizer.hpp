@@ -45,6 +45,12 @@ class Optimizer {
 
   // Up to `most` points that have not been suggested, and their ids. For a rank that is alone.
   void suggest(std::size_t most, std::vector<std::int64_t>& ids, std::vector<double>& points);
+  // Uses results out of turn from now on, if they keep `suggest` from giving so many points.
+  void make_room(std::size_t trials);
+  // The number that repeats the run, or 0.
+  [[nodiscard]] std::size_t concurrency() const {
+    return state_.window != nullptr && state_.window->elastic() ? 0 : settings_.problem.concurrency;
+  }
   void observe(const std::int64_t* ids, const Told& told);
   // Lets those that are outstanding be suggested again.
   void recall() {

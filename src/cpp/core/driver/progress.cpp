@@ -77,7 +77,7 @@ void Progress::mark(std::uint64_t iteration, bool counts) {
   review_failures();
   if (noise_) return;
   reviewed_ = iteration;
-  if (gained(incumbent.best.score)) {
+  if (front && !front->empty() ? front_gained() : gained(incumbent.best.score)) {
     gain_score_ = incumbent.best.score;
     gain_iteration_ = iteration;
   }
@@ -104,6 +104,26 @@ bool Progress::gained(Score score) const {
   Score bar = gain_score_;
   if (std::isfinite(bar.value)) bar.value -= rules_.atol + rules_.rtol * std::fabs(bar.value);
   return better(score, bar, tolerance_);
+}
+
+// A front gains by a point that beats each of those that it had at its last gain, in some
+// objective.
+bool Progress::front_gained() {
+  if (rules_.patience == kUnlimited) return true;
+  const auto beats = [&](const std::vector<double>& now, const std::vector<double>& then) {
+    for (std::size_t k = 0; k < std::min(now.size(), then.size()); ++k) {
+      if (now[k] < then[k] - rules_.atol - rules_.rtol * std::fabs(then[k])) return true;
+    }
+    return false;
+  };
+  std::vector<std::vector<double>> members = front->objectives();
+  const bool gains =
+      std::any_of(members.begin(), members.end(), [&](const std::vector<double>& now) {
+        return std::all_of(gain_front_.begin(), gain_front_.end(),
+                           [&](const auto& then) { return beats(now, then); });
+      });
+  if (gains) gain_front_ = std::move(members);
+  return gains;
 }
 
 std::uint64_t Progress::patience_ends() const {
@@ -217,6 +237,7 @@ void Progress::serialize(Serializer& serializer) {
     if (serializer.loading() && !std::isfinite(first_value_)) first_value_ = row.fun;
   }
   serializer.optional_section("first_value", true, [&] { serializer(first_value_); });
+  serializer.optional_section("gain_front", !gain_front_.empty(), [&] { serializer(gain_front_); });
   serializer.optional_section("first_error", first_error.has_value(), [&] {
     serializer(first_error ? *first_error : first_error.emplace());
   });

@@ -99,6 +99,7 @@ class Progress : public Tally {
 
  private:
   [[nodiscard]] bool gained(Score score) const;
+  bool front_gained();
   [[nodiscard]] bool constant() const;
   [[nodiscard]] std::string verdict(Status status) const;
 
@@ -115,6 +116,7 @@ class Progress : public Tally {
   double first_value_ = kNaN;
   // The score and the iteration of the last gain, and the last iteration that counted.
   Score gain_score_;
+  std::vector<std::vector<double>> gain_front_;
   std::uint64_t gain_iteration_ = 0, reviewed_ = 0;
   // As of the last iteration that counted.
   std::uint64_t reviewed_nfev_ = 0, reviewed_nfail_ = 0, failures_in_a_row_ = 0;

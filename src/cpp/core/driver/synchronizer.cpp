@@ -123,8 +123,7 @@ void Synchronizer::share_incumbent(bool exchanged) {
   incumbent.best = best;
   const ScoredId by_row{best.score, best.id - state_.completed};
   const SearchProblem& problem = state_.run.settings.problem;
-  if (detailed_ || problem.front_size != 0 || problem.loss || problem.weighted ||
-      problem.keeps_feasible) {
+  if (detailed_ || problem.loss || problem.weighted || problem.keeps_feasible) {
     ranks_.share(static_cast<int>(owner - reports.begin()), incumbent.x, incumbent.outputs,
                  incumbent.details, incumbent.residuals);
   } else if (exchanged && best.id >= state_.completed &&

@@ -25,9 +25,17 @@ TrialWindow::TrialWindow(const RunContext& run, Batch& batch, const KnownIndex& 
   std::sort(replayed_ids_.begin(), replayed_ids_.end());
 }
 
+void TrialWindow::stop_waiting() {
+  if (by_arrival()) return;
+  for (const std::size_t slot : unused()) arrivals_.push_back(slots_[slot].id);
+  elastic_ = !arrivals_.empty();
+}
+
 void TrialWindow::want(std::size_t trials) {
+  const Settings& settings = run_.settings;
+  const std::size_t most = settings.elastic ? kMaxConcurrency : settings.problem.concurrency;
   elastic_ = true;
-  wanted_ = std::min<std::size_t>(trials, kMaxConcurrency - slot_of_.size());
+  wanted_ = std::min(trials, most - std::min(most, slot_of_.size()));
   if (wanted_ == 0) return;
   const std::size_t slots = slot_of_.size() + wanted_;
   search_->expect(slots);

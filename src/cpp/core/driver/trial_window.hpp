@@ -35,6 +35,8 @@ class TrialWindow final : public Strategy, RankExchange {
   void fill(std::uint64_t& reused, std::uint64_t most_reused);
   // Makes the window elastic, and has `fill` make so many more trials.
   void want(std::size_t trials);
+  // Makes it elastic if results are waiting their turn, which they then need not.
+  void stop_waiting();
   [[nodiscard]] bool elastic() const { return elastic_; }
   // Whether results are used as they arrive.
   [[nodiscard]] bool by_arrival() const { return elastic_ || run_.settings.asynchronous; }

@@ -47,6 +47,7 @@ std::vector<std::uint32_t> Optimizer::waiting_rows(std::size_t most, bool unsugg
 
 // Whether `suggest` may make trials on demand. A batch that is open is finished first.
 bool Optimizer::may_stretch() const {
+  if (state_.window != nullptr && state_.window->elastic()) return true;
   if (!settings_.elastic || !setup_.placement.replay.empty() || device_->remote()) return false;
   return state_.window != nullptr || (!state_.open && !state_.aside);
 }
@@ -64,6 +65,15 @@ void Optimizer::stretch(std::size_t trials) {
   fill_window();
   window.want(0);
   unsaved_trials_ = true;
+}
+
+void Optimizer::make_room(std::size_t trials) {
+  if (done() || state_.window == nullptr || !settings_.method->can(Ability::kAnyWidth)) return;
+  use_trials();
+  if (stopping_ != Status::kRunning || waiting_rows(trials, true).size() == trials) return;
+  // There would be nothing to make room for.
+  if (state_.window->evaluations_before(state_.window->next_id()) >= setup_.rules.maxfev) return;
+  state_.window->stop_waiting();
 }
 
 void Optimizer::suggest(std::size_t most, std::vector<std::int64_t>& ids,

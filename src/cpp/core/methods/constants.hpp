@@ -11,7 +11,7 @@
 
 namespace pyopso::search {
 
-// ---- The share of the budget for each kind of phase, beside 1 for a differential run ----
+// ---- The share of the budget for each kind of job, beside 1 for a differential run ----
 
 // Short restarts take this share of the whole before any other kind runs.
 constexpr double kOpeningShare = 0.07;        // [tuned]
@@ -20,7 +20,8 @@ constexpr double kCovarianceWeight = 0.6;     // [tuned]
 constexpr double kNeighborhoodWeight = 0.15;  // [tuned]
 constexpr double kPerturbationWeight = 0.03;  // [tuned]
 constexpr double kCoordinateWeight = 0.04;    // [tuned]
-// With constraints or integers the swarm has weight 1, and a differential run this.
+// Under tight constraints, or with only integers, the swarm has weight 1, and a differential run
+// this.
 constexpr double kOtherDifferentialWeight = 0.5;  // [chosen]
 // Under constraints a differential run goes before the swarm, given so many evaluations times d.
 constexpr double kLeastForDifferentialFirst = 1000;  // [chosen]
@@ -70,9 +71,14 @@ constexpr double kCovarianceGrowth = 2;  // [paper]
 constexpr double kNeighborhoodSize = 2;  // [tuned]
 // A covariance run's size must leave it this many batches times sqrt d, and it needs a budget of so
 // many evaluations times d^1.5.
-constexpr double kGenerations = 50;          // [chosen]
-constexpr double kLeastForCovariance = 300;  // [chosen]
+constexpr double kGenerations = 35;          // [tuned]
+constexpr double kLeastForCovariance = 30;   // [tuned]
 constexpr double kNeighborhoodLength = 500;  // Times d. [chosen]
+// With fewer than so many times d^1.5, or no limit, the first one starts from the best point with
+// this size and spread.
+constexpr double kAmpleForCovariance = 300;  // [chosen]
+constexpr double kQuickSize = 2;             // [chosen]
+constexpr double kQuickSpread = 0.1;         // [chosen]
 // Limits on any population. The last bounds its memory.
 constexpr std::size_t kLeastMembers = 6;     // [chosen]
 constexpr std::size_t kMostMembers = 4096;   // [chosen]
@@ -98,12 +104,11 @@ constexpr double kMostRounds = 400;           // [0.1.0]
 constexpr double kCoordinatePatience = 0.02;  // [chosen]
 constexpr double kLeastPatience = 40;         // [0.1.0]
 constexpr double kMostPatience = 200;         // [chosen]
-// The rows of a batch where iterations are limited, and their share of any slots.
-constexpr double kCoordinateRows = 40;    // [chosen]
-constexpr double kCoordinateSlots = 0.3;  // [chosen]
+// Its share of any slots.
+constexpr double kCoordinateSlots = 0.5;  // [tuned]
 // With fewer variables than this, it needs a budget of that many evaluations for each.
-constexpr double kFewestCoordinates = 8;          // [0.1.0]
-constexpr double kLeastForFewCoordinates = 1000;  // [chosen]
+constexpr double kFewestCoordinates = 8;         // [0.1.0]
+constexpr double kLeastForFewCoordinates = 400;  // [tuned]
 
 // ---- Repeats in a finite space ----
 
@@ -193,23 +198,36 @@ constexpr std::size_t kAgreeingRuns = 6;      // [chosen]
 constexpr std::size_t kAgreeingMainRuns = 3;  // [chosen]
 constexpr std::size_t kLogScaleRuns = 2;      // [chosen]
 
-// ---- Phases side by side ----
+// ---- Jobs side by side ----
 
-// Factors on the weights.
+// A whole batch is filled up to so many rows, as long as the run has that many batches. Until one
+// has ended, a short restart is taken to cost the last times d.
+constexpr double kFilledRows = 64;      // [chosen]
+constexpr double kFilledBatches = 300;  // [chosen]
+constexpr double kRestartCost = 100;    // [chosen]
+// With slots: factors on the weights, and on the turn of a kind for each of its jobs that is busy.
 constexpr double kConcurrentCovariance = 2.5;  // [tuned]
 constexpr double kConcurrentRestart = 6;       // [tuned]
 constexpr double kConcurrentLocal = 2;         // [tuned]
-// What a kind's past share counts, beside the slots that it holds now.
-constexpr double kPastUse = 0.5;  // [chosen]
-// Shares of the slots: the least populations, a polish's batches, and one part of any batch.
+constexpr double kConcurrentCoordinates = 20;  // [chosen]
+constexpr double kSecondJobPenalty = 100;      // [chosen]
+// The most that descents from the populations' best points may take of all.
+constexpr double kFollowUpShare = 0.2;  // [tuned]
+// Shares of the slots: the least populations, and a polish's batches.
 constexpr double kCovarianceSlots = 0.6;     // [tuned]
 constexpr double kDifferentialSlots = 0.2;   // [tuned]
 constexpr double kNeighborhoodSlots = 0.12;  // [chosen]
 constexpr double kPolishSlots = 0.06;        // [tuned]
-constexpr double kPartShare = 0.125;         // [chosen]
-// Shares of what is left: a main run's evaluations, and a short restart's rounds.
-constexpr double kMainShare = 0.4;     // [chosen]
+// Those for the Newton steps of the best descent, and of any other.
+constexpr double kLeaderSlots = 0.5;    // [tuned]
+constexpr double kFollowerSlots = 0.1;  // [chosen]
+// A short restart has this share of the slots, and at least so many points. Its rounds are the last
+// share of those so far.
+constexpr double kSampleSlots = 0.15;  // [chosen]
+constexpr double kFewestSamples = 12;  // [chosen]
 constexpr double kShortRounds = 0.03;  // [chosen]
+// A main run's share of what is left.
+constexpr double kMainShare = 0.4;  // [chosen]
 // No main run begins in the last rounds. Runs end this share, or so many rounds, before the budget.
 constexpr double kFewRounds = 40;    // [chosen]
 constexpr double kLastShare = 0.15;  // [tuned]

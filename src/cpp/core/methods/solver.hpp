@@ -76,7 +76,10 @@ class Solver {
   // The middle score of its population, or NaN.
   [[nodiscard]] virtual Score median() const { return {}; }
 
-  // The rest is for descents. Whether it has ended where no step gains, and not given up before.
+  // The rest is for descents. Before a batch: the rows that it may have at no extra cost, and what
+  // the descent must be able to beat.
+  virtual void steer(std::size_t /*width*/, Score /*bar*/) {}
+  // Whether it has ended where no step gains, and not given up before.
   [[nodiscard]] virtual bool at_minimum() const { return false; }
   // How much the value scatters at one point, or 0 if that was not measured.
   [[nodiscard]] virtual double noise() const { return 0.0; }

@@ -29,19 +29,15 @@ void gather_front_rows(RunState& state) {
   }
   if (ranks.alone()) return;
 
-  Bytes bytes;
-  Serializer out(bytes);
-  for (pareto::Solution& solution : front.pending) {
-    out(solution);
-    out.align();
-  }
-  std::vector<double> numbers = as_numbers(bytes);
-  ranks.collect(numbers);
-  bytes = as_bytes(numbers);
-  ranks.broadcast(bytes, 0);
-  front.pending.clear();
-  for (Serializer in(bytes.data(), bytes.size()); in.left() > 0; in.align()) {
-    in(front.pending.emplace_back());
+  // This takes no roll call, which would replace the reports of the last.
+  std::vector<pareto::Solution> own = std::exchange(front.pending, {});
+  const std::vector<std::size_t> counts = ranks.gather(own.size());
+  for (std::size_t rank = 0; rank < counts.size(); ++rank) {
+    if (counts[rank] == 0) continue;
+    std::vector<pareto::Solution> part;
+    if (static_cast<int>(rank) == ranks.rank()) part.swap(own);
+    ranks.share(static_cast<int>(rank), part);
+    std::move(part.begin(), part.end(), std::back_inserter(front.pending));
   }
 }
 

@@ -7,6 +7,10 @@
 namespace pyopso::discrete {
 namespace {
 
+constexpr double kExchangeShare = 0.4;
+// An integer is changed as a label would be with the chance of this over its number of values.
+constexpr double kLabelLevels = 4;
+
 // A whole number from 0 to below `levels`, which may be more than 2^32.
 double pick(double levels, Draws& draws) {
   const double unit = static_cast<double>(draws.bits() >> 11) * 0x1p-53;
@@ -69,6 +73,10 @@ void draw_items(const Part& part, const double* x, Move& move, Draws& draws) {
   }
   move.b = part.low + pick(part.levels - static_cast<double>(part.count), draws);
   for (std::size_t k = 0; k < part.count && x[k] <= move.b; ++k) move.b += 1.0;
+}
+
+bool alike(const Part& a, const Part& b) {
+  return a.kind == b.kind && a.low == b.low && a.levels == b.levels;
 }
 
 bool reorder(const Move& move, const Part& part, double* x) {
@@ -241,12 +249,27 @@ double Domain::changed(const Part& part, const double* point, Draws& draws) cons
     const double spread = axis.range * exponential(-7.0 * draws.unit());
     return clamp(value + spread * draws.normal(), axis.low, axis.high);
   }
-  if (part.kind == Part::kLabel) return part.low + pick_other(part.levels, value - part.low, draws);
+  // An integer with few values may well be a label.
+  if (part.kind == Part::kLabel ||
+      (part.kind == Part::kInteger && draws.unit() * part.levels < kLabelLevels))
+    return part.low + pick_other(part.levels, value - part.low, draws);
   const double longest = part.kind == Part::kLogInteger ? 2.0 * value : axis.range;
   const double length = step_length(longest, draws);
   const double high = part.low + part.levels - 1.0;
   const bool up = value == part.low || (value != high && draws.unit() < 0.5);
   return coordinate_of(part, clamp(up ? value + length : value - length, part.low, high));
+}
+
+// Under a capacity or a count no single change may help. So another variable of the same kind that
+// has the new value sometimes takes the old one. `b` is 1 more than its part.
+void Domain::draw_exchange(const double* point, Move& move, Draws& draws) const {
+  if (draws.unit() >= kExchangeShare) return;
+  for (std::size_t attempt = 0; attempt < std::min<std::size_t>(2 * parts_.size(), 64); ++attempt) {
+    const std::size_t other = draws.index(parts_.size());
+    if (!alike(parts_[move.part], parts_[other]) || point[parts_[other].first] != move.a) continue;
+    move.b = static_cast<double>(other + 1);
+    return;
+  }
 }
 
 Move Domain::draw_move(const double* point, const MoveWeights& weights, bool with_reals,
@@ -275,6 +298,7 @@ Move Domain::draw_move_of(std::size_t chosen, Move::Kind kind, const double* poi
     draw_items(part, point + part.first, move, draws);
   } else {
     move.a = changed(part, point, draws);
+    if (part.kind == Part::kLabel || part.kind == Part::kInteger) draw_exchange(point, move, draws);
   }
   return move;
 }
@@ -287,6 +311,10 @@ bool Domain::apply(const Move& move, double* point) const {
   if (part.kind == Part::kSubset) return replace(move, part, x);
   const Axis& axis = problem_.axes[part.first];
   if (*x == move.a || !(move.a >= axis.low && move.a <= axis.high)) return false;
+  if (move.b >= 1.0 && move.b <= static_cast<double>(parts_.size())) {
+    const Part& partner = parts_[static_cast<std::size_t>(move.b) - 1];
+    if (alike(part, partner) && point[partner.first] == move.a) point[partner.first] = *x;
+  }
   *x = settle(move.a, axis);
   return true;
 }

@@ -87,6 +87,7 @@ class Domain {
 
  private:
   void add(const Part& part);
+  void draw_exchange(const double* point, Move& move, Draws& draws) const;
   [[nodiscard]] double value_of(const Part& part, const double* point) const;
   [[nodiscard]] double coordinate_of(const Part& part, double value) const;
   [[nodiscard]] double changed(const Part& part, const double* point, Draws& draws) const;

@@ -1,14 +1,12 @@
-// Projected BFGS in the two-loop form of Nocedal, "Updating quasi-Newton matrices with limited
-// storage". With few variables the memory is long enough to act as the full method.
+// Projected BFGS within the bounds.
 #include <algorithm>
 #include <cmath>
 
+#include "core/methods/local/inverse_hessian.hpp"
 #include "core/methods/local/local_model.hpp"
 
 namespace pyopso::search {
 namespace {
-
-constexpr std::size_t kMemory = 200;
 
 class Lbfgs final : public LocalModel {
  public:
@@ -16,7 +14,7 @@ class Lbfgs final : public LocalModel {
       : subspace_(subspace),
         dim_(subspace.size()),
         tolerance_(problem.constraint_tol),
-        bold_(bold) {}
+        inverse_(dim_, bold) {}
 
   bool find_direction(const Iterate& iterate, const Vector& step, Path& path) override {
     Vector& z = path.direction;
@@ -32,10 +30,12 @@ class Lbfgs final : public LocalModel {
     }
     const double steepness = norm(z);
     if (!(steepness > 0.0 && steepness < kInfinity)) return false;
-    if (!step.empty()) learn(iterate.jacobian, step);
+    Vector change = iterate.jacobian;
+    add_scaled(change.data(), -1.0, gradient_.data(), dim_);
+    if (!step.empty()) inverse_.learn(step, change);
     gradient_ = iterate.jacobian;
-    if (pairs_.empty()) scale_ = first_step(dim_) / steepness;
-    apply_inverse(z);
+    if (inverse_.empty()) inverse_.reset(first_step(dim_) / steepness);
+    inverse_.apply(z);
     for (double& component : z) component = -component;
     for (const std::size_t k : blocked) z[k] = 0.0;
     return true;
@@ -49,63 +49,16 @@ class Lbfgs final : public LocalModel {
   }
 
   void serialize(Serializer& serializer) override {
-    serializer(gradient_, scale_, pairs_);
+    serializer(gradient_, inverse_);
     Serializer::require(gradient_.size() == dim_, "gradient");
-    for (const Pair& pair : pairs_) {
-      Serializer::require(pair.step.size() == dim_ && pair.change.size() == dim_, "curvature");
-    }
   }
 
  private:
-  // A step and the change of gradient over it, scaled so that their product is 1.
-  struct Pair {
-    Vector step, change;
-    void serialize(Serializer& serializer) { serializer(step, change); }
-  };
-
-  void learn(const Vector& gradient, const Vector& step) {
-    Pair pair{step, Vector(dim_, 0.0)};
-    for (std::size_t k = 0; k < dim_; ++k) {
-      // A variable held at its bound says nothing of the curvature among the others.
-      if (step[k] != 0.0) pair.change[k] = gradient[k] - gradient_[k];
-    }
-    const double product = dot(pair.step, pair.change);
-    const double change = norm(pair.change);
-    if (!(product > 1e-12 * norm(step) * change && product < kInfinity)) return;
-    // BFGS soon corrects an inverse that is too large, and only slowly one that is too small. So
-    // unexplored directions are taken to be as flat as the flattest one seen. That often
-    // overshoots, which a single step length cannot afford.
-    scale_ = bold_ ? std::max(scale_, dot(step, step) / product) : product / change / change;
-    const double root = std::sqrt(product);
-    for (std::size_t k = 0; k < dim_; ++k) {
-      pair.step[k] /= root;
-      pair.change[k] /= root;
-    }
-    const std::size_t memory = std::clamp<std::size_t>((std::size_t{1} << 18) / dim_, 8, kMemory);
-    if (pairs_.size() >= memory) pairs_.erase(pairs_.begin());
-    pairs_.push_back(std::move(pair));
-  }
-
-  void apply_inverse(Vector& z) const {
-    Vector weights(pairs_.size());
-    for (std::size_t i = pairs_.size(); i-- > 0;) {
-      weights[i] = dot(pairs_[i].step, z);
-      add_scaled(z.data(), -weights[i], pairs_[i].change.data(), dim_);
-    }
-    for (double& component : z) component *= scale_;
-    for (std::size_t i = 0; i < pairs_.size(); ++i) {
-      add_scaled(z.data(), weights[i] - dot(pairs_[i].change, z), pairs_[i].step.data(), dim_);
-    }
-  }
-
   const Subspace& subspace_;
   std::size_t dim_;
   double tolerance_;
-  bool bold_;
   Vector gradient_ = Vector(dim_, 0.0);
-  // The inverse Hessian before any pair is this times the identity.
-  double scale_ = 0.0;
-  std::vector<Pair> pairs_;
+  InverseHessian inverse_;
 };
 
 }  // namespace

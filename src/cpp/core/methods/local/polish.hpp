@@ -22,6 +22,7 @@ class Polish final : public Solver {
   Polish(const Polish&) = delete;
   Polish& operator=(const Polish&) = delete;
 
+  void steer(std::size_t /*width*/, Score bar) override { incumbent_ = bar; }
   std::size_t propose() override;
   void point(std::size_t row, double* out) const override;
   void accept(const Evaluations& evaluations) override;

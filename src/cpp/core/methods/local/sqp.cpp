@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "core/methods/local/component_slopes.hpp"
+#include "core/methods/local/inverse_hessian.hpp"
 #include "core/methods/local/linearised.hpp"
 #include "core/methods/local/local_model.hpp"
 #include "core/problem/violation.hpp"
@@ -12,8 +13,9 @@
 namespace pyopso::search {
 namespace {
 
-// Beyond this many variables the Hessian is a multiple of the identity.
-constexpr std::size_t kMostDenseVariables = 200;
+// Beyond this many variables the Hessian has limited memory, as long as a step meets few
+// constraints, and is otherwise a multiple of the identity.
+constexpr std::size_t kMostDenseVariables = 200, kMostMetConstraints = 32;
 constexpr double kPenaltyFactor = 1.5;
 // The weight of a restoring step's length against the violation that it leaves.
 constexpr double kRestoringDamping = 1e-2;
@@ -29,7 +31,8 @@ class Sqp final : public LocalModel {
         dense_(dim_ <= kMostDenseVariables && !slopes_.sparse()),
         gradient_(dim_, 0.0),
         multipliers_(count_, 0.0),
-        penalties_(count_, 0.0) {}
+        penalties_(count_, 0.0),
+        inverse_(dim_, false) {}
 
   bool find_direction(const Iterate& iterate, const Vector& step, Path& path) override {
     for (const double output : iterate.outputs) {
@@ -95,6 +98,7 @@ class Sqp final : public LocalModel {
 
   void serialize(Serializer& serializer) override {
     serializer(hessian_, gradient_, multipliers_, penalties_, restoring_);
+    serializer.optional_section("memory", !inverse_.empty(), [&] { serializer(inverse_); });
     Serializer::require((hessian_.empty() || hessian_.size() == (dense_ ? dim_ * dim_ : dim_)) &&
                             gradient_.size() == dim_ && multipliers_.size() == count_ &&
                             penalties_.size() == count_,
@@ -115,12 +119,71 @@ class Sqp final : public LocalModel {
   }
 
   void reset_hessian(const Iterate& iterate) {
+    inverse_.reset(0.0);
     const double steepness = norm(iterate.jacobian.data(), dim_);
     hessian_ = uniform_hessian(dim_, steepness > 0.0 ? steepness / first_step(dim_) : 1.0);
   }
 
+  // The step by the limited memory. It is a sum of the inverse Hessian's images of the gradient and
+  // of the constraints that it meets, which are found one by one. It is not solved if they are
+  // many.
+  [[nodiscard]] QuadraticSolution limited_step(const Iterate& iterate,
+                                               const Vector& outputs) const {
+    const std::vector<Limits> room = room_around(subspace_, iterate.x);
+    const Vector pull = lagrangian_gradient(iterate);
+    const auto image_of = [&](Vector z) {
+      const auto hold = [&] {
+        for (std::size_t k = 0; k < dim_; ++k)
+          z[k] = (pull[k] > 0.0 ? room[k].low : room[k].high) == 0.0 ? 0.0 : z[k];
+      };
+      hold();
+      inverse_.apply(z);
+      hold();
+      return z;
+    };
+    const Vector downhill = image_of({iterate.jacobian.data(), iterate.jacobian.data() + dim_});
+    QuadraticSolution solution{false, Vector(dim_), Vector(count_)};
+    add_scaled(solution.x.data(), -1.0, downhill.data(), dim_);
+    std::vector<std::pair<std::size_t, Vector>> met;
+    // Hildreth's method: each multiplier in turn is set to what its constraint needs.
+    for (int sweep = 0; sweep < 200 && !solution.solved; ++sweep) {
+      solution.solved = true;
+      for (std::size_t j = 0; j < count_; ++j) {
+        const Limits& limits = problem_.constraints[j];
+        const double reached = outputs[j + 1] + slopes_.along(iterate, j, solution.x);
+        double& multiplier = solution.multipliers[j];
+        if (multiplier == 0.0 && excess(reached, limits) == 0.0) continue;
+        auto found =
+            std::find_if(met.begin(), met.end(), [j](const auto& one) { return one.first == j; });
+        if (found == met.end()) {
+          if (met.size() == kMostMetConstraints) return {};
+          Vector slopes(dim_);
+          slopes_.add_to(slopes, 1.0, iterate, j);
+          found = met.emplace(met.end(), j, image_of(std::move(slopes)));
+        }
+        const double response = slopes_.along(iterate, j, found->second);
+        const double without = reached - multiplier * response;
+        const double change =
+            (clamp(without, limits.low, limits.high) - without) / response - multiplier;
+        if (!(response > 0.0 && std::isfinite(change))) return {};
+        add_scaled(solution.x.data(), change, found->second.data(), dim_);
+        multiplier += change;
+        solution.solved = solution.solved && std::fabs(change) <= 1e-10 * std::fabs(multiplier);
+      }
+    }
+    // A bound that cut the step short would undo what the constraints need.
+    for (std::size_t k = 0; k < dim_ && !met.empty(); ++k)
+      solution.solved = solution.solved && excess(solution.x[k], room[k]) == 0.0;
+    for (std::size_t j = 0; j < count_; ++j) solution.multipliers[j] *= slopes_.length(iterate, j);
+    return solution;
+  }
+
   // The multipliers are for rows of length 1.
   [[nodiscard]] QuadraticSolution step_from(const Iterate& iterate, const Vector& outputs) const {
+    if (!inverse_.empty() && !problem_.keeps_feasible) {
+      if (QuadraticSolution solution = limited_step(iterate, outputs); solution.solved)
+        return solution;
+    }
     if (slopes_.sparse()) {
       Vector target(dim_, 0.0);
       add_scaled(target.data(), -1.0 / hessian_[0], iterate.jacobian.data(), dim_);
@@ -187,6 +250,7 @@ class Sqp final : public LocalModel {
   // H <- H + yy' / s'y - Hs (Hs)' / s'Hs, with y moved towards Hs until s'y >= 0.2 s'Hs.
   void learn(Vector change, const Vector& step) {
     add_scaled(change.data(), -1.0, gradient_.data(), dim_);
+    if (!dense_) inverse_.learn(step, change);
     Vector expected(dim_);
     for (std::size_t k = 0; k < dim_; ++k) {
       expected[k] = dense_ ? dot(&hessian_[k * dim_], step.data(), dim_) : hessian_[k] * step[k];
@@ -218,6 +282,7 @@ class Sqp final : public LocalModel {
   Vector hessian_, gradient_;
   Vector multipliers_, penalties_;
   bool restoring_ = false;
+  InverseHessian inverse_;
 };
 
 }  // namespace

@@ -32,6 +32,13 @@ class Front {
   // Up to `problem.front_size` of them, in the order of their objectives.
   [[nodiscard]] std::vector<Solution> select() const;
 
+  // Those of every member.
+  [[nodiscard]] std::vector<Vector> objectives() const {
+    std::vector<Vector> all(members_.size());
+    for (std::size_t i = 0; i < all.size(); ++i) all[i] = members_[i].objectives;
+    return all;
+  }
+
   void serialize(Serializer& serializer);
 
  private:

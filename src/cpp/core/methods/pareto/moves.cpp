@@ -177,11 +177,12 @@ void ParetoSwarm::perturb(Kind kind, Draws& draws, Vector& x) {
   const double further = draws.unit() < kSingleShare ? 0.0 : kFurtherVariable;
   do {
     const std::size_t j = free_[draws.index(free_.size())];
-    if (unordered_[j]) {
+    const Axis& axis = problem_.axes[j];
+    // The discrete moves include exchanges, which flags under a capacity need.
+    if (unordered_[j] || (axis.integral && axis.range <= 2.0)) {
       rearrange(kind, draws, x);
       continue;
     }
-    const Axis& axis = problem_.axes[j];
     double step = 0.0;
     if (kind == kShift) {
       const double from = any_point(draws)[j];

@@ -15,7 +15,7 @@ constexpr double kMoveWeight = 1.0 / 3.0;
 // variables of the best point have not changed. The weight is then multiplied by the last.
 constexpr double kStalledRounds = 3, kStalledRefits = 10, kStalledWeight = 0.03;
 // The weight of the policy that last changed them is multiplied by this.
-constexpr double kRearrangerWeight = 2;
+constexpr double kRearrangerWeight = 3;
 // The annealing's whole batches: so many for each budget, within these sizes.
 constexpr double kLeastBatches = 250, kFewestRows = 2, kMostRows = 16;
 // The steps of a typical polish.
@@ -110,7 +110,7 @@ class AnnealingRounds final : public DiscreteMoves {
   // Integers with an order are for the populations too, and weigh by their share of the variables.
   [[nodiscard]] double weight() const override {
     const double share = free_.unordered > 0.0 ? 1.0 : free_.discrete / free_.ordered;
-    return square(share) * usual_weight(stalled());
+    return square(square(share)) * usual_weight(stalled());
   }
   std::optional<Plan> plan() override {
     if (!account_.waiting.empty()) return std::nullopt;

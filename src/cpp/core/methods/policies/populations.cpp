@@ -33,6 +33,7 @@ enum Kind : std::uint8_t {
 };
 
 bool is_main(Kind kind) { return kind <= kDifferential; }
+Kind kind_of(const Job& job) { return static_cast<Kind>(job.plan().kind); }
 bool is_restart(Kind kind) { return is_main(kind) || kind == kShortRestart; }
 
 class Populations final : public Policy {
@@ -50,21 +51,33 @@ class Populations final : public Policy {
     return usual * (problem_.arrangements.empty() ? 1.0 : kHeldWeight) *
            (consensus_.agreed() ? kAgreedWeight : 1.0);
   }
-  std::optional<Plan> plan() override {
-    if (!account_.waiting.empty()) return std::nullopt;
-    // A view copies the problem, whose outputs are known only once an evaluation has succeeded.
-    if (!problem_.arrangements.empty() && !ledger_.has_best()) return std::nullopt;
-    return plan(choose());
+  std::optional<Plan> plan() override;
+  [[nodiscard]] bool goes_before(const Job& a, const Job& b) const override {
+    if (presses(a) != presses(b)) return presses(a);
+    return presses(a) ? Policy::goes_before(a, b) : behind(kind_of(a)) < behind(kind_of(b));
+  }
+  // Jobs that would run anyway fill a batch, once the run is long enough for that to waste nothing.
+  [[nodiscard]] std::size_t least_rows() const override {
+    const Budget& budget = ledger_.budget;
+    const double length = budget.open_ended() ? budget.spent() : budget.horizon();
+    return problem_.particles != 0
+               ? 1
+               : static_cast<std::size_t>(clamp(length / kFilledBatches, 1.0, kFilledRows));
   }
   std::unique_ptr<Solver> make(const Job& job) override;
 
   void watch(Job& job) override {
     spent_[job.plan().kind] += static_cast<double>(job.rows());
+    if (wide() && job.best().x == ledger_.best.x &&
+        ledger_.best.score.value < last_lead_ - consensus_.margin()) {
+      last_lead_ = ledger_.best.score.value;
+      if (kind_of(job) != kFollowUp) finder_ = kind_of(job);
+    }
     if (!std::exchange(started_, true)) constrained_ = job.solver().median().violation > 0.0;
   }
   void review(const Job& job, const Review& review) override {
-    const auto kind = static_cast<Kind>(job.plan().kind);
-    if (review.improved) finder_ = kind;
+    const Kind kind = kind_of(job);
+    if (review.improved && kind != kFollowUp) finder_ = kind;
     // A main run may leave its polish nothing to gain, which says nothing against the polish.
     if (kind == kShortRestart) failed_polishes_ = job.descent_paid() ? 0 : failed_polishes_ + 1;
   }
@@ -73,12 +86,23 @@ class Populations final : public Policy {
   }
   void serialize(Serializer& serializer) override {
     for (std::size_t kind = 0; kind < kKinds; ++kind) serializer(spent_[kind], begun_[kind]);
-    serializer(jobs_, finder_, failed_polishes_, started_, constrained_);
+    serializer(jobs_, finder_, last_lead_, failed_polishes_, started_, constrained_);
   }
 
  private:
   [[nodiscard]] double slots() const { return static_cast<double>(ledger_.slots); }
   [[nodiscard]] bool wide() const { return ledger_.slots > 1; }
+  // The first covariance run is small and starts from the best point, unless it has time to spare.
+  [[nodiscard]] bool is_quick(Kind kind) const {
+    return kind == kCovariance && begun_[kind] == 0 && ledger_.has_best() &&
+           (ledger_.budget.open_ended() || horizon() < kAmpleForCovariance * dim_ * root(dim_));
+  }
+  // Whether a job goes on whatever the shares. Without slots, each runs to its end.
+  [[nodiscard]] bool presses(const Job& job) const {
+    const Kind kind = kind_of(job);
+    return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
+           (kind == kNeighborhood && due() == kind);
+  }
   // The evaluations that this policy can expect.
   [[nodiscard]] double left() const {
     return std::max(account_.share * ledger_.budget.left(), 1.0);
@@ -90,7 +114,10 @@ class Populations final : public Policy {
   }
 
   [[nodiscard]] double weight(Kind kind) const;
-  [[nodiscard]] double wide_weight(Kind kind) const;
+  [[nodiscard]] double claim(Kind kind) const;
+  [[nodiscard]] double behind(Kind kind) const;
+  [[nodiscard]] bool follow_up_is_due() const;
+  [[nodiscard]] bool restart_is_due(double open) const;
   [[nodiscard]] std::optional<Kind> due() const;
   [[nodiscard]] Kind choose() const;
 
@@ -111,6 +138,8 @@ class Populations final : public Policy {
   std::uint64_t jobs_ = 0;
   // The kind that made the last clear improvement.
   Kind finder_ = kShortRestart;
+  // The best value when a job that was still under way last took that place.
+  double last_lead_ = kInfinity;
   // In a row.
   std::uint64_t failed_polishes_ = 0;
   // Whether there has been a batch, and whether most of the first one broke the constraints.
@@ -141,9 +170,10 @@ double Populations::weight(Kind kind) const {
       break;
     case kCovariance:
       // The first batch must hold `x0`, which a covariance run has no place for.
-      base = populous && jobs_ > 0 && horizon() >= kLeastForCovariance * dim_ * root(dim_)
-                 ? (1.0 - awkward) * kCovarianceWeight
-                 : 0.0;
+      base =
+          populous && jobs_ > 0 && (wide() || horizon() >= kLeastForCovariance * dim_ * root(dim_))
+              ? (1.0 - awkward) * kCovarianceWeight
+              : 0.0;
       break;
     case kNeighborhood:
       base = populous && around ? kNeighborhoodWeight : 0.0;
@@ -152,8 +182,10 @@ double Populations::weight(Kind kind) const {
       base = polish_pays() && around ? kPerturbationWeight : 0.0;
       break;
     case kCoordinates:
-      base =
-          in_charge_ && polishes() && around && coordinate_rounds() > 0.0 ? kCoordinateWeight : 0.0;
+      base = in_charge_ && polishes() && around && !consensus_.point().empty() &&
+                     coordinate_rounds() > 0.0
+                 ? kCoordinateWeight
+                 : 0.0;
       break;
     default:
       break;
@@ -161,20 +193,51 @@ double Populations::weight(Kind kind) const {
   return around && kind == finder_ ? kFinderBoost * base : base;
 }
 
-// The share of the slots that a kind should hold. A descent needs few points but many rounds, so
-// the kinds that live by it get more than where jobs take turns.
-double Populations::wide_weight(Kind kind) const {
-  if (!is_main(kind))
-    return (kind == kShortRestart ? kConcurrentRestart : kConcurrentLocal) * weight(kind);
-  if (left() < kFewRounds * slots() && ledger_.has_best()) return 0.0;
-  return (kind == kCovariance ? kConcurrentCovariance : 1.0) * weight(kind);
+// With slots, a descent needs few points but many rounds, so the kinds that live by it get more.
+double Populations::claim(Kind kind) const {
+  if (!wide()) return weight(kind);
+  const double covariance = kind == kCovariance ? kConcurrentCovariance : 1.0;
+  if (is_main(kind))
+    return left() < kFewRounds * slots() && ledger_.has_best() && polish_pays()
+               ? 0.0
+               : covariance * weight(kind);
+  return (kind == kShortRestart  ? kConcurrentRestart
+          : kind == kCoordinates ? kConcurrentCoordinates
+                                 : kConcurrentLocal) *
+         weight(kind);
+}
+
+// The least goes next. Where jobs take turns, a kind's next batch counts too.
+double Populations::behind(Kind kind) const {
+  const double next = wide() ? std::max(slots(), 10.0 * dim_) : 0.0;
+  return claim(kind) > 0.0 ? (spent_[kind] + next) / claim(kind) : kInfinity;
+}
+
+// Whether the best point needs a descent that no job is going to give it soon.
+bool Populations::follow_up_is_due() const {
+  if (!polishes() || ledger_.polished || free_.discrete != 0.0) return false;
+  const auto has_it = [&](const Job* job) {
+    return presses(*job) && job->best().x == ledger_.best.x;
+  };
+  return ledger_.finder != account_.number ||
+         (wide() && polish_pays() && spent_[kFollowUp] < kFollowUpShare * account_.spent &&
+          std::none_of(account_.open.begin(), account_.open.end(), has_it));
+}
+
+// Short restarts come first, and go on for as long as they all agree. So many are `open`.
+bool Populations::restart_is_due(double open) const {
+  if (!polish_pays()) return false;
+  if (wide()) return account_.spent < slots();
+  if (problem_.may_converge && consensus_.unanimous()) return open == 0.0;
+  const double ended = static_cast<double>(begun_[kShortRestart]) - open;
+  const double each = ended > 0.0 ? spent_[kShortRestart] / ended : kRestartCost * dim_;
+  const double opening = kOpeningShare * horizon();
+  return spent_[kShortRestart] + open * each < opening;
 }
 
 // A kind that must run before any other, if there is one.
 std::optional<Kind> Populations::due() const {
   if (!in_charge_ || !ledger_.has_best()) return std::nullopt;
-  if (polishes() && !ledger_.polished && ledger_.finder != account_.number && free_.discrete == 0.0)
-    return kFollowUp;
   const bool can_search_nearby = weight(kNeighborhood) > 0.0;
   // A start that the first run could not improve on may lie in a narrow well.
   if (can_search_nearby && begun_[kNeighborhood] == 0 && !consensus_.point().empty()) {
@@ -190,39 +253,60 @@ std::optional<Kind> Populations::due() const {
 }
 
 Kind Populations::choose() const {
-  std::array<double, kKinds> held{};
-  for (const Job* job : account_.open) held[job->plan().kind] += static_cast<double>(job->rows());
+  std::array<double, kKinds> open{}, busy{};
+  for (const Job* job : account_.open) ++open[kind_of(*job)];
+  busy = open;
+  for (const Job* job : account_.waiting) busy[kind_of(*job)] = 0.0;
+  if (in_charge_ && ledger_.has_best() && open[kFollowUp] == 0.0 && follow_up_is_due())
+    return kFollowUp;
   const std::optional<Kind> urgent = due();
-  if (urgent && held[*urgent] == 0.0) return *urgent;
-  // Short restarts come first, and go on for as long as they all agree.
-  const bool opening =
-      held[kShortRestart] == 0.0 && spent_[kShortRestart] < kOpeningShare * horizon();
-  if (polish_pays() && (opening || (problem_.may_converge && consensus_.unanimous())))
-    return kShortRestart;
+  if (urgent && open[*urgent] == 0.0) return *urgent;
+  if (restart_is_due(open[kShortRestart])) return kShortRestart;
+  if (!wide() && ledger_.budget.open_ended() && is_quick(kCovariance) && weight(kCovariance) > 0.0)
+    return kCovariance;
   if (!wide() && begun_[kCoordinates] == 0 && weight(kCoordinates) > 0.0) return kCoordinates;
 
   Kind chosen = kSwarm;
   double least = kInfinity;
   for (std::uint8_t number = 0; number < kKinds; ++number) {
     const auto kind = static_cast<Kind>(number);
-    const double claim = wide() ? wide_weight(kind) : weight(kind);
-    if (claim == 0.0) continue;
-    // With slots, past use counts too, or a small pool would always go to one kind.
-    const double past = spent_[kind] / (account_.spent + slots() + 1.0);
-    const double behind = (wide() ? held[kind] / slots() + kPastUse * past : past) / claim;
-    if (behind < least) {
-      least = behind;
+    // A second long job of one kind would only halve the first one's pace.
+    const bool brief = kind == kShortRestart || kind == kPerturbation;
+    const double turn = behind(kind) * (brief ? 1.0 : 1.0 + kSecondJobPenalty * busy[kind]);
+    if (turn < least) {
+      least = turn;
       chosen = kind;
     }
   }
   return chosen;
 }
 
+std::optional<Plan> Populations::plan() {
+  const auto any_waiting = [&](auto test) {
+    return std::any_of(account_.waiting.begin(), account_.waiting.end(), test);
+  };
+  if (any_waiting([&](const Job* job) { return presses(*job); })) return std::nullopt;
+  // A view copies the problem, whose outputs are known only once an evaluation has succeeded.
+  if (!problem_.arrangements.empty() && !ledger_.has_best()) return std::nullopt;
+  const Kind kind = choose();
+  if (any_waiting([&](const Job* job) { return kind_of(*job) == kind; })) return std::nullopt;
+  // Only an opening restart is added to a whole batch that others have begun.
+  const bool fills = ledger_.slots == 0 && account_.open.size() > account_.waiting.size();
+  const auto restarts =
+      std::count_if(account_.open.begin(), account_.open.end(),
+                    [](const Job* job) { return kind_of(*job) == kShortRestart; });
+  if (fills && (kind != kShortRestart || !ledger_.has_best() ||
+                !restart_is_due(static_cast<double>(restarts))))
+    return std::nullopt;
+  return plan(kind);
+}
+
 // ---- Its plan ----
 
 // A round has one row for each variable.
 double Populations::coordinate_rounds() const {
-  const bool few = dim_ < kFewestCoordinates && horizon() < kLeastForFewCoordinates * dim_;
+  const bool few =
+      !wide() && dim_ < kFewestCoordinates && horizon() < kLeastForFewCoordinates * dim_;
   if (few || dim_ < std::max(2.0, static_cast<double>(problem_.particles))) return 0.0;
   const double rounds = kCoordinateShare * left() / dim_;
   return rounds < kLeastRounds ? 0.0 : std::min(rounds, kMostRounds);
@@ -235,9 +319,12 @@ double Populations::allowance(Kind kind, Plan& plan) const {
                        : polish_pays() ? std::max(kPolishShare * all,
                                                   std::min(0.3 * all, 12.0 * (free_.reals + 5.0)))
                                        : 0.0;
-  plan.deadline = ledger_.budget.spent() + all - steps;
+  if (!ledger_.budget.open_ended()) plan.deadline = ledger_.budget.spent() + all - steps;
   const double usable = left() * (1.0 - steps / all);
-  if (wide()) return kMainShare * usable;
+  if (wide()) {
+    plan.run.overrun = kOverrun;
+    return kMainShare * usable;
+  }
   // A first run must leave the kinds that have not run their room.
   double part = 1.0;
   if (kind == kCovariance && begun_[kDifferential] == 0) part = kCovarianceShare;
@@ -281,7 +368,12 @@ void Populations::size(Kind kind, Plan& plan) const {
     run.first_size = kShortRestartSize;
     run.last_size = kLastSize;
     run.evaluations = std::min({kShortRestartLength * dim_, kLongestShortRestart, 0.2 * horizon()});
-    if (wide()) run.batches = std::max(1.0, kShortRounds * left() / slots());
+    if (wide()) {
+      run.first_size = run.last_size = static_cast<std::size_t>(
+          clamp(kSampleSlots * slots(), kFewestSamples, double{kMostMembers}));
+      run.evaluations = kInfinity;
+      run.batches = std::max(1.0, kShortRounds * account_.spent / slots());
+    }
   } else if (kind == kSwarm || kind == kDifferential) {
     run.evaluations = std::min(std::max(main_length(kind), 100.0 * least), run.evaluations);
     size_shrinking_run(kind == kSwarm
@@ -290,10 +382,14 @@ void Populations::size(Kind kind, Plan& plan) const {
                        least, dim_, run);
   } else if (kind == kCovariance) {
     const double grown =
-        power(kCovarianceGrowth, std::min(20.0, static_cast<double>(begun_[kind])));
+        power(kCovarianceGrowth, std::min(20.0, static_cast<double>(begun_[kind]) -
+                                                    (ledger_.budget.open_ended() ? 1.0 : 0.0)));
     const double most = run.evaluations / (kGenerations * root(dim_));
-    size_covariance_run(std::min(kCovarianceSize * usual * grown, most), least, dim_, run);
-    plan.spread = kFirstSpread;
+    if (ledger_.budget.open_ended()) run.overrun = kInfinity;
+    size_covariance_run(
+        std::min(is_quick(kind) ? kQuickSize * usual : kCovarianceSize * usual * grown, most),
+        least, dim_, run);
+    plan.spread = is_quick(kind) ? kQuickSpread : kFirstSpread;
   } else if (kind == kNeighborhood) {
     run.evaluations =
         std::min(run.evaluations, kNeighborhoodLength * dim_ * std::max(1.0, least / usual));
@@ -330,13 +426,14 @@ void Populations::perturb(Plan& plan) const {
 Plan Populations::plan(Kind kind) {
   Plan plan;
   plan.kind = kind;
-  plan.evidence = is_main(kind)           ? Evidence::kMainRun
+  plan.evidence = is_quick(kind)          ? Evidence::kNone
+                  : is_main(kind)         ? Evidence::kMainRun
                   : kind == kShortRestart ? Evidence::kRestart
                   : kind == kNeighborhood ? Evidence::kNeighborhood
                                           : Evidence::kNone;
   if (takes_log_scale(kind)) plan.floors = consensus_.floors();
   if (!problem_.arrangements.empty()) plan.held = ledger_.best.x;
-  if (!is_restart(kind)) plan.start = ledger_.best.x;
+  if (!is_restart(kind) || is_quick(kind)) plan.start = ledger_.best.x;
   if (kind == kFollowUp) plan.score = ledger_.best.score;
   if (is_main(kind) || kind == kFollowUp ? polishes() : polish_pays())
     plan.descent = kind == kPerturbation ? Plan::Descent::kTrial : Plan::Descent::kPolish;
@@ -359,7 +456,7 @@ std::unique_ptr<Solver> Populations::make(const Job& job) {
   const Vector start = job.start();
   Serializer::require(
       plan.kind < kKinds &&
-          start.size() == (is_restart(static_cast<Kind>(plan.kind)) ? 0 : problem_.axes.size()) &&
+          (start.empty() ? is_restart(kind_of(job)) : start.size() == problem_.axes.size()) &&
           job.free().size() != 0,
       "job");
   RunPlan run = plan.run;

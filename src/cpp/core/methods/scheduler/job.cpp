@@ -4,6 +4,7 @@
 #include "core/methods/gradient/derivative_check.hpp"
 #include "core/methods/gradient/descent.hpp"
 #include "core/methods/local/integer_steps.hpp"
+#include "core/methods/local/newton.hpp"
 #include "core/methods/local/polish.hpp"
 #include "core/methods/scheduler/policy.hpp"
 #include "core/problem/linear/linear_constraints.hpp"
@@ -43,10 +44,13 @@ void Job::enter(Stage stage) {
     case Stage::kCheck:
       solver_ = std::make_unique<DerivativeCheck>(seen, x);
       break;
+    case Stage::kNewton:
+      solver_ = make_newton(seen, x);
+      break;
     case Stage::kPolish:
-      solver_ = std::make_unique<Polish>(
-          seen, x, guess ? std::nullopt : std::optional(start_.score),
-          std::isnan(plan_.bar.value) ? ledger_.bar() : plan_.bar, plan_.run.number, plan_.width);
+      solver_ =
+          std::make_unique<Polish>(seen, x, guess ? std::nullopt : std::optional(start_.score),
+                                   bar(), plan_.run.number, plan_.width);
       break;
     case Stage::kGradient:
       solver_ = make_gradient_descent(seen, x);
@@ -67,9 +71,13 @@ void Job::enter(Stage stage) {
 Job::Stage Job::descent_stage() const {
   const SearchProblem& whole = ledger_.problem;
   if (ledger_.domain.count(discrete::Part::kReal) == 0 && plan_.steps) return Stage::kSteps;
-  return whole.loss                     ? Stage::kFit
-         : has_exact_derivatives(whole) ? Stage::kGradient
-                                        : Stage::kPolish;
+  if (whole.loss) return Stage::kFit;
+  if (has_exact_derivatives(whole)) return Stage::kGradient;
+  // Where a stencil takes a few rounds, neither descent is clearly the quicker, so they alternate.
+  return newton_pays(whole, ledger_.slots * (plan_.run.number % 2 == 0 ? 1 : 3),
+                     ledger_.budget.left())
+             ? Stage::kNewton
+             : Stage::kPolish;
 }
 
 void Job::descend_from(ScoredPoint start) {
@@ -81,6 +89,7 @@ void Job::descend_from(ScoredPoint start) {
   const bool known = plan_.descent == Plan::Descent::kPolish && !std::isnan(start_.score.value);
   best_ = known ? start_ : ScoredPoint{};
   descended_ = true;
+  first_score_ = start_.score;
   const bool checks = has_exact_derivatives(whole) && whole.findings->check != Findings::kAgrees &&
                       !ledger_.checking && Subspace::continuous(whole).size() != 0;
   ledger_.checking = ledger_.checking || checks;
@@ -108,6 +117,10 @@ void Job::move_on() {
       ledger_.checking = false;
       best_ = {};
       enter(descent_stage());
+    } else if (stage_ == Stage::kNewton) {
+      if (solver_->at_minimum()) start_ = best_;
+      enter(solver_->at_minimum() && std::isfinite(best_.score.value) ? Stage::kPolish
+                                                                      : Stage::kEnded);
     } else if (stage_ == Stage::kSteps) {
       const bool reals = ledger_.domain.count(discrete::Part::kReal) != 0;
       const ScoredPoint found = solver_best();
@@ -134,7 +147,7 @@ void Job::end_at(const ScoredPoint& point) {
 }
 
 bool Job::descent_paid() const {
-  Score to_beat = start_.score;
+  Score to_beat = first_score_;
   to_beat.value -= kClearOfNoise * noise_;
   return descended_ && better(best_.score, to_beat, ledger_.problem.constraint_tol);
 }
@@ -180,6 +193,7 @@ void Job::check_plan() const {
   for (const Vector* x : {&plan_.held, &start_.x, &best_.x})
     require(x->size() <= dim && whole.admits_all(*x));
   require(searching() || !start_.x.empty());
+  require(stage_ != Stage::kNewton || newton_pays(whole, kMaxConcurrency, kInfinity));
   require(stage_ != Stage::kFit || whole.loss.has_value());
   require((stage_ != Stage::kCheck && stage_ != Stage::kGradient) || whole.derivatives);
   require(plan_.floors.empty() || plan_.floors.size() == dim);
@@ -193,9 +207,9 @@ void Job::check_plan() const {
 
 void Job::serialize(Serializer& serializer) {
   Bytes idle(idle_.begin(), idle_.end());
-  serializer(plan_, stage_, start_, best_, descended_, at_minimum_, improved_, idle, noise_, begun_,
-             elapsed_, spent_, last_population_, open_, rows_, handed_out_, received_, width_,
-             values_, violations_, outputs_, points_, locals_, entries_, fresh_);
+  serializer(plan_, stage_, start_, first_score_, best_, descended_, at_minimum_, improved_, idle,
+             noise_, begun_, elapsed_, spent_, last_population_, open_, rows_, handed_out_,
+             received_, width_, values_, violations_, outputs_, points_, locals_, entries_, fresh_);
   if (serializer.loading()) {
     idle_.assign(idle.begin(), idle.end());
     check_plan();

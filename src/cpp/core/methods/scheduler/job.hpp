@@ -129,6 +129,7 @@ class Job {
     // Of the caller's derivatives, before the run's first descent.
     kCheck,
     // The descents.
+    kNewton,
     kPolish,
     kGradient,
     kFit,
@@ -149,6 +150,9 @@ class Job {
   void descend_from(ScoredPoint start);
   [[nodiscard]] Stage descent_stage() const;
   [[nodiscard]] ScoredPoint solver_best() const;
+  [[nodiscard]] Score bar() const {
+    return std::isnan(plan_.bar.value) ? ledger_.bar() : plan_.bar;
+  }
   void move_on();
   void check_plan() const;
   void check_batch();
@@ -163,6 +167,8 @@ class Job {
   Population last_population_;
   // Where the descent began, on the problem's own scale.
   ScoredPoint start_, best_;
+  // The score at which the first descent began.
+  Score first_score_;
   bool descended_ = false, at_minimum_ = false, improved_ = false;
   std::vector<bool> idle_;
   double noise_ = 0.0;

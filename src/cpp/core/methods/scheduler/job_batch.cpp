@@ -9,6 +9,12 @@ void Job::solver_point(std::size_t row, double* out) const {
 }
 
 void Job::open_batch() {
+  if (descending()) {
+    const bool leads = !better(ledger_.best.score, best_.score, ledger_.problem.constraint_tol);
+    const double width =
+        (leads ? kLeaderSlots : kFollowerSlots) * static_cast<double>(ledger_.slots);
+    solver_->steer(static_cast<std::size_t>(width), bar());
+  }
   rows_ = solver_->propose();
   spent_ += static_cast<double>(rows_);
   handed_out_ = received_ = 0;

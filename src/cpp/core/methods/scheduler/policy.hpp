@@ -54,6 +54,8 @@ class Policy {
   virtual std::optional<Plan> plan() = 0;
   // The order of the waiting jobs. By default the best of the descents leads.
   [[nodiscard]] virtual bool goes_before(const Job& a, const Job& b) const;
+  // The rows that it can fill a whole batch up to without waste.
+  [[nodiscard]] virtual std::size_t least_rows() const { return 1; }
   // The job's first solver, or null if it only descends. It is also called before loading one.
   virtual std::unique_ptr<Solver> make(const Job& job) = 0;
 

@@ -5,6 +5,8 @@ namespace {
 
 // Far more jobs in a row without a new point than the memory's credit allows.
 constexpr std::size_t kMostEmptyJobs = 1'000'000;
+// So many starting ranges away, differences are lost in the rounding of a variable.
+constexpr double kRunaway = 1e9;
 
 }  // namespace
 
@@ -168,8 +170,11 @@ Ending Scheduler::ending() const {
   }
   if (least == Ending::kFinished) return outstanding_ == 0 ? least : Ending::kNone;
   const ScoredPoint& best = ledger_.best;
-  const bool sound = std::isfinite(best.score.value) && !on_plateau() &&
-                     largest(best.x.data(), best.x.size()) < 0.5 * kFarthest;
+  bool sound = std::isfinite(best.score.value) && !on_plateau();
+  for (std::size_t k = 0; sound && k < ledger_.free.size(); ++k) {
+    const Axis& axis = ledger_.free.axes[k];
+    sound = std::fabs(best.x[ledger_.free.places[k]] - axis.start_low) < kRunaway * axis.range;
+  }
   return sound ? least : Ending::kNone;
 }
 
