@@ -20,9 +20,12 @@ class FunctionCache {
     if (function.stamp != stamp_) send(function);
     std::size_t threads = 0;
     if (function.tape != nullptr) {
-      const std::size_t each = static_cast<std::size_t>(tape_of(function).header->cells) + function.dim;
-      const std::size_t whole = slots < kScorers ? slots : (slots + kScorers - 1) / kScorers * kScorers;
-      threads = std::min({whole, queue_.max_blocks() * kScorers, std::max<std::size_t>(room_ / each, 1)});
+      const std::size_t each =
+          static_cast<std::size_t>(tape_of(function).header->cells) + function.dim;
+      const std::size_t whole =
+          slots < kScorers ? slots : (slots + kScorers - 1) / kScorers * kScorers;
+      threads =
+          std::min({whole, queue_.max_blocks() * kScorers, std::max<std::size_t>(room_ / each, 1)});
       work_.reserve(threads * each);
       function.tape = tape_.data();
     }

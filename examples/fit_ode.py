@@ -1,11 +1,11 @@
-"""Fits a predator-prey model to noisy counts, on worker processes. Needs SciPy.
+"""Fits a predator-prey model to noisy counts, with no first guess. Needs SciPy.
 
-Where the prey help each other (a positive `crowding`), their number can run off to infinity and
-the solver fails. `on_error="skip"` ranks such points last.
+The model calls odeint as usual, and `pyopso.jit` compiles it whole. Where the prey help each other
+(a positive `crowding`), their number can run off to infinity. Such a point fails, and ranks last.
 """
 
 import argparse
-import warnings
+import math
 
 import numpy as np
 from scipy.integrate import odeint
@@ -23,33 +23,48 @@ BOUNDS = {
 TIMES = np.linspace(0, 25, 50)
 
 
-def log_counts(p: dict[str, float]) -> np.ndarray:
+def log_counts(p: dict[str, float], times: np.ndarray = TIMES) -> np.ndarray:
     def rates(logs: np.ndarray, _time: float) -> tuple[float, float]:
-        prey, predators = np.exp(logs).tolist()
+        prey, predators = math.exp(logs[0]), math.exp(logs[1])
         return (
             p["growth"] + p["crowding"] * prey - p["predation"] * predators,
             p["gain"] * prey - p["death"],
         )
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # odeint only warns when it fails.
-        return odeint(rates, np.log([10, 2]), TIMES)
+    return odeint(rates, np.log([10, 2]), times)
 
 
-def misfit(p: dict[str, float], observed: np.ndarray) -> float:
-    return float(np.mean((log_counts(p) - observed) ** 2))
+OBSERVED = log_counts(TRUTH) + np.random.default_rng(0).normal(0, 0.1, (len(TIMES), 2))
+
+
+@pyopso.jit
+def residuals(p: dict[str, float]) -> np.ndarray:
+    return (log_counts(p) - OBSERVED).ravel()
+
+
+def draw(fitted: dict[str, float], path: str) -> None:
+    import matplotlib.pyplot as plt
+
+    fine = np.linspace(0, TIMES[-1], 300)
+    figure, axes = plt.subplots(figsize=(6.4, 3), layout="constrained")
+    for column, name in enumerate(["prey", "predators"]):
+        (line,) = axes.plot(fine, np.exp(log_counts(fitted, fine)[:, column]), label=name)
+        axes.plot(TIMES, np.exp(OBSERVED[:, column]), ".", color=line.get_color())
+    axes.set(xlabel="time", ylabel="count")
+    axes.legend()
+    figure.savefig(path)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("evaluations", type=int, nargs="?", default=4000)
-    evaluations = parser.parse_args().evaluations
+    parser.add_argument("--picture", help="a file to draw the fit in; needs matplotlib")
+    picture = parser.parse_args().picture
 
-    observed = log_counts(TRUTH) + np.random.default_rng(0).normal(0, 0.1, (len(TIMES), 2))
-    result = pyopso.minimize(
-        misfit, BOUNDS, args=(observed,), on_error="skip", workers=2, maxfev=evaluations, seed=1
-    )
+    result = pyopso.least_squares(residuals, BOUNDS, seed=1)
     for name, value in result.x.items():
-        print(f"{name:>10} {value:8.4f}   true {TRUTH[name]}")
+        print(f"{name:>10} {value:8.4f} +- {result.stderr[name]:.4f}   true {TRUTH[name]}")
     print(f"the solver failed at {result.nfail} of {result.nfev} points")
-    print(f"misfit {result.fun:.6f}, and {misfit(TRUTH, observed):.6f} at the true parameters")
+    fitted, true = (np.mean(residuals(it) ** 2) for it in (result.x, TRUTH))
+    print(f"misfit {fitted:.6f}, and {true:.6f} at the true parameters")
+    if picture:
+        draw(result.x, picture)

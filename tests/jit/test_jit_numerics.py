@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from comparing import assert_agrees, assert_differentiates
-from scipy import integrate, interpolate, linalg, optimize, special, stats
+from scipy import integrate, interpolate, linalg, optimize, signal, special, stats
 
 POINTS = np.random.default_rng(0).uniform(0.2, 2, (9, 3))
 GRID = np.linspace(-1, 5, 25)
@@ -66,6 +66,8 @@ def definite(x):
 
 SMOOTH = [
     layers,
+    lambda x: signal.lfilter(x[:2], [2, -0.5 * x[2], 0.1], np.cos(GRID)),
+    lambda x: np.fft.irfft(np.fft.rfft(np.exp(-x[0] * GRID[1:])) ** 2) + abs(np.fft.ifft(x, 24)),
     lambda x: (x[0] + 1j * GRID) ** x[1] / (x[2] - 2j) ** 3 + np.mean(np.angle(x + 1j)),
     lambda x: np.linalg.solve(MATRIX * x[0] + np.diag([*x, 0]), MATRIX[0]),
     lambda x: np.linalg.solve(

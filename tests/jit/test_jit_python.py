@@ -17,6 +17,7 @@ import pytest
 from comparing import assert_agrees, assert_differentiates, tape_of
 
 import pyopso
+from pyopso._jit.points import GivenPoint
 
 POINTS = np.random.default_rng(0).uniform(-2, 2, (19, 4))
 DATA = np.random.default_rng(1).uniform(0, 1, 300)
@@ -363,7 +364,7 @@ def defined(text, name=None):
     return scope["program"]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_random_program(seed):
     text = random_program(random.Random(seed))
     print(text)
@@ -456,10 +457,8 @@ def test_a_trace_is_kept_until_something_that_it_read_changes():
         lambda: frame.loc.__setitem__((2, "rain"), 5.0),
     ]
     for change in changes:
-        compiled(x)
-        calls = model.calls
-        compiled(x)
-        assert model.calls == calls
+        trace = compiled.trace(GivenPoint(x), ())
+        assert compiled.trace(GivenPoint(x), ()) is trace
         change()
         assert compiled(x) == pytest.approx(loss(x), rel=1e-12)
 

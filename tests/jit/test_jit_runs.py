@@ -1,8 +1,10 @@
 """A compiled function in a run: the bits of a call, wherever it runs, and no Python for a point."""
 
 import pickle
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -265,3 +267,26 @@ def test_a_script_sends_it_to_workers_and_can_interrupt_a_costly_one():
         """,
         timeout=40,
     )
+
+
+@pytest.mark.parametrize("name", ["in-core", "in-python"])
+def test_what_the_last_release_saved_goes_on(name, tmp_path):
+    """Its tapes were others, so only the saved best point can tell whether the data changed."""
+    saved = Path(__file__).with_name("saved")
+    assert pickle.loads((saved / "norm.pickle").read_bytes())([3.0, 4.0]) == 5
+
+    def value(x, t):
+        total = np.sum((x[0] * np.exp(-x[1] * t) - 1 / (1 + t)) ** 2)
+        return total if name == "in-core" else {"value": total}
+
+    def run(times, **more):
+        options = {} if name == "in-core" else {"objective": "value", "keep_evaluations": True}
+        options |= {"method": "pso", "particles": 4, "maxfev": 40, "seed": 1}
+        return pyopso.minimize(pyopso.jit(value), [(0, 2)] * 2, args=(times,), **options, **more)
+
+    shutil.copytree(saved, tmp_path / "saved")
+    resuming = {"checkpoint": tmp_path / "saved" / f"{name}.ckpt", "resume": True}
+    with pytest.raises(CheckpointError):
+        run(np.arange(5.0), **resuming)
+    resumed, unbroken = run(np.arange(4.0), **resuming), run(np.arange(4.0))
+    assert (resumed.fun, resumed.nfev) == (unbroken.fun, 40)

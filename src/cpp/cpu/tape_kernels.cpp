@@ -298,9 +298,8 @@ void on_block(const double* a, const double* b, double* result) {
                 kOperation == O::kPower) {
     using Block = Bundle<Vector, kColumnParts>;
     const auto block_at = [](const double* first) __attribute__((always_inline)) {
-      return bundle_of<kColumnParts>([&](int k) __attribute__((always_inline)) {
-        return load(first + k * kWidth);
-      });
+      return bundle_of<kColumnParts>(
+          [&](int k) __attribute__((always_inline)) { return load(first + k * kWidth); });
     };
     const Block one = splat<Block>(1.0);
     const Block values =

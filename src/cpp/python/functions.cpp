@@ -108,7 +108,8 @@ void bind_functions(py::module_& module) {
   py::class_<Function>(module, "Function")
       .def_static("named", &named)
       .def_static("shekel", &shekel)
-      .def_static("tape", &from_tape, py::arg("words"), py::arg("constants"), py::arg("code") = py::none())
+      .def_static("tape", &from_tape, py::arg("words"), py::arg("constants"),
+                  py::arg("code") = py::none())
       .def("shift", &shift)
       .def("describe", &describe)
       .def("evaluate", &evaluate);

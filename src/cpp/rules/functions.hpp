@@ -27,7 +27,7 @@ struct Builtin {
   std::size_t tape_size = 0;
   std::size_t outputs = 1;  // The numbers that it gives for a point. The first is its value.
   double cost = 0.0;        // Roughly the nanoseconds that a CPU takes for a point.
-  bool uneven = false;  // Whether that depends on the point, so that it may be far more.
+  bool uneven = false;      // Whether that depends on the point, so that it may be far more.
   MachineCode machine_code = nullptr;
   std::uint64_t stamp = 0;  // The same only for the same offset, table and tape.
 };

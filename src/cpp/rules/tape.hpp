@@ -2,7 +2,8 @@
 //
 // It reads a point's variables and a table of constants, and computes in `cells` numbers of its
 // own. `TapeRun` says what it means. The CPU's kernels do the same for several points at once, and
-// repeat a loop while any of those needs it. So the compiler makes a finished point keep its values.
+// repeat a loop while any of those needs it. So the compiler makes a finished point keep its
+// values.
 #pragma once
 
 #include "rules/functions.hpp"

@@ -177,7 +177,7 @@ def interval_of(table: Any, x: Any) -> Any:
     assert recording is not None
     x = lift(recording, x)
     if len(table) <= _FEW_ENTRIES:
-        place = np.zeros_like(x, FLOAT)
+        place: Any = np.zeros_like(x, FLOAT)
         for edge in table[1:-1]:
             place = place + (edge <= x)
     elif _evenly_spaced(table):  # The nearest entry is then one end of the interval.

@@ -43,6 +43,7 @@ _SCIPY = {
     "optimize": "roots",
     "integrate": "integrals",
     "linalg": "linalg",
+    "signal": "filters",
 }
 _LIST_CHANGES = frozenset("append extend insert pop remove clear sort reverse".split())  # noqa: SIM905
 _DICT_CHANGES = frozenset("update setdefault pop popitem clear".split())  # noqa: SIM905
@@ -128,7 +129,7 @@ class Calls(abc.ABC):
             return self._call_users(function, args, options)
         if method := users_method(function, "__call__"):
             return self.call(method, function, *args, **options)
-        if isinstance(function, type) and is_users(function) and function.__new__ is object.__new__:
+        if isinstance(function, type) and is_users(function) and function.__new__ is object.__new__:  # type: ignore[comparison-overlap]
             made = born(self.recording, object.__new__(function))
             if function.__init__ is not object.__init__:  # type: ignore[misc]
                 self.call(function.__init__, made, *args, **options)  # type: ignore[misc]
@@ -172,7 +173,10 @@ class Calls(abc.ABC):
             module.startswith("tqdm") or (module.startswith("numba") and callable(args[0]))
         ):
             return args[0]  # A progress bar or a decorator.
-        if any(type(it) is Either for it in args):
+        if any(
+            type(it) is Either or (type(it) is list and type(resolved(recording, it)) is Either)
+            for it in args
+        ):
             return spread(
                 recording, lambda *cases: self._call_library(function, cases, options), *args
             )
@@ -290,9 +294,9 @@ class Calls(abc.ABC):
         if isinstance(owner, dict) and name == "get" and isinstance(args[0], StandIn):
             return look_up(recording, owner, args[0], *args[1:] or [None])
         if type(owner) is list and name == "index":
-            hits = lift(recording, [recording.call(bool, args[0] == it) for it in owner])
-            recording.fail_if(recording.negation(np.any(hits).id), ValueError("not in the list"))
-            return np.argmax(hits).in_python()
+            hits: Any = lift(recording, [recording.call(bool, args[0] == it) for it in owner])
+            recording.fail_if(recording.negation(np.any(hits).id), ValueError("not in the list"))  # type: ignore[attr-defined]
+            return np.argmax(hits).in_python()  # type: ignore[attr-defined]
         if function is next and type(args[0]) is Ragged:
             found = condition_of(recording, args[0])
             rest = (lambda: args[1]) if args[1:] else lambda: throw(recording, StopIteration())
@@ -354,7 +358,7 @@ class Calls(abc.ABC):
         if not isinstance(inner, FunctionType | MethodType | type):
             inner = getattr(inner, "__call__", None)  # noqa: B004
         if isinstance(inner, MethodType):
-            inner, first = inner.__func__, [inner.__self__]
+            inner, first = inner.__func__, [inner.__self__]  # type: ignore[attr-defined]
         line = recording.line
         if (
             isinstance(inner, FunctionType)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ _MOVES = np.repeat([1e-15, 1e-14, 1e-13, 1e-12], 8)[:, np.newaxis]
 _SOLVERS = 0.1
 #: Python takes about a tenth of a second for so many operations.
 DEAR = 10**6
+_SHORT_WAIT = 1e-3
 _TYPES = "It must not ask for the type of its argument, nor mix the points of a batch"
 _UNREPEATABLE = (
     "two calls did different things, so it uses random numbers, the time or hidden state. Draw "
@@ -74,10 +76,18 @@ def check(trace: Trace, points: Points) -> None:
         raise trace.call.refusal(f"{next(filter(None, found))}. {_TYPES}")
 
 
-def confirm(trace: Trace, points: Points, row: Floats) -> None:
-    """Compares a run's result with the plain function, which sees the data as they are now."""
+def confirm(trace: Trace, points: Points, began: float, row: Floats) -> None:
+    """Compares a run's result with the plain function, which sees the data as they are now.
+
+    If that has been done before on the same data, it is spared where it would slow the run down.
+    """
+    start = time.perf_counter()
+    slows = trace.confirming > max(_SHORT_WAIT, 0.02 * (start - began))
+    if slows and not trace.watch.is_partial and trace.watch.holds():
+        return
     if found := _difference(trace, points, row[np.newaxis]):
         raise trace.call.refusal(f"at the run's result {found}. Did its data change meanwhile?")
+    trace.confirming = time.perf_counter() - start
 
 
 def _difference(trace: Trace, points: Points, rows: Floats) -> str | None:

@@ -23,6 +23,10 @@ _Formula = Callable[..., Any]
 _log_gamma, _xlogy, _xlog1py = special.gammaln, special.xlogy, special.xlog1py
 
 
+def _all_positive(*shapes: Any) -> Any:
+    return math.prod((it > 0 for it in shapes), start=np.True_)
+
+
 class _Family(NamedTuple):
     """Of the standard variable, inside its support. Each takes the shapes after it."""
 
@@ -32,7 +36,7 @@ class _Family(NamedTuple):
     ppf: _Formula | None = None
     low: float = -math.inf
     high: float = math.inf
-    valid: _Formula = lambda *shapes: math.prod((it > 0 for it in shapes), start=np.True_)
+    valid: _Formula = _all_positive
 
 
 def _student(z: Any, df: Any) -> Any:

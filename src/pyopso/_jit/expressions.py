@@ -283,7 +283,8 @@ class Expressions(Calls, abc.ABC):
         if function is super and not node.args:
             first = next(iter(frame.variables.values()))
             return super(frame.surroundings.cells["__class__"].cell_contents, first)
-        args, options = self.items(node.args, frame), {}
+        args = self.items(node.args, frame)
+        options: dict[str, Any] = {}
         for keyword in node.keywords:
             value = self.evaluate(keyword.value, frame)
             options.update(value if keyword.arg is None else {keyword.arg: value})

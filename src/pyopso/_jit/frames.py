@@ -138,7 +138,7 @@ class Column(TracedArray):
         ] = value
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.values)
+        return iter(self.values)  # type: ignore[no-any-return]
 
     def at_places(self, places: Any) -> Any:
         found = self.values[places]
@@ -159,7 +159,7 @@ def _places(recording: Recording, index: Any, key: Any, by: str) -> Any:
             recording.refuse(
                 "a label that is computed needs an index that counts in ones. Use iloc"
             )
-        outside = np.any((key < index[0]) | (key > index[-1]))
+        outside: Any = np.any((key < index[0]) | (key > index[-1]))
         recording.fail_if(outside.id, KeyError("a label that is not in the index"))
         return key - int(index[0])
     if by in ("iloc", "iat"):

@@ -143,7 +143,7 @@ def _entries(recording: Recording, places: Any, index: tuple[Any, ...]) -> Ids:
             shape[axis], corner[axis] = part.run, slice(part.run)
         axis += 1
     offsets = np.broadcast_to(places[tuple(corner)], shape)[tuple(plain)]
-    total = None
+    total: Any = None
     for axis, ids in terms:
         if np.ndim(ids):
             along = ids.reshape(-1, *[1] * (len(shape) - axis - 1))

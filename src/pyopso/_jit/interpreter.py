@@ -273,7 +273,7 @@ class Interpreter(Expressions):
         error = self.evaluate(node.exc.func if isinstance(node.exc, ast.Call) else node.exc, frame)
         if not isinstance(error, type | BaseException):
             error = self.evaluate(node.exc, frame)
-        throw(self.recording, error.__new__(error) if isinstance(error, type) else error)
+        throw(self.recording, error.__new__(error) if isinstance(error, type) else error)  # type: ignore[call-overload]
 
     def Try(self, node: ast.Try, frame: Frame) -> None:
         if node.finalbody:
@@ -345,7 +345,7 @@ class Interpreter(Expressions):
                 with contextlib.suppress(Unreachable):
                     value = taken.resume()
                     attempt(recording, last)
-                    goal.divert(ONE, getattr(taken, "error", value))
+                    goal.divert(ONE, getattr(taken, "error", value))  # type: ignore[attr-defined]
             raise Unreachable
 
         end.close(all_paths)
@@ -408,6 +408,8 @@ class Interpreter(Expressions):
                 options = {str(it.arg): self.evaluate(it.value, frame) for it in node.keywords}
                 return combined(recording, function, args, options)
         value = self.evaluate(node, frame)
+        if type(value) is list and type(resolved(recording, value)) is Either:
+            return resolved(recording, value)
         return (
             value
             if type(value) is Either
@@ -427,11 +429,11 @@ class Interpreter(Expressions):
             body()
 
         def wanted(place: Any) -> int:
-            count = items.count()
+            count = items.length()
             return ONE if count is math.inf else condition_of(self.recording, place < count)
 
         def left(place: int) -> float:
-            count = items.count()
+            count = items.length()
             return (items.most if isinstance(count, Traced) else count) - place
 
         self._loop(
@@ -440,7 +442,7 @@ class Interpreter(Expressions):
             turn,
             left if items.is_indexed else None,
             orelse,
-            lambda: isinstance(items.count(), int),
+            lambda: isinstance(items.length(), int),
         )
 
     def While(self, node: ast.While, frame: Frame) -> None:

@@ -27,7 +27,7 @@ _READ_AHEAD = 2**20
 
 class Items(NamedTuple):
     #: How many there are now. That may be traced, or infinite.
-    count: Callable[[], Any]
+    length: Callable[[], Any]
     #: The item at a plain or a traced place.
     at: Callable[[Any], Any]
     #: The most that a traced count can be.
@@ -56,7 +56,7 @@ def counted(recording: Recording, *ends: Any) -> Items:
         raise TypeError("a float cannot be interpreted as an integer")
     start, step = (it.in_python() if isinstance(it, Traced) else int(it) for it in (start, step))
     count = stop - start if type(step) is int and step == 1 else -((start - stop) // step)
-    return Items(lambda: count, lambda turn: start + turn * step, span(recording, count.id)[1])
+    return Items(lambda: count, lambda turn: start + turn * step, span(recording, count.id)[1])  # type: ignore[union-attr]
 
 
 def combined(
@@ -69,14 +69,14 @@ def combined(
     first = args[0]
     if function is enumerate:
         start = options.get("start", args[1] if args[1:] else 0)
-        return first._replace(at=lambda turn: (turn + start, first.at(turn)))
+        return first._replace(at=lambda turn: (turn + start, first.at(turn)))  # type: ignore[no-any-return]
     if function is reversed:
-        return first._replace(at=lambda turn: first.at(first.count() - 1 - turn))
-    counts = {count for it in args if type(count := it.count()) is int}
+        return first._replace(at=lambda turn: first.at(first.length() - 1 - turn))  # type: ignore[no-any-return]
+    counts = {count for it in args if type(count := it.length()) is int}
     if options.get("strict") and len(counts) > 1:
         raise ValueError("the arguments of zip differ in length")
     return Items(
-        lambda: _least([it.count() for it in args]),
+        lambda: _least([it.length() for it in args]),
         lambda turn: tuple(it.at(turn) for it in args),
         min(*(it.most for it in args), *counts, math.inf),
         all(it.is_indexed for it in args),

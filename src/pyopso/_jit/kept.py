@@ -107,7 +107,7 @@ def kept_trace(
                 break
             earlier = kept
     else:
-        kept = Kept(checked_trace(call, points, earlier and earlier.trace), points, form)
+        kept = Kept(checked_trace(call, points, earlier.trace if earlier else None), points, form)
     if not (kept.is_probed or isinstance(points, GivenPoint)):
         check(kept.trace, points)
         kept.is_probed = True

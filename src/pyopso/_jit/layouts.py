@@ -46,7 +46,7 @@ class Either(StandIn):
     __array_ufunc__ = __array_function__ = operator = __bool__ = __iter__ = __array__ = refusal(
         "what kind or shape of value this is depends on the variables"
     )
-    ndim = dtype = ids = property(operator)  # type: ignore[assignment]
+    ndim = dtype = ids = property(operator)
 
 
 class Ragged(StandIn):
@@ -89,12 +89,12 @@ def _split(value: Any) -> Parts | None:
     for splitter in SPLITTERS:
         if (parts := splitter(value)) is not None:
             return parts
-    if not (kind is SimpleNamespace or (is_users(kind) and kind.__new__ is object.__new__)):
+    if not (kind is SimpleNamespace or (is_users(kind) and kind.__new__ is object.__new__)):  # type: ignore[comparison-overlap]
         return None
     attributes = getattr(value, "__dict__", None)
 
     def build(parts: list[Any]) -> Any:
-        made = kind.__new__(kind)
+        made = kind.__new__(kind)  # type: ignore[call-overload]
         vars(made).update(zip(attributes, parts, strict=True))  # type: ignore[arg-type]
         return made
 
@@ -172,7 +172,7 @@ class _Number(Layout):
         if self.shape:
             made(value, self.sources)
         elif self.dtype.kind != "c":
-            value.python = int(next(leaves)) if self.python is None else self.python
+            value.python = int(next(leaves)) if self.python is None else self.python  # type: ignore[union-attr]
         return value
 
 
@@ -293,7 +293,7 @@ def _of_kind(recording: Recording, kind: Any, old: list[Any], new: list[Any], de
         return _Same(samples[0])
     values = [resolved(recording, it) for it in samples]
     if _is_number(values[0]):
-        return _numbers(values, kind, [*samples, *values])
+        return _numbers(values, kind, [*old, *values[: len(old)]])
     build: Callable[[list[Any]], Any] = list
     if kind is not list:
         splits = [it for it in map(_split, values) if it is not None]
@@ -309,8 +309,8 @@ def _of_kind(recording: Recording, kind: Any, old: list[Any], new: list[Any], de
             [row[at] for row in own if at < len(row)]
             for own in (rows[: len(old)], rows[len(old) :])
         )
-        parts.append(layout_of(recording, *ages, depth - 1))
-    return _Group(kind, parts, build, samples)
+        parts.append(layout_of(recording, *ages, depth - 1))  # type: ignore[arg-type, call-arg]
+    return _Group(kind, parts, build, old)
 
 
 def _numbers(values: list[Any], shape: tuple[int, ...], sources: Any = ()) -> _Number:

@@ -95,7 +95,8 @@ def _either(condition: Any, a: Any, b: Any) -> Any:
 
 def _substituted(rows: list[list[Any]], order: range) -> list[list[Any]]:
     """Solves a triangular system whose right sides follow each row, in that order of the rows."""
-    size, solved = len(rows), {}
+    size = len(rows)
+    solved: dict[int, list[Any]] = {}
     for i in order:
         row = rows[i]
         fail_where(row[i] == 0, np.linalg.LinAlgError("singular matrix"))
@@ -220,8 +221,8 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "inv": _inv,
     "det": _det,
     "norm": lambda _recording, *args, **options: np.linalg.norm(*args, **options),
-    "cholesky": lambda recording, a, lower=False: cholesky(recording, a, upper=not lower),
-    "cho_factor": lambda recording, a, lower=False: (
+    "cholesky": lambda recording, a, lower=False: cholesky(recording, a, upper=not lower),  # type: ignore[misc]
+    "cho_factor": lambda recording, a, lower=False: (  # type: ignore[misc]
         cholesky(recording, a, upper=not lower),
         lower,
     ),

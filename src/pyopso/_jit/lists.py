@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from pyopso._jit.flow import spread
 from pyopso._jit.graph import Loop, Operation
 from pyopso._jit.indexing import Computed, from_start, gather, scatter
 from pyopso._jit.journal import Contents
-from pyopso._jit.layouts import Layout, Ragged, layout_of, merge, rebuild
+from pyopso._jit.layouts import Either, Layout, Ragged, layout_of, merge, rebuild
 from pyopso._jit.recording import Exhausted, Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import resolved
 from pyopso._jit.stand_in import StandIn
-from pyopso._jit.traced import FLOAT, Traced, lift, traced
+from pyopso._jit.traced import BOOL, FLOAT, Traced, lift, traced
 
+#: The items that may be appended to a table after the loop that made it.
+SPARE_ROWS = 64
 _HISTORY = "it reads a list that it also appends to from call to call"
 
 
@@ -41,6 +44,16 @@ class Rows:
         #: The items that were added and did not fit, and the loop of each addition.
         self.strays: list[Any] = []
         self.additions: list[Loop] = []
+
+    def extended(self, room: int, samples: Sequence[Any]) -> Rows:
+        if not all(map(self.fits, samples)):
+            return Rows(self._recording, self.items(self.capacity), room, samples)
+        other = copy.copy(self)
+        other.capacity, other.strays, other.additions = self.capacity + room, [], []
+        other.columns = [np.pad(it, [(0, room)] + [(0, 0)] * (it.ndim - 1)) for it in self.columns]
+        for column in other.columns:
+            self._recording.journal.born(column)
+        return other
 
     def __len__(self) -> int:
         return self.capacity
@@ -120,8 +133,33 @@ def as_array(recording: Recording, items: Any) -> Any:
     )
 
 
+def unified(recording: Recording, items: Either) -> Ragged:
+    """One table for a list of numbers that is held in several ways."""
+    arrays = [as_array(recording, case) for _, case in items.cases]
+    rows = [it.values if isinstance(it, Selection) else it for it in arrays]
+    values, length, most = 0, 0, max(map(len, rows))
+    for (condition, _), array, own in zip(items.cases, arrays, rows, strict=True):
+        padded = np.pad(own, [(0, most - len(own))] + [(0, 0)] * (own.ndim - 1))
+        values = np.where(Traced(recording, condition, BOOL), padded, values)  # type: ignore[assignment]
+        length = merge(recording, condition, array.shape[0], length)
+    return Ragged(Rows(recording, list(values)), lift(recording, length))  # type: ignore[call-overload]
+
+
+def _by_cases(recording: Recording, owner: list[Any], change: Callable[[], Any]) -> Any:
+    """For a list that is held in one way for some points, and in another for the rest."""
+
+    def one(case: Any) -> Any:
+        recording.journal.put(Contents(owner), case)
+        return change()
+
+    return spread(recording, one, owner)
+
+
 def set_item(recording: Recording, owner: list[Any], index: Any, value: Any) -> None:
     journal, items = recording.journal, resolved(recording, owner)
+    if type(items) is Either:
+        _by_cases(recording, owner, lambda: set_item(recording, owner, index, value))
+        return
     if type(items) is not Ragged and not isinstance(index, StandIn):
         journal.will_change(Contents(owner))
         owner[index] = value
@@ -146,6 +184,9 @@ def append(recording: Recording, owner: list[Any], item: Any) -> None:
     if id(owner) in journal.sinks:
         return
     items = resolved(recording, owner)
+    if type(items) is Either:
+        _by_cases(recording, owner, lambda: append(recording, owner, item))
+        return
     if type(items) is not Ragged:
         journal.will_change(place)
         owner.append(item)
@@ -155,6 +196,8 @@ def append(recording: Recording, owner: list[Any], item: Any) -> None:
         full = recording.operate(Operation.LESS_EQUAL, recording.constant(rows.capacity), length.id)
         recording.fail_if(full, Exhausted())
         rows.additions.append(recording.loop)
+        if not rows.is_open and len(rows.additions) > SPARE_ROWS:
+            recording.refuse("it appends too often to a list whose length depends on the variables")
         rows.set(length.id, item)
     else:
         ends = [
@@ -198,6 +241,8 @@ def call_method(
     if name == "sort":
         return journal.assign(Contents(owner), recording.call(sorted, owner, **options))
     items = resolved(recording, owner)
+    if type(items) is Either:
+        return _by_cases(recording, owner, lambda: call_method(recording, owner, name, *args))
     if type(items) is Ragged and name == "pop" and not args:
         last = item_at(recording, items, -1)
         journal.assign(Contents(owner), Ragged(items.rows, items.length - 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -71,7 +72,7 @@ class TracedObjective(Objective):
 
         points = SpacePoints(space, calling.vectorized)
         trace = self.fun.trace(points, calling.args)
-        self._confirm = partial(confirm, trace, points)
+        self._confirm = partial(confirm, trace, points, time.perf_counter())
         return trace
 
     def _compile(self, space: Space, calling: Calling) -> tuple[Tape, list[int]]:

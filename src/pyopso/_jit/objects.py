@@ -171,7 +171,7 @@ def contains(recording: Recording, item: Any, container: Any) -> Any:
     if stand_in_among([item, container]) is None:
         return item in container
     if isinstance(container, np.ndarray | StandIn):
-        return np.any(lists.as_array(recording, container) == item).in_python()
+        return np.any(lists.as_array(recording, container) == item).in_python()  # type: ignore[attr-defined]
     return recording.call(any, [EQUAL(recording, item, it) for it in container])
 
 
@@ -239,7 +239,7 @@ def _get_item(recording: Recording, container: Any, index: Any) -> Any:
                 it.known() if isinstance(it, Traced) else it for it in (index.start, index.stop)
             ]
             if [it is None for it in ends] == [it is None for it in (index.start, index.stop)]:
-                return born(recording, container[ends[0] : ends[1] : index.step], 0)
+                return born(recording, container[ends[0] : ends[1] : index.step], 0)  # type: ignore[index]
         return lists.item_at(recording, container, index)
     if is_frame(container):
         return as_sheet(recording, container)[index]

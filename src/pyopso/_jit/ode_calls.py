@@ -215,7 +215,7 @@ def solve_ivp(
 
     times = _vector(recording, [] if t_eval is None else t_eval)
     inside = np.concatenate([[start], times, [end]]) * direction
-    if (known := recording.values_of(np.concatenate([[start], times, [end]]).ids)) is None or (
+    if (known := recording.values_of(np.concatenate([[start], times, [end]]).ids)) is None or (  # type: ignore[attr-defined]
         np.diff(known) * direction < 0
     ).any():
         fail_where(np.diff(inside) < 0, ValueError("t_eval must be in order, and within t_span"))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._jit.fusion import fuse
-from pyopso._jit.graph import TOO_LARGE, Form, Graph, Ids, Operation
+from pyopso._jit.graph import SCALED, TOO_LARGE, Form, Graph, Ids, Operation
 from pyopso._jit.steps import Operand, Source, Step, Steps
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ _TILE = 128
 #: The most numbers that a point may need at once. Each takes 64 bytes on each thread.
 MAX_CELLS = 2**22
 
+_CACHED = 1024
+_COSTLY = (*SCALED, Operation.LOG, Operation.EXPM1, Operation.POWER, Operation.ARCTAN2)
 _COPIES = (Form.CARRY, Form.UPDATE, Form.RESULT, Form.BUFFER)
 # No step may move past these.
 _FIXED = (*_COPIES, Form.STORE, Form.LOOP, Form.END)
@@ -34,6 +36,11 @@ def _goes_by_column(step: Step) -> bool:
         step.rows == 1 and step.form in (Form.MAP, Form.FOLD, Form.DOT)
     )
     return flat and step.columns > 1
+
+
+def _stands_alone(step: Step, last: Step) -> bool:
+    """A processor overlaps the turns of a short loop, but not those of a long chain of calls."""
+    return step.columns <= _CACHED and (step.operation in _COSTLY or last.operation in _COSTLY)
 
 
 def _passes(steps: list[Step], starts: list[int]) -> list[list[Step]]:
@@ -54,7 +61,8 @@ def _passes(steps: list[Step], starts: list[int]) -> list[list[Step]]:
         if not (joins or step.form in _FIXED) and current.keys().isdisjoint(step.needs):
             passes.append([step])
             continue
-        fits = joins and step.columns == next(iter(current.values()), step).columns
+        last = next(reversed(current.values()), step)
+        fits = joins and step.columns == last.columns and not _stands_alone(step, last)
         if current and not (fits and all(keeps_pace(step, it) for it in step.operands)):
             passes.append(list(current.values()))
             current.clear()
@@ -173,7 +181,7 @@ class Program:
     def words(self) -> NDArray[np.int32]:
         """The tape, as rules/tape.hpp describes it."""
         instructions: list[list[int]] = []
-        heads = []
+        heads: list[int] = []
         for steps in self.passes:
             first = steps[0]
             if first.form == Form.END:

@@ -11,14 +11,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pyopso._jit.flow import Catch, Exit, Unreachable, as_bool, bound, branch, condition_of, nothing
 from pyopso._jit.graph import ONE, ZERO, Form, Ids, Operation
 from pyopso._jit.indexing import distance, open_buffer
 from pyopso._jit.journal import Contents, Elements, Hidden, Item, Place, PlaceKey
-from pyopso._jit.layouts import Layout, Ragged, layout_of, rebuild
-from pyopso._jit.lists import Rows, growth
+from pyopso._jit.layouts import Either, Layout, Ragged, layout_of, rebuild
+from pyopso._jit.lists import SPARE_ROWS, Rows, growth, unified
 from pyopso._jit.recording import Recording
-from pyopso._jit.traced import INT, Traced, lift
+from pyopso._jit.shadows import holder_of
+from pyopso._jit.traced import INT, Traced, TracedArray, lift
 from pyopso._jit.turns import Turns
 from pyopso.errors import TraceError
 
@@ -78,7 +81,8 @@ class Roll:
         #: Whether the loop goes on, and for each way out whether it was taken and with what.
         self._status: dict[Any, Any] = {}
         self._journal.born(self._status)
-        self._outer = {**exits, **dict(enumerate(recording.handlers))}
+        self._outer: dict[Any, Any] = dict(exits)
+        self._outer.update(enumerate(recording.handlers))
 
     def run(self, wanted: int = ONE) -> TraceError | None:
         """Gives the reason if it cannot be done. Nothing has changed then."""
@@ -90,7 +94,7 @@ class Roll:
             recording.operations,
             len(recording.arrivals),
         )
-        start = journal.snapshot()
+        start = self._start = journal.snapshot()
         snapshots, reason, done = list(journal.snapshots), None, False
         for _ in range(_MOST_TRIALS):
             self._turns: Turns | None = None
@@ -126,7 +130,7 @@ class Roll:
     def _trial(self, wanted: int) -> bool:
         """Traces the loop, and says whether all that it changes was foreseen."""
         recording, journal = self._recording, self._journal
-        shares_buffers = bool(recording.buffers)
+        shares_buffers, lost_before = bool(recording.buffers), dict(journal.lost)
         firsts = self._prepare()
         turns = self._turns = Turns(recording, self._limit, wanted)
         # A new buffer is a copy, so points that are not running may write to it.
@@ -151,8 +155,16 @@ class Roll:
             )
         except Unreachable:
             recording.refuse(f"a turn of its loop raises {recording.error!r}")
-        if not self._learn(turn.saved.values(), turns):
+        # What a carried array stands for is lost once that is changed, but is still its sample.
+        lost, journal.lost = journal.lost, lost_before
+        changes = [
+            it for it in turn.saved.values() if journal.birth(it[0].holder) < self._start.tick
+        ]
+        foreseen = self._learn(changes, turns)
+        journal.lost = lost
+        if not foreseen:
             return False
+        self._note_aliases(len(changes) < len(turn.saved))
         for carried in self._carried.values():
             assert carried.layout is not None
             leaves = carried.layout.pack(recording, [carried.place.get(journal)])
@@ -168,6 +180,21 @@ class Roll:
         self._again = None if counted and self._limit else self._active()
         return True
 
+    def _note_aliases(self, changes_in_place: bool) -> None:
+        """Each carried array is one of its own, which is wrong if two are one and that changes."""
+        journal, owners = self._journal, {}  # type: ignore[var-annotated]
+        self._aliases: list[tuple[Place, Place]] = []
+        for key, carried in self._carried.items():
+            value = carried.place.get(journal)
+            if not (isinstance(value, np.ndarray | TracedArray) and value.ndim):
+                continue
+            holder = holder_of(value)
+            if (other := owners.setdefault(id(holder), carried.place)) is not carried.place:
+                self._aliases.append((other, carried.place))
+            is_older = journal.birth(holder) < self._start.tick and value is not self._firsts[key]
+            if changes_in_place and (is_older or other is not carried.place):
+                self._recording.refuse("its loop changes an array in place that has two names")
+
     def _active(self) -> int:
         return condition_of(self._recording, self._status["active"])
 
@@ -177,19 +204,15 @@ class Roll:
         roots = [it.root for it in self._edited.values() if it.mask is None]
         for filled in self._filled.values():
             old = Contents(filled.owner).get(journal)
-            items = (
-                old
-                if type(old) is list
-                else old.rows
-                if type(old.rows) is list
-                else old.rows.items(len(old.rows))
-            )
-            room = min(
-                filled.growth * (self._limit or MAX_APPENDED),
-                max(MAX_APPENDED, filled.growth * (self._limit or 0)),
-            )
+            old = unified(recording, old) if type(old) is Either else old
+            is_open = self._limit is None or filled.growth >= MAX_APPENDED
+            room = (MAX_APPENDED if is_open else filled.growth * (self._limit or 0)) + SPARE_ROWS
             recording.require_room(room)
-            filled.rows = Rows(recording, items, room, filled.samples)
+            items = old if type(old) is list else old.rows
+            if type(items) is list:
+                filled.rows = Rows(recording, items, room, filled.samples)
+            else:
+                filled.rows = items.extended(room, filled.samples)  # type: ignore[union-attr]
             length = lift(recording, len(old)) if type(old) is list else old.length
             journal.put(Contents(filled.owner), Ragged(filled.rows, length))
             roots += filled.rows.columns
@@ -249,7 +272,7 @@ class Roll:
         recording, journal, foreseen = self._recording, self._journal, True
         for filled in self._filled.values():
             assert filled.rows is not None
-            more = growth(filled.rows, turns.loop)
+            more = min(growth(filled.rows, turns.loop), MAX_APPENDED)
             foreseen &= more <= filled.growth and not filled.rows.strays
             filled.growth, filled.samples = (
                 max(more, filled.growth),
@@ -296,8 +319,11 @@ class Roll:
         return not alike or id(place.holder) in self._recording.scattered
 
     def _learn_list(self, place: Contents, old: Any, new: Any) -> None:
+        old = unified(self._recording, old) if type(old) is Either else old
+        cases = [case for _, case in new.cases] if type(new) is Either else [new]
+        new = max(cases, key=lambda it: len(it.rows if type(it) is Ragged else it))
         before, after = (it if type(it) is list else it.rows for it in (old, new))
-        items = after if type(after) is list else after.items(1)
+        items = after if type(after) is list else after.items(1)  # type: ignore[union-attr]
         kept = set(map(id, before)) if type(before) is list else set()
         if type(new) is list and any(
             id(a) in kept and a is not b for a, b in zip(new, before, strict=False)
@@ -344,8 +370,12 @@ class Roll:
             assert carried.layout is not None
             leaves = list(map(recording.result, carried.ids))
             journal.put(carried.place, rebuild(recording, carried.layout, leaves))
+        for places in self._aliases:
+            journal.tie(*(holder_of(it.get(journal)) for it in places))
         for key, filled in self._filled.items():
-            if filled.rows is not None and (length := lengths[key]) is not None:
+            assert filled.rows is not None
+            filled.rows.additions.clear()
+            if (length := lengths[key]) is not None:
                 journal.put(Contents(filled.owner), filled.rows.items(length))
         for key, way_out in self._outer.items():
             value = bound(recording, self._status.get((key, "value")), None)

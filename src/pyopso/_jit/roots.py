@@ -135,7 +135,7 @@ def _root_scalar(
 ) -> Any:
     if bracket is None or method not in (None, *_BRACKETING):
         recording.refuse("root_scalar can be compiled only with a bracket")
-    root = _bracketed(recording, f, *bracket[:2], args, **options)
+    root = _bracketed(recording, f, bracket[0], bracket[1], args, **options)
     return born(recording, SimpleNamespace(root=root, converged=True))
 
 
@@ -145,7 +145,7 @@ _BRACKETING = ("brentq", "brenth", "bisect", "ridder", "toms748")
 def stand_in(function: Any) -> Callable[..., Any] | None:
     name = getattr(function, "__name__", "")
     return (
-        _bracketed
+        _bracketed  # type: ignore[return-value]
         if name in _BRACKETING
         else {"newton": _newton, "root_scalar": _root_scalar}.get(name)
     )

@@ -69,7 +69,7 @@ class Selection(StandIn):
         places = Computed(where(self.mask, np.cumsum(self.mask) - 1, size).ids, inside=True)
 
         def moved(part: Any) -> Any:
-            room = np.zeros_like(part, shape=(size + 1, *part.shape[1:]))
+            room: Any = np.zeros_like(part, shape=(size + 1, *part.shape[1:]))
             scatter(self.recording, room.ids, (places,), part.copy().ids)
             return room[:-1]
 
@@ -186,7 +186,7 @@ def _select(recording: Recording, array: Any, index: Any) -> Selection:
         return _sliced(array, first, len(array))
     first = lift(recording, first)
     if first.dtype != BOOL:
-        return first.with_values(array[first.filled(0)])
+        return first.with_values(array[first.filled(0)])  # type: ignore[no-any-return]
     if isinstance(array, Selection) or isinstance(first, Selection):
         model, (values, mask) = _aligned([array, first])
         return Selection(values, mask & model.mask)
@@ -199,7 +199,7 @@ def _assign(recording: Recording, array: Any, index: Any, value: Any) -> None:
     first, *rest = index if isinstance(index, tuple) else (index,)
     if rest:
         if isinstance(first, int):
-            return array[first].__setitem__(tuple(rest), value)
+            return array[first].__setitem__(tuple(rest), value)  # type: ignore[no-any-return]
         array = array[(slice(None), *rest)]
     if isinstance(first, Selection) and first.dtype == INT:  # As np.where(condition) gives.
         hits = first.with_values(first.values % len(array)).filled(-1)

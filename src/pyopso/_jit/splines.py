@@ -32,7 +32,8 @@ def _as_pieces(spline: Any, degree: int, edges: Any) -> Any:
     return np.array([spline(edges[:-1], n) / factorials[n] for n in range(degree, -1, -1)])
 
 
-def _of_spline(knots: Any, coefficients: Any, degree: int, x: Any, ext: Any = 0) -> Any:
+def _of_spline(tck: Any, x: Any, ext: Any = 0) -> Any:
+    knots, coefficients, degree = tck
     edges = np.unique(knots[degree : len(knots) - degree])
     pieces = _as_pieces(interpolate.BSpline(knots, coefficients, degree), degree, edges)
     return _extended(edges, pieces, x, ext)
@@ -98,7 +99,7 @@ def _interp1d(
         if not (isinstance(x, np.ndarray) and isinstance(degree, int)):
             recording.refuse(f"interp1d of kind {kind!r} cannot be compiled with traced places")
         if isinstance(values, np.ndarray):
-            return _of_spline(*interpolate.make_interp_spline(x, values, degree).tck, at)
+            return _of_spline(interpolate.make_interp_spline(x, values, degree).tck, at)
         basis = interpolate.make_interp_spline(x, np.eye(len(x)), degree)
         edges = np.unique(basis.t)
         return _pieces(edges, _as_pieces(basis, degree, edges) @ values, at)
@@ -196,8 +197,8 @@ def _evaluate(spline: Any, recording: Recording, x: Any, nu: int = 0) -> Any:
     if isinstance(spline, interpolate.PPoly):
         return _extended(spline.x, spline.c, x, _ext_of(spline.extrapolate))
     if isinstance(spline, interpolate.BSpline):
-        return _of_spline(*spline.tck, x, _ext_of(spline.extrapolate))
-    return _of_spline(*spline._eval_args, x, spline.ext)
+        return _of_spline(spline.tck, x, _ext_of(spline.extrapolate))
+    return _of_spline(spline._eval_args, x, spline.ext)
 
 
 def stand_in(function: Any) -> Callable[..., Any] | None:
@@ -213,7 +214,7 @@ def stand_in(function: Any) -> Callable[..., Any] | None:
         return partial(_on_grid, function)
     if function is interpolate.splev:
         return lambda recording, x, tck, ext=0: _of_spline(
-            *getattr(tck, "tck", tck), lift(recording, x), ext
+            getattr(tck, "tck", tck), lift(recording, x), ext
         )
     return (
         _interp1d

@@ -111,7 +111,7 @@ class StandIn:
                 "an array of data cannot be changed in place here by what depends on the "
                 "variables. Write a = a + b for a += b"
             )
-        out[...] = result if wanted is True else np.where(wanted, result, out)  # type: ignore[index]
+        out[...] = result if wanted is True else np.where(wanted, result, out)
         return out
 
     def __getattr__(self, name: str) -> Any:

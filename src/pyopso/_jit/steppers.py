@@ -195,7 +195,8 @@ def rosenbrock_step(rates: Rates, t: Any, y: State, h: Any) -> Trial:
     ]
     for i, row in enumerate(rows):
         row[i] = inverse * (1 / _GAMMA) - columns[i][i]
-    factors, stages, state = _Factors(rows), [], y
+    factors, state = _Factors(rows), y
+    stages: list[State] = []
     for at, (time, weight, couplings) in enumerate(zip(_TIMES, _DRIFTS, _COUPLINGS, strict=True)):
         if at:
             state = (

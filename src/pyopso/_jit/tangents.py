@@ -224,12 +224,12 @@ class _Replay:
         moved = [traced(self._recording, it, FLOAT) for it in moves]
         if node.form == Form.DOT:
             pairs = ((moved[0], b[0]), (moved[1], a))
-            return sum(np.sum(move * other, -1) for move, other in pairs if move.ids.any()).ids
+            return sum(np.sum(move * other, -1) for move, other in pairs if move.ids.any()).ids  # type: ignore[union-attr]
         if node.form == Form.FOLD:
             weights = fold_weights(node.operation, result, a)
             return np.sum(moved[0] if type(weights) is int else times(weights, moved[0]), -1).ids
         if node.operation == Operation.ADD:
-            return np.cumsum(moved[0], -1).ids
+            return np.cumsum(moved[0], -1).ids  # type: ignore[attr-defined]
         tangent = moves[0].copy()
         for k in range(1, node.shape[-1]):
             operands, own = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import zlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pyopso import _core
@@ -73,7 +74,7 @@ class Tape:
         return self._by_isa(_isa(os.environ.get("PYOPSO_ISA")))
 
     @functools.cached_property
-    def _by_isa(self) -> Any:
+    def _by_isa(self) -> Callable[[str], _core.Function]:
         program, words, interpreted = self.program, self.words, self.interpreted
 
         @functools.cache

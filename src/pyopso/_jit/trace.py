@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit import linalg, reductions, shapes, special  # noqa: F401
+from pyopso._jit import filters, linalg, reductions, shapes, special  # noqa: F401
 from pyopso._jit.compiled import Compiled, Jacobians, Slot, leaves, rebuilt
 from pyopso._jit.complex_numbers import Complex
 from pyopso._jit.flow import Exit, Unreachable
@@ -122,6 +122,8 @@ class Trace:
             if recording.nodes[place].form == Form.UNKNOWN:
                 recording.line = None
                 recording.refuse(recording.nodes[place].data)
+        #: The seconds that comparing a run's result with the plain function last took.
+        self.confirming = 0.0
         self._tapes: dict[bytes, Tape] = {}
         self._jacobians: dict[bytes, Jacobians] = {}
 
@@ -146,7 +148,7 @@ class Trace:
             if not isinstance(leaf, Traced | Complex):
                 recording.refuse("the length of what it returns depends on the variables")
             failed = Traced(recording, recording.failed, BOOL)
-            marked = np.where(failed, np.nan, leaf) if recording.failed != ZERO else leaf
+            marked: Any = np.where(failed, np.nan, leaf) if recording.failed != ZERO else leaf
             return marked if isinstance(leaf, Complex) else leaf.like(marked.ids.copy())
         if not (is_numeric(leaf) or isinstance(leaf, str | bytes | np.ndarray | None)):
             recording.refuse(
@@ -189,7 +191,7 @@ class Trace:
                     found = tangents(recording, ids, variables, recording.inputs(len(variables)))
                 if recording.failed != ZERO:
                     failed = np.isnan(TracedArray(recording, ids.copy(), FLOAT))
-                    found = np.where(failed, np.nan, TracedArray(recording, found.T, FLOAT)).ids.T
+                    found = np.where(failed, np.nan, TracedArray(recording, found.T, FLOAT)).ids.T  # type: ignore[attr-defined]
                 self._jacobians[key] = Jacobians(compile_tape(recording, found), backwards)
             except TraceError as error:
                 raise self.call.refusal(f"with its derivatives, {error}") from None
@@ -308,13 +310,14 @@ def record(call: Call, points: Points, *, rolls: bool = True, fills: bool = Fals
     recording = Recording(points.dim)
     interpreter = Interpreter(recording, rolls=rolls, fills=fills)
     outside = recording.journal.snapshot()
-    token = INSIDE.set(interpreter.call)
+    token, always_raises = INSIDE.set(interpreter.call), False
     try:
         with _quiet():
             trace = _trace(call, points, interpreter, outside)
         if recording.refusal is None:
             return trace
     except Unreachable:
+        always_raises = True
         recording.refusal = recording.refusal or TraceError(
             f"it raises {recording.error!r} at every point"
         )
@@ -332,8 +335,8 @@ def record(call: Call, points: Points, *, rolls: bool = True, fills: bool = Fals
             return record(call, points, rolls=False, fills=fills)
         except TraceError:
             pass
-    if recording.error is not None or recording.refusal.__cause__ is not None:
+    if always_raises or recording.refusal.__cause__ is not None:
         call.plainly(
             points.plain(points.probes()[:1])
         )  # An error of its own is passed on as it is.
-    raise refusal from recording.refusal.__cause__ or recording.error
+    raise refusal from recording.refusal.__cause__ or (recording.error if always_raises else None)

@@ -70,7 +70,9 @@ class Traced(StandIn):
 
     def function(self, function: Any, *arguments: Any, **options: Any) -> Any:
         leader = self.leader([_special(self.recording, it) for it in arguments])
-        return (super() if leader is self else leader).function(function, *arguments, **options)
+        if leader is self:
+            return super().function(function, *arguments, **options)
+        return leader.function(function, *arguments, **options)
 
     def operator(self, ufunc: np.ufunc, *operands: Any) -> Any:
         python = ONE
@@ -306,7 +308,7 @@ class Flat:
         self._array = array
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._array.flatten())
+        return iter(self._array.flatten())  # type: ignore[no-any-return]
 
     def __getitem__(self, index: Any) -> Any:
         return self._array.flatten()[index]
@@ -324,7 +326,8 @@ def _is_basic(part: Any) -> bool:
 
 def _parts(array: TracedArray, index: Any) -> tuple[Any, ...] | None:
     """An index in plain and computed parts, or None if it does not fix the result's shape."""
-    recording, parts = array.recording, []
+    recording = array.recording
+    parts: list[Any] = []
     for axis, part in enumerate(index if isinstance(index, tuple) else (index,)):
         if isinstance(part, slice):
             if recording_in([part.start, part.stop, part.step]):

@@ -288,7 +288,7 @@ def _sinc(_recording: Recording, x: Any) -> Any:
 
 @implements(np.allclose)
 def _allclose(_recording: Recording, *arguments: Any, **options: Any) -> Any:
-    return np.all(np.isclose(*arguments, **options)).in_python()
+    return np.all(np.isclose(*arguments, **options)).in_python()  # type: ignore[attr-defined]
 
 
 @implements(np.piecewise)

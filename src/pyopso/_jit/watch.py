@@ -114,7 +114,7 @@ class Watch:
                 self.is_partial = True
             else:
                 self._arrays[id(value)] = value, value.tobytes(), value.shape
-            items = value.flat if value.dtype == object else ()
+            items: Any = value.flat if value.dtype == object else ()
         elif isinstance(value, dict):
             size = len(value)
             self._test(value, lambda: len(value) == size)
@@ -122,10 +122,10 @@ class Watch:
                 self.read(Item(value, key), item, whole, depth - 1)
             return
         elif isinstance(value, list | tuple | set | frozenset | deque):
-            items = tuple(value)
+            items = held = tuple(value)
             if not isinstance(value, tuple | frozenset):
                 self._test(
-                    value, lambda: len(value) == len(items) and all(map(operator.is_, value, items))
+                    value, lambda: len(value) == len(held) and all(map(operator.is_, value, held))
                 )
             items = () if _ATOMS.issuperset(map(type, items)) else items
         else:
@@ -204,5 +204,5 @@ def _state_of(source: Any) -> str:
     if isinstance(source, np.random.Generator):
         return repr(source.bit_generator.state)
     if isinstance(source, np.random.RandomState):
-        return repr(source.get_state()[2:])
+        return repr(source.get_state()[2:])  # type: ignore[index]
     return repr(source.getstate() if isinstance(source, random.Random) else source)

@@ -77,9 +77,7 @@ BuiltinFunction::BuiltinFunction(std::size_t dim, const std::vector<double>& cen
 }
 
 BuiltinFunction::BuiltinFunction(std::vector<std::int32_t> tape, std::vector<double> constants)
-    : table_(std::move(constants)),
-      tape_(std::move(tape)),
-      minimum_(kNaN) {
+    : table_(std::move(constants)), tape_(std::move(tape)), minimum_(kNaN) {
   const TapeCost cost = check_tape(tape_, table_);
   cost_ = cost.nanoseconds;
   uneven_ = cost.uneven;

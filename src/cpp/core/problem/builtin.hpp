@@ -42,8 +42,8 @@ class BuiltinFunction {
   // Valid until this function changes or dies.
   [[nodiscard]] Builtin view(double sign) const {
     const std::int32_t* tape = tape_.empty() ? nullptr : tape_.data();
-    return {place_, dim(), offset_.data(), table_.data(), table_.size(),
-sign, tape, tape_.size(), outputs_, cost_, uneven_, machine_code_, stamp_};
+    return {place_,       dim(),    offset_.data(), table_.data(), table_.size(), sign,  tape,
+            tape_.size(), outputs_, cost_,          uneven_,       machine_code_, stamp_};
   }
   // Equal for equal functions, and never zero.
   [[nodiscard]] std::uint64_t digest() const;

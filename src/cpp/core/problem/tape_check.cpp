@@ -45,7 +45,8 @@ class TapeChecker {
       require_of_tape(it->rows > 0 && it->columns > 0, "a bad shape");
       if (it->form != Form::kLoop) {
         const bool moves = it->form == Form::kLoad || it->form == Form::kStore;
-        cost.nanoseconds += 0.2 + element_cost(*it) * static_cast<double>(moves ? check_move(*it) : check(*it));
+        cost.nanoseconds +=
+            0.2 + element_cost(*it) * static_cast<double>(moves ? check_move(*it) : check(*it));
         continue;
       }
       require_of_tape(depth < kMaxLoopDepth && it->rows < end - it, "a bad loop");
