@@ -276,13 +276,13 @@ def test_what_the_last_release_saved_goes_on(name, tmp_path):
     assert pickle.loads((saved / "norm.pickle").read_bytes())([3.0, 4.0]) == 5
 
     def value(x, t):
-        total = np.sum((x[0] * np.exp(-x[1] * t) - 1 / (1 + t)) ** 2)
-        return total if name == "in-core" else {"value": total}
+        return np.sum((x[0] * np.exp(-x[1] * t) - 1 / (1 + t)) ** 2)
 
     def run(times, **more):
-        options = {} if name == "in-core" else {"objective": "value", "keep_evaluations": True}
-        options |= {"method": "pso", "particles": 4, "maxfev": 40, "seed": 1}
-        return pyopso.minimize(pyopso.jit(value), [(0, 2)] * 2, args=(times,), **options, **more)
+        with ThreadPoolExecutor(1) as pool:
+            more |= {"method": "pso", "particles": 4, "maxfev": 40, "seed": 1}
+            more |= {"workers": pool} if name == "in-python" else {}
+            return pyopso.minimize(pyopso.jit(value), [(0, 2)] * 2, args=(times,), **more)
 
     shutil.copytree(saved, tmp_path / "saved")
     resuming = {"checkpoint": tmp_path / "saved" / f"{name}.ckpt", "resume": True}
