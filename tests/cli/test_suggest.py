@@ -47,10 +47,40 @@ def test_the_suggestions_are_those_of_an_optimizer(cli):
     assert points_of(cli(f"suggest {SQUARE} --known done.csv -n 5")).tolist() == expected
 
 
-def test_a_campaign_may_begin_with_an_empty_sheet(cli):
-    assert len(points_of(cli(f"suggest {SQUARE} -n 4 --known", sheet("done.csv", [])))) == 4
-    assert cli(f"suggest {SQUARE} -n 4 -o next.csv") == (0, "", "")
-    assert Path("next.csv").read_text() == cli(f"suggest {SQUARE} -n 4").out
+def test_a_campaign_from_an_empty_sheet_finds_the_optimum_although_settings_are_rounded(cli):
+    points = []
+    for _ in range(7):
+        sheet("done.csv", points, bowl)
+        points += points_of(cli(f"suggest {SQUARE} --known done.csv -n 4")).round(2).tolist()
+    assert len({*map(tuple, points[:12])}) == 12
+    assert min(bowl(*point) for point in points) < 1e-3
+
+
+@pytest.mark.parametrize("finished", [0, 10])
+def test_experiments_that_are_under_way_are_not_suggested_again(cli, finished):
+    sheet("done.csv", np.random.default_rng(1).random((finished, 2)), bowl)
+    line = f"suggest {SQUARE} --known done.csv -n 3"
+    first = points_of(cli(line))
+    assert cli(f"{line} -o running.csv") == (0, "", "")
+    second = points_of(cli(f"{line} --known running.csv"))
+    assert np.linalg.norm(first[:, None] - second, axis=2).min() > 1e-3
+
+
+def test_a_small_space_is_suggested_once(cli):
+    saved("done.csv", "gas,n,fun\nCO,1,3\nNO,1,\n")
+    line = "suggest --bounds gas=CO,NO --bounds n=1,2,integer --known done.csv -n 4"
+    status, out, err = cli(line)
+    assert (status, sorted(out.split()[1:]), "only 2" in err) == (0, ["CO,2,", "NO,2,"], True)
+    assert "no experiment left" in cli.refusal(line, "--known", saved("more.csv", out))
+
+
+def test_points_outside_narrowed_bounds_inform_the_models(cli):
+    points = np.random.default_rng(1).random((30, 2))
+    sheet("done.csv", points[np.abs(points - [0.35, 0.55]).max(axis=1) > 0.15], bowl)
+    line = "suggest --bounds a=0.2,0.5 --bounds b=0.4,0.7 --known done.csv --seed 1 -n 2"
+    found = points_of(cli(line))
+    assert np.abs(found - [0.35, 0.55]).max() <= 0.15 + 1e-12
+    assert min(bowl(*point) for point in found) < 1e-3
 
 
 def test_every_kind_of_variable_reads_back_and_text_stays_text(cli):
@@ -68,7 +98,7 @@ def test_every_kind_of_variable_reads_back_and_text_stays_text(cli):
     rows = rows_of(finished)
     assert ",".join(rows[0]) == "code,order[0],order[1],order[2],w[0],w[1],gas,cost,time"
     assert {row["code"] for row in rows} <= {"'=A1", "'007"}
-    saved("done.csv", finished.out.replace(",,\n", ",1,2\n"))
+    saved("done.csv", finished.out.replace(",,\n", ",1,2\n", 2))
     assert len(rows_of(cli("suggest p.toml --known done.csv -n 4"))) == 4
 
 

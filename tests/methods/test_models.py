@@ -206,10 +206,9 @@ def test_the_batches_follow_from_the_budget(options, sizes):
 @pytest.mark.parametrize(
     "options",
     [
-        {"maxfev": 301},
-        {"maxfev": 1001, "bounds": [(-5, 5)] * 20},
-        {"maxfev": 300, "bounds": [(-5, 5)] * 31},
-        {"maxfev": 300, "polish": False},
+        {"maxfev": 1200},
+        {"maxfev": 3000, "bounds": [(-5, 5)] * 20},
+        {"maxfev": 300, "models": False},
         {},
     ],
 )

@@ -6,7 +6,7 @@ from mpi.problems import raises
 
 import pyopso
 
-SHORT = {"maxfev": 207, "points": 12, "seed": 1}
+SHORT = {"maxfev": 207, "points": 12, "seed": 1, "models": False}
 NAMED = {"objectives": GOALS, "output_bounds": {"cost": (None, 30)}, **SHORT}
 
 

@@ -47,10 +47,26 @@ Arrays answer(const std::string& name, const Arrays& in) {
     return {system.values, system.vectors};
   }
   if (name == "process") {
-    const GaussianProcess process(in[1], count(0), count(1));
-    return {process.coefficients(process.whiten(in[2])),
-            {process.variance(in[4][0], in[3])},
-            process.precision()};
+    const std::size_t size = count(0);
+    const std::size_t observed = count(1);
+    GaussianProcess process;
+    for (const std::size_t end : {observed / 2, size}) {
+      process.grow(end, [&](std::size_t first, std::size_t added) {
+        Panel columns = as_columns(&in[1][first * size], added, size);
+        columns.resize(first + added);
+        return columns;
+      });
+    }
+    const double deviation = process.deviations({in[4][0]}, as_columns(in[3].data(), 1, size))[0];
+    const std::vector<Panel> panels = process.precision(observed);
+    Vector precision(observed * observed);
+    for (std::size_t i = 0; i < observed; ++i) {
+      for (std::size_t j = 0; j <= i; ++j) {
+        const std::size_t column = j % kPanelWidth;
+        precision[i * observed + j] = panels[j / kPanelWidth][i - (j - column)][column];
+      }
+    }
+    return {process.coefficients(process.whiten(in[2])), {deviation * deviation}, precision};
   }
   if (name == "integrals") {
     Arrays out(2);

@@ -111,6 +111,7 @@ def test_the_signatures_and_the_table_have_the_same_options():
         "bounds"
     }
     keywords -= {"permutations", "subsets", "unordered", "log_integers"}  # Python has kinds.
+    keywords -= {"expensive"}  # It follows from the kind of objective.
     assert set(inspect.signature(pyopso.Optimizer).parameters) == keywords
     assert set(inspect.signature(pyopso.minimize).parameters) == keywords - {
         "maximize",

@@ -16,7 +16,7 @@ from launching import checks_in, require
 import pyopso
 from pyopso.errors import Error
 
-SHORT = {"maxfev": 407, "points": 15, "seed": 3}
+SHORT = {"maxfev": 407, "points": 15, "seed": 3, "models": False}
 NAMED = {"objectives": GOALS, "output_bounds": {"cost": (None, 30)}, **SHORT}
 PROBLEMS = [(curve, BOX, SHORT), (beam, BEAM, NAMED)]
 each_problem = pytest.mark.parametrize(("fun", "bounds", "options"), PROBLEMS)

@@ -28,7 +28,7 @@ def known(source, bounds, integrality=False, **options):
     space = make_space(bounds, None)
     if integrality:
         space.integral = np.array(integrality, bool)
-    return read_known(source, Wanted(space, **options))
+    return read_known(source, Wanted(space, **options), models=False)
 
 
 @pytest.fixture
@@ -262,7 +262,8 @@ def test_a_run_serves_wider_bounds_and_other_choices(tmp_path):
 
 def test_a_pair_takes_the_forms_of_ask_and_tell():
     found = known(([[1, 2], [3, 4]], [5, None], [[-1, 2], [0, -3]]), BOX)
-    np.testing.assert_equal(tuple(found), ([[1, 2], [3, 4]], [5, math.nan], [2, 0], None, ""))
+    np.testing.assert_equal(found[:4], ([[1, 2], [3, 4]], [5, math.nan], [2, 0], None))
+    assert not found.left_out
     assert known(([1, 2], 5), BOX).rows.tolist() == [[1, 2]]
     assert known(([1, 2], [5, 6]), [(0, 5)]).rows.tolist() == [[1], [2]]
     for outputs in ([{"m": 5, "s": 1}, {"m": 6, "s": 2}], {"m": [5, 6], "s": np.array([1, 2])}):

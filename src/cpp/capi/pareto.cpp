@@ -2,6 +2,7 @@
 
 #include "capi/guard.hpp"
 #include "core/methods/pareto/hypervolume.hpp"
+#include "core/methods/policies/policies.hpp"
 #include "core/problem/violation.hpp"
 
 namespace pyopso {
@@ -34,7 +35,10 @@ void FrontView::fill(Optimizer& optimizer, bool observing) {
     if (limits.direction != 0) signs.push_back(limits.direction);
   }
   const std::vector<std::size_t>& told = optimizer.components().told();
-  solutions_ = front->select();
+  solutions_.clear();
+  const Search* search = optimizer.state().main->search();
+  if (settings.problem.noise && search != nullptr) solutions_ = search::estimated_front(*search);
+  if (solutions_.empty()) solutions_ = front->select();
   for (auto* numbers : {&x_, &fun_, &violations_, &outputs_}) numbers->clear();
   details_.clear();
   for (const pareto::Solution& solution : solutions_) {

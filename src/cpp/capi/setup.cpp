@@ -173,21 +173,21 @@ pyopso_error pyopso_add_known(pyopso_optimizer* optimizer, const double* points,
     pyopso::Components components(request.constraints, problem);
     if (!request.output_sizes.empty()) components.learn(request.output_sizes);
     const size_t width = components.told().size();
-    if (width != 0 && told.count != 0 && (told.outputs == nullptr || !components.sized())) {
-      pyopso::refuse(Subject{"known"},
-                     "known must give the bounded outputs of every point, after their sizes");
-    }
+    const size_t dim = request.bounds.dim();
+    const std::vector<double> rows =
+        copy_of(points, pyopso::array_size(told.count, dim, "points"), "points");
     pyopso::GivenPoints known = request.known;
-    const auto add = [&](std::vector<double>& to, const double* numbers, size_t each,
-                         const char* name) {
-      const std::vector<double> more =
-          copy_of(numbers, pyopso::array_size(told.count, each, name), name);
-      to.insert(to.end(), more.begin(), more.end());
-    };
-    add(known.points, points, request.bounds.dim(), "points");
-    add(known.values, told.values, 1, "values");
-    add(known.outputs, told.outputs, width, "outputs");
     for (size_t k = 0; k < told.count; ++k) {
+      const bool pending = told.state(k) == pyopso::Told::kPending;
+      std::vector<double>& to = pending ? known.pending : known.points;
+      to.insert(to.end(), &rows[k * dim], &rows[k * dim] + dim);
+      if (pending) continue;
+      if (width != 0 && (told.outputs == nullptr || !components.sized())) {
+        pyopso::refuse(Subject{"known"},
+                       "known must give the bounded outputs of every point, after their sizes");
+      }
+      known.values.push_back(given(told.values, "values")[k]);
+      for (size_t j = 0; j < width; ++j) known.outputs.push_back(told.outputs[k * width + j]);
       known.violations.push_back(told.violations != nullptr ? told.violations[k] : 0.0);
       const char* details = told.details != nullptr ? told.details(k, told.user) : nullptr;
       known.details.emplace_back(details != nullptr ? details : "");

@@ -286,8 +286,8 @@ typedef struct pyopso_evaluations {
 } pyopso_evaluations;
 
 /* Points that were evaluated before this run. One may be the result, and only such a one is
- * evaluated, by `pyopso_verify`. Those outside the bounds are left out. A resumed run keeps those
- * that it began with. */
+ * evaluated, by `pyopso_verify`. Those outside the bounds only inform the models, and those whose
+ * state is PYOPSO_PENDING are kept away from. A resumed run keeps those that it began with. */
 PYOPSO_API pyopso_error pyopso_add_known(pyopso_optimizer* optimizer, const double* points,
                                          const pyopso_evaluations* evaluations);
 /* Any text that describes the objective, at any time. A checkpoint keeps it, and the result of a

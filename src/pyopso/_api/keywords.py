@@ -63,6 +63,7 @@ class Common(TypedDict, total=False):
     groups: int | Lists | Literal["auto"] | None
     safeguard: bool | None
     polish: bool | None
+    models: bool | None
     noise: bool | None
     minima: int | None
     concurrency: int | Literal["auto", "batch"] | None

@@ -19,13 +19,15 @@ from pyopso._log.file import NotALogError
 from pyopso._log.reader import logged_runs
 from pyopso._log.tables import table_of
 from pyopso._problem.space import Space
-from pyopso._problem.variables import Choice, Real
+from pyopso._problem.variables import Choice, Interval, Real, _log
 from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
 from pyopso._text.table import FrameTable
 from pyopso.errors import Error, InvalidTypeError
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from pyopso._base.types import Floats
 
 _WHOLE_SOURCES = (Evaluations, Result, str, bytes, os.PathLike)
@@ -40,6 +42,10 @@ class Known(NamedTuple):
     violations: Floats
     #: What the function returned for each, if it returns several outputs.
     outputs: list[Mapping[str, Any]] | None
+    #: Those that have no result yet.
+    pending: NDArray[np.bool_]
+    #: Those that the search could have proposed. The others only inform the models.
+    inside: NDArray[np.bool_]
     #: A warning about the points that do not suit the problem, if there are any.
     left_out: str = ""
 
@@ -74,7 +80,15 @@ def _sources(known: Any, wanted: Wanted) -> list[Source]:
     )
 
 
-def _fitted(source: Source, space: Space) -> tuple[Known, list[str]]:
+def _modelled(x: Floats, space: Space) -> NDArray[np.bool_]:
+    """Which values a model has a place for, even beyond the bounds or between two steps."""
+    placed = np.broadcast_to(space.lower < space.upper, x.shape).copy()
+    for _, kind, span in space.parts:
+        placed[:, span] &= isinstance(kind, Interval) and (x[:, span] > 0 if kind.log else True)
+    return placed
+
+
+def _fitted(source: Source, space: Space, *, models: bool) -> tuple[Known, list[str]]:
     """The points that suit the problem, and a description of each kind that does not."""
     x, variables = source.x, list(space.variables.items())
     lower, upper = space.table(np.array([space.lower, space.upper]))
@@ -101,36 +115,45 @@ def _fitted(source: Source, space: Space) -> tuple[Known, list[str]]:
     for why, faults in (source.unsuited or {}).items():
         leave_rows_out(faults, why)
     leave_out(~np.isfinite(x), "without a finite value for every variable")
-    leave_out((x < lower) | (x > upper), "outside the bounds")
+    pending = np.zeros(len(x), np.bool_) if source.pending is None else source.pending
+    informs = _modelled(x, space) & models & ~pending[:, np.newaxis]
+    outside = (x < lower) | (x > upper)
+    leave_out(outside & ~informs, "outside the bounds")
     misfits = space.misfits(np.where(keep[:, np.newaxis], x, 0.0))
     stepped = [getattr(variable, "step", None) is not None for _, variable in variables] or False
-    leave_out(misfits & stepped, "between two steps")
-    leave_out(misfits & (x != np.rint(x)), "with a fraction for an integer")
-    leave_out(misfits, "with an item twice, or a subset out of order")
-    if source.pending is not None:
-        leave_rows_out(source.pending, "without a value")
+    between = misfits & stepped
+    leave_out(between & ~informs, "between two steps")
+    leave_out(misfits & ~between & (x != np.rint(x)), "with a fraction for an integer")
+    leave_out(misfits & ~between, "with an item twice, or a subset out of order")
+    if not models:
+        leave_rows_out(pending, "without a value")
+    inside, outside = ~(outside | between).any(axis=1)[keep], outside[keep]
     values, x = x[keep], space.coordinates(x[keep])
+    for _, kind, span in space.parts:
+        if isinstance(kind, Interval) and kind.log:  # Its coordinates are kept to the bounds.
+            x[:, span] = np.where(outside[:, span], _log(values[:, span]), x[:, span])
     for j, (name, variable) in enumerate(variables):
         if isinstance(variable, Real) and variable.log:
             # The search knows a point again only by the very same coordinates.
             earlier = (source.logarithms or {}).get(name, np.full(len(keep), np.nan))[keep]
-            inside = (earlier >= space.lower[j]) & (earlier <= space.upper[j])
-            exact = np.where(inside, earlier, x[:, j])
+            usable = (earlier >= space.lower[j]) & (earlier <= space.upper[j]) & ~outside[:, j]
+            exact = np.where(usable, earlier, x[:, j])
             x[:, j] = np.where(variable._decode(exact) == values[:, j], exact, x[:, j])
     told = np.zeros(len(keep)) if source.violations is None else source.violations
     outputs = source.outputs and [source.outputs[row] for row in np.flatnonzero(keep).tolist()]
     violations = np.maximum(np.where(np.isnan(told), 0.0, told), 0.0)[keep]
-    return Known(x, source.values[keep], violations, list(outputs or ()) or None), reasons
+    results = source.values[keep], violations, list(outputs or ()) or None
+    return Known(x, *results, pending[keep], inside), reasons
 
 
-def read_known(known: Any, wanted: Wanted) -> Known:
-    """The points that lie in the space."""
+def read_known(known: Any, wanted: Wanted, *, models: bool) -> Known:
+    """The points that lie in the space, and with `models` the others that can inform those."""
     try:
         sources = _sources(known, wanted)
     except Error as error:
         error.option = "known"  # And not "log", if one could not be read.
         raise
-    fitted = [_fitted(source, wanted.space) for source in sources if len(source.x)]
+    fitted = [_fitted(source, wanted.space, models=models) for source in sources if len(source.x)]
     pieces = [piece for piece, _ in fitted]
     reasons = "; ".join(reason for _, some in fitted for reason in some)
     given, kept = sum(len(source.x) for source in sources), sum(len(one.rows) for one in pieces)
@@ -145,5 +168,7 @@ def read_known(known: Any, wanted: Wanted) -> Known:
         np.concatenate([piece.values for piece in pieces]),
         np.concatenate([piece.violations for piece in pieces]),
         [row for piece in pieces for row in piece.outputs or ()] or None,
+        np.concatenate([piece.pending for piece in pieces]),
+        np.concatenate([piece.inside for piece in pieces]),
         reasons and f"known: {given - kept} of its {given} points are left out: {reasons}",
     )

@@ -26,6 +26,7 @@ class DispatchedObjective(Objective):
     def __init__(self, objective: Objective) -> None:
         super().__init__(objective.fun)
         self._objective, self.is_python = objective, objective.is_python
+        self.expensive = objective.expensive
 
     @classmethod
     def of(cls, fun: Any) -> Objective | None:

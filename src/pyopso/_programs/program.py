@@ -331,7 +331,7 @@ class Program:
 
 class ProgramObjective(PythonObjective):
     fun: Program
-    explains_failures = True
+    explains_failures = expensive = True
     _constraints: tuple[Any, ...] = ()
     _warned = False
 

@@ -200,6 +200,10 @@ def set_problem(
     if not spread and _follows_workers(options, calling, place, objective):
         planned = width
     configure(engine, space, {**options, "workers": planned})
+    # Trials that are suggested with no end in sight are experiments or simulations.
+    endless = calling.concurrent and not {"maxfev", "maxiter"} & options.keys()
+    if objective.expensive if objective else endless and not calling.has_workers:
+        engine.set_int("expensive", 1)
     given = {**saved, **options, "jac": options.get("jac")}  # A checkpoint holds only a flag.
     calling = _with_derivatives(engine, space, given, calling, objective)
     if saved.get("jac") and calling.jac is None:

@@ -37,11 +37,12 @@ void check_objectives(const SearchProblem& problem, const Options& options, cons
     refuse(about(Option::kMethod), "method '", method.name, "' does not apply to ",
            several ? "several objectives" : "one objective");
   }
-  for (const Option option :
-       {Option::kObjective, Option::kJac, Option::kLoss, Option::kNoise, Option::kTarget}) {
+  for (const Option option : {Option::kObjective, Option::kJac, Option::kLoss, Option::kTarget}) {
     if (several && !options.at_default(option))
       refuse(about(option), name_of(option), " does not apply to several objectives");
   }
+  if (several && problem.noise && options.has(Option::kPatience))
+    refuse(about(Option::kPatience), "patience does not apply to several objectives with noise");
   if (several && options.count(Option::kPolish, 0) != 0)
     refuse(about(Option::kPolish), "polish does not apply to several objectives");
 }

@@ -30,7 +30,8 @@ enum class Ability : std::uint16_t {
   kConcurrency = 128,
   kNoise = 256,
   kMinima = 512,
-  kAnyWidth = 1024,     // It can give any number of points at once.
+  kAnyWidth = 1024,  // It can give any number of points at once.
+  kModels = 2048,
   kObjectives = 32768,  // It takes several objectives, and no fewer.
 };
 

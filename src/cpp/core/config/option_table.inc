@@ -41,6 +41,8 @@ PYOPSO_OPTION(kSpeeds, "speeds", kSearch, kIslands, real(1e-100, 1e100, "a posit
 PYOPSO_OPTION(kGroups, "groups", kSearch, kGroups, whole(1, kHuge, "").or_lists("a positive whole number, or lists of variable indices").or_word("auto"))
 PYOPSO_OPTION(kSafeguard, "safeguard", kSearch, kGroups, flag())
 PYOPSO_OPTION(kPolish, "polish", kSearch, kNone, flag())
+PYOPSO_OPTION(kModels, "models", kSearch, kModels, flag())
+PYOPSO_OPTION(kExpensive, "expensive", kPolicy, kNone, flag().first_is_default())
 PYOPSO_OPTION(kNoise, "noise", kSearch, kNoise, flag().first_is_default())
 PYOPSO_OPTION(kMinima, "minima", kSearch, kMinima, whole(1, 1000, "a whole number from 1 to 1000"))
 PYOPSO_OPTION(kConcurrency, "concurrency", kSearch, kConcurrency, whole(1, kMaxConcurrency, "a whole number from 1 to 65536").or_word("auto batch"))

@@ -108,6 +108,9 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.constraint_tol = options.real(Option::kConstraintTol, 1e-8);
   problem.seed = options.count(Option::kSeed, 0);
   problem.particles = options.count(Option::kParticles, 0);
+  problem.model_batch = problem.particles;
+  if (options.has(Option::kModels)) problem.models = options.count(Option::kModels, 0) != 0;
+  if (!options.at_default(Option::kExpensive)) problem.cost = Cost::kExpensive;
   problem.latin_hypercube = !options.word<bool>(Option::kInit);
   problem.noise = !options.at_default(Option::kNoise);
   settings.asynchronous = !options.at_default(Option::kAsynchronous);

@@ -52,7 +52,8 @@ void Optimizer::build(const Platform& platform) {
     setup_.identity.known =
         rank_known(request_.known, settings_, components_, *evaluator_, scales_);
   }
-  adopt_known(setup_.identity.known, setup_.settings);
+  if (!request_.saved) setup_.identity.hints = hints_of(request_.known, settings_, components_);
+  adopt_known(setup_.identity.known, setup_.identity.hints, setup_.settings);
   if (request_.saved) {
     // Refuses a size that the file cannot back before allocating it.
     std::size_t numbers = request_.saved->state.common.size() / sizeof(double);
@@ -141,6 +142,7 @@ void Optimizer::check_objective(const Objective& objective) {
          "afresh, or set resume to 'unchecked' to go on from the old values");
   }
   known = digest;
+  if (problem.cost == Cost::kUsual) setup_.settings.problem.cost = Cost::kCompiled;
 }
 
 }  // namespace pyopso

@@ -112,7 +112,7 @@ Terms terms_of(Request& request) {
   Terms terms{digest_of(request.bounds), digest_constraints(request),
               request.saved ? request.saved->checksum : 0,
               digest_of(request.known.points, request.known.values, request.known.violations,
-                        request.known.outputs)};
+                        request.known.outputs, request.known.pending)};
   for_each_option([&](Option option) {
     const Accepts::Shared shared = spec_of(option).accepts.shared;
     if (shared == Accepts::Shared::kNothing || !request.options.has(option)) return;

@@ -27,6 +27,8 @@ using Recorder = std::function<int(const double* rows, std::size_t count, std::s
 struct GivenPoints {
   std::vector<double> points, values, violations, outputs;
   std::vector<std::string> details;
+  // Further points, which have no result yet.
+  std::vector<double> pending;
 };
 
 struct Request {

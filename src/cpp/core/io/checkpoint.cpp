@@ -29,6 +29,8 @@ void head(Serializer& serializer, Checkpoint& checkpoint) {
                               [&] { serializer(identity.constraint_weights); });
   serializer.optional_section("best_outputs", identity.best_has_outputs,
                               [&] { serializer(identity.best_has_outputs); });
+  serializer.optional_section("hints", !identity.hints.empty(),
+                              [&] { serializer(identity.hints); });
   serializer.section("state", [&] { serializer(checkpoint.state.common); });
 }
 

@@ -37,6 +37,7 @@ struct Identity {
   // Whether the best point's outputs are its own. Before release 0.3.0, ranks did not share those
   // of constraint functions.
   bool best_has_outputs = false;
+  Hints hints = {};  // NOLINT(readability-redundant-member-init): it may be left out
 };
 
 struct Checkpoint {

@@ -19,13 +19,13 @@ const std::vector<Method>& methods() {
   using A = Ability;
   constexpr A kGeneral = A::kConstraints | A::kIntegers | A::kConcurrency;
   static const std::vector<Method> table = {
-      {"pareto", kGeneral | A::kObjectives | A::kAnyWidth, pareto::is_default, pareto::configure,
-       pareto::limit, search::make_front},
+      {"pareto", kGeneral | A::kObjectives | A::kAnyWidth | A::kModels | A::kNoise,
+       pareto::is_default, pareto::configure, pareto::limit, search::make_front},
       {"pso", kGeneral | A::kVelocities | A::kIslands | A::kDevice, pso_is_default, configure_pso,
        limit_pso, make_concurrent_pso, make_pso_with_keys},
       {"cooperative", A::kVelocities | A::kGroups | A::kDevice, cooperative_is_default,
        configure_cooperative, limit_cooperative, nullptr, make_cooperative},
-      {"adaptive", kGeneral | A::kOwnPolish | A::kNoise | A::kMinima | A::kAnyWidth,
+      {"adaptive", kGeneral | A::kOwnPolish | A::kNoise | A::kMinima | A::kAnyWidth | A::kModels,
        adaptive_is_default, configure_adaptive, limit_adaptive, search::make_default},
       {"local", kGeneral | A::kOwnPolish, nullptr, configure_local, limit_adaptive,
        search::make_local},

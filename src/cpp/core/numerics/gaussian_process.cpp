@@ -1,56 +1,103 @@
 #include "core/numerics/gaussian_process.hpp"
 
-#include <algorithm>
 #include <utility>
 
-#include "core/numerics/cholesky.hpp"
-
 namespace pyopso::numerics {
+namespace {
 
-GaussianProcess::GaussianProcess(Vector covariance, std::size_t size, std::size_t observed)
-    : size_(size), observed_(observed) {
-  assert(observed <= size);
-  for (const double jitter : {1e-13, 1e-11, 1e-9, 1e-6, 1e-3}) {
-    for (std::size_t i = 0; i < size; ++i) covariance[i * size + i] *= 1.0 + jitter;
-    if (std::optional<Vector> lower = cholesky(covariance, size)) {
-      lower_ = std::move(*lower);
-      return;
+// The share by which the diagonal is raised, to stay above the rounding of the rest.
+constexpr double kJitter = 1e-13;
+constexpr double kIgnored = 1e150;
+
+}  // namespace
+
+void GaussianProcess::substitute(Panel& panel, std::size_t first, std::size_t last) const {
+  for (std::size_t j = first; j < last; ++j) {
+    const Strip known = combine(row(j) + first, panel.data(), j - first);
+    const double scale = 1.0 / row(j)[j];
+    Strip& solved = panel[j - first];
+    for (std::size_t c = 0; c < kPanelWidth; ++c) solved[c] = (solved[c] - known[c]) * scale;
+  }
+}
+
+void GaussianProcess::append(Panel covariances) {
+  substitute(covariances, 0, size_);
+  for (std::size_t column = 0; size_ < covariances.size(); ++column) {
+    const std::size_t j = size_++;
+    lower_.resize(size_ * (size_ + 1) / 2);
+    double* own = &lower_[j * size_ / 2];
+    for (std::size_t k = 0; k < j; ++k) own[k] = covariances[k][column];
+    const double variance = covariances[j][column];
+    const double pivot = variance * (1.0 + kJitter) - dot(own, own, j);
+    if (std::isfinite(pivot) && variance > 0.0 && pivot > -variance) {
+      own[j] = std::sqrt(pivot > 0.5 * kJitter * variance ? pivot : variance);
+    } else {
+      std::fill_n(own, j, 0.0);
+      own[j] = kIgnored;
+    }
+    if (size_ == covariances.size()) break;
+    const Strip known = combine(own, covariances.data(), j);
+    const double scale = 1.0 / own[j];
+    for (std::size_t c = 0; c < kPanelWidth; ++c) {
+      covariances[j][c] = (covariances[j][c] - known[c]) * scale;
     }
   }
-  lower_ = scaled_identity(size, 1.0);
+}
+
+void GaussianProcess::truncate(std::size_t size) {
+  size_ = std::min(size_, size);
+  lower_.resize(size_ * (size_ + 1) / 2);
 }
 
 Vector GaussianProcess::whiten(Vector y) const {
   assert(y.size() <= size_);
-  for (std::size_t j = 0; j < y.size(); ++j) {
-    y[j] = (y[j] - dot(&lower_[j * size_], y.data(), j)) / lower_[j * size_ + j];
-  }
+  for (std::size_t j = 0; j < y.size(); ++j) y[j] = (y[j] - dot(row(j), y.data(), j)) / row(j)[j];
   return y;
 }
 
 Vector GaussianProcess::coefficients(Vector whitened) const {
   assert(whitened.size() <= size_);
   for (std::size_t j = whitened.size(); j-- > 0;) {
-    whitened[j] /= lower_[j * size_ + j];
-    add_scaled(whitened.data(), -whitened[j], &lower_[j * size_], j);
+    whitened[j] /= row(j)[j];
+    add_scaled(whitened.data(), -whitened[j], row(j), j);
   }
   return whitened;
 }
 
-double GaussianProcess::variance(double prior, Vector covariances) const {
-  const Vector whitened = whiten(std::move(covariances));
-  return std::max(0.0, prior - dot(whitened, whitened));
+Strip GaussianProcess::deviations(Strip priors, Panel covariances) const {
+  assert(covariances.size() == size_);
+  substitute(covariances, 0, size_);
+  for (const Strip& whitened : covariances) {
+    for (std::size_t c = 0; c < kPanelWidth; ++c) priors[c] -= whitened[c] * whitened[c];
+  }
+  for (double& variance : priors) variance = std::sqrt(std::max(0.0, variance));
+  return priors;
 }
 
-Vector GaussianProcess::precision() const {
-  const Vector inverse = invert_lower(lower_, size_);
-  Vector product(observed_ * observed_, 0.0);
-  for (std::size_t i = 0; i < observed_; ++i) {
-    for (std::size_t k = i; k < observed_; ++k) {
-      add_scaled(&product[i * observed_], inverse[k * size_ + i], &inverse[k * size_], i + 1);
+std::vector<Panel> GaussianProcess::precision(std::size_t count) const {
+  assert(count <= size_);
+  std::vector<Panel> panels;
+  // Column i of inverse(L), in row i.
+  Vector columns(count * count);
+  for (std::size_t first = 0; first < count; first += kPanelWidth) {
+    Panel& inverse = panels.emplace_back(count - first);
+    const std::size_t width = std::min(kPanelWidth, count - first);
+    for (std::size_t c = 0; c < width; ++c) inverse[c][c] = 1.0;
+    substitute(inverse, first, count);
+    for (std::size_t c = 0; c < width; ++c) {
+      for (std::size_t k = first; k < count; ++k) {
+        columns[(first + c) * count + k] = inverse[k - first][c];
+      }
     }
   }
-  return product;
+  // Row i of the product needs only the rows from i on, so it can take the place of its own.
+  for (std::size_t first = 0; first < count; first += kPanelWidth) {
+    Panel& panel = panels[first / kPanelWidth];
+    for (std::size_t i = first; i < count; ++i) {
+      panel[i - first] = combine(&columns[i * count + i], &panel[i - first], count - i);
+    }
+  }
+  return panels;
 }
 
 }  // namespace pyopso::numerics

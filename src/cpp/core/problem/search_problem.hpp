@@ -44,6 +44,21 @@ struct KnownPoints {
   }
 };
 
+// Further points of the caller's, which only inform the models. None is proposed or can be the
+// result.
+struct Hints {
+  // Results from beyond the bounds, in any order.
+  KnownPoints outside;
+  // Whole points inside the bounds that are being evaluated elsewhere.
+  std::vector<double> pending;
+
+  [[nodiscard]] bool empty() const { return outside.values.empty() && pending.empty(); }
+  void serialize(Serializer& serializer) { serializer(outside, pending); }
+};
+
+// What an evaluation is taken to cost. It decides how long models search.
+enum class Cost : std::uint8_t { kUsual, kCompiled, kExpensive };
+
 struct LinearConstraints;
 
 struct SearchProblem {
@@ -65,12 +80,18 @@ struct SearchProblem {
   // The best of these are in `x0` too. A search that proposes one is answered without an
   // evaluation.
   KnownPoints known;
+  Hints hints;
   double constraint_tol = 0.0;
   std::uint64_t seed = 0;
   // The population that the user asked for, or 0 to leave it to the search.
   std::size_t particles = 0;
   // The most evaluations that may be outstanding, or 0 for one batch at a time.
   std::size_t concurrency = 0;
+  // The points in a batch of the models that the user asked for, or 0.
+  std::size_t model_batch = 0;
+  // Whether to search by models, if the user has said so.
+  std::optional<bool> models;
+  Cost cost = Cost::kUsual;
   bool latin_hypercube = true;
   bool polish = true;
   // The objective is random.

@@ -5,6 +5,7 @@
 
 #include "core/driver/feasibility/output_scales.hpp"
 #include "core/driver/feasibility/screen.hpp"
+#include "core/problem/violation.hpp"
 
 namespace pyopso {
 namespace {
@@ -26,7 +27,41 @@ bool near_a_start(const double* point, const SearchProblem& problem) {
   return false;
 }
 
+// Whether a model of the free variables has a place for the point. It has none for another label.
+bool can_inform(const double* point, const SearchProblem& problem) {
+  for (std::size_t j = 0; j < problem.axes.size(); ++j) {
+    const Axis& axis = problem.axes[j];
+    const bool inside = point[j] == admit(point[j], axis);
+    if (!inside && (axis.unordered || axis.range == 0.0 || !std::isfinite(point[j]))) return false;
+  }
+  return problem.arrangements.empty() && problem.models != false;
+}
+
 }  // namespace
+
+Hints hints_of(const GivenPoints& given, const Settings& settings, const Components& components) {
+  const SearchProblem& problem = settings.problem;
+  const std::size_t dim = settings.dim();
+  const std::vector<std::size_t>& told = components.told();
+  Hints hints;
+  if (!settings.method->can(Ability::kModels)) return hints;
+  for (std::size_t at = 0; at < given.pending.size(); at += dim) {
+    if (!problem.admits(&given.pending[at])) continue;
+    for (std::size_t j = 0; j < dim; ++j) hints.pending.push_back(given.pending[at + j] + 0.0);
+  }
+  for (std::size_t k = 0; k < given.values.size(); ++k) {
+    const double* point = &given.points[k * dim];
+    if (problem.admits(point) || !can_inform(point, problem)) continue;
+    std::vector<double> outputs(components.limits().size(), kNaN);
+    for (std::size_t j = 0; j < told.size(); ++j)
+      outputs[told[j]] = given.outputs[k * told.size() + j];
+    const double violation =
+        std::max(weighted_violation(problem, outputs.data()), given.violations[k]);
+    hints.outside.add({point, point + dim}, {settings.sign * given.values[k], violation},
+                      outputs.data(), outputs.size());
+  }
+  return hints;
+}
 
 KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
                        const Components& components, Evaluator& evaluator, OutputScales& scales) {
@@ -44,6 +79,7 @@ KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
     for (std::size_t j = 0; j < dim; ++j) points.push_back(given.points[k * dim + j] + 0.0);
   }
   if (sources.empty()) {
+    if (!hints_of(given, settings, components).empty()) return {};
     refuse(Subject{"known"}, "none of the ", given.values.size(),
            " points of known lies within the bounds");
   }
@@ -84,7 +120,7 @@ KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
   return known;
 }
 
-void adopt_known(const KnownPoints& known, Settings& settings) {
+void adopt_known(const KnownPoints& known, const Hints& hints, Settings& settings) {
   SearchProblem& problem = settings.problem;
   const std::size_t dim = settings.dim();
   const std::size_t count = known.values.size();
@@ -103,6 +139,12 @@ void adopt_known(const KnownPoints& known, Settings& settings) {
       problem.x0.insert(problem.x0.end(), point, point + dim);
   }
   problem.known = known;
+  const KnownPoints& outside = hints.outside;
+  Serializer::require(problem.admits_all(hints.pending) &&
+                          outside.points.size() == outside.values.size() * dim &&
+                          outside.violations.size() == outside.values.size(),
+                      "known");
+  problem.hints = hints;
 }
 
 void start_from_known(const SearchProblem& problem, Progress& progress) {

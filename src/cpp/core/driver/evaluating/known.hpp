@@ -16,8 +16,11 @@ class Progress;
 KnownPoints rank_known(const GivenPoints& given, const Settings& settings,
                        const Components& components, Evaluator& evaluator, OutputScales& scales);
 
+// The others of them that can inform the models. No constraint function sees those.
+Hints hints_of(const GivenPoints& given, const Settings& settings, const Components& components);
+
 // Gives the problem its known points, and adds a few of the best to its starting points.
-void adopt_known(const KnownPoints& known, Settings& settings);
+void adopt_known(const KnownPoints& known, const Hints& hints, Settings& settings);
 
 // Gives a new run the best of them, and the front that they would make its result.
 void start_from_known(const SearchProblem& problem, Progress& progress);

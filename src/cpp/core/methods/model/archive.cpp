@@ -16,6 +16,13 @@ Vector Archive::admitted(Vector x) const {
   return x;
 }
 
+Vector Archive::random_point(Draws& draws) const {
+  Vector x;
+  x.reserve(dim());
+  for (const Axis& axis : space.axes) x.push_back(within_start(draws.unit(), axis));
+  return admitted(std::move(x));
+}
+
 Limits Archive::reach(std::size_t k, double from) const {
   const Axis& axis = space.axes[k];
   const auto towards = [&](double bound, Bound state) {
@@ -24,9 +31,11 @@ Limits Archive::reach(std::size_t k, double from) const {
   return {towards(axis.low, bounds_[2 * k]), towards(axis.high, bounds_[2 * k + 1])};
 }
 
-bool Archive::contains(const Vector& x) const {
-  return std::any_of(samples.begin(), samples.end(),
-                     [&](const Sample& sample) { return sample.x == x; });
+std::size_t Archive::find(const Vector& x) const {
+  for (std::size_t i = 0; i < size(); ++i) {
+    if (samples[i].x == x) return i;
+  }
+  return kNobody;
 }
 
 double Archive::distance(const Vector& a, const Vector& b) const {
@@ -38,21 +47,19 @@ double Archive::distance(const Vector& a, const Vector& b) const {
   return std::sqrt(sum / static_cast<double>(dim()));
 }
 
-bool Archive::covers_space() const {
-  double points = 1.0;
-  for (const Axis& axis : space.axes) points *= axis.integral ? axis.high - axis.low : kInfinity;
-  return static_cast<double>(size()) >= points;
-}
-
-bool Archive::complete() const {
-  return covers_space() && std::none_of(samples.begin(), samples.end(),
-                                        [](const Sample& sample) { return sample.pending; });
+Indices Archive::pending(std::size_t most) const {
+  Indices latest;
+  most = std::min(most, size() - finished_);
+  for (std::size_t i = size(); latest.size() < most;) {
+    if (samples[--i].pending) latest.push_back(i);
+  }
+  return {latest.rbegin(), latest.rend()};
 }
 
 Indices Archive::ranked() const {
   Indices order;
   for (std::size_t i = 0; i < size(); ++i) {
-    if (!samples[i].pending) order.push_back(i);
+    if (!samples[i].pending && !samples[i].outside) order.push_back(i);
   }
   std::stable_sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
     return better(samples[a].score, samples[b].score, problem.constraint_tol);
@@ -76,7 +83,7 @@ double Archive::shown_violation(const Sample& sample) const {
 }
 
 bool Archive::has_hidden_violation(const Sample& sample) const {
-  return !feasible(sample) && shown_violation(sample) == 0.0;
+  return !sample.outside && !feasible(sample) && shown_violation(sample) == 0.0;
 }
 
 bool Archive::breaks_hidden_constraint(const Sample& sample) const {
@@ -84,14 +91,21 @@ bool Archive::breaks_hidden_constraint(const Sample& sample) const {
   return !seeks_feasibility_ && has_hidden_violation(sample);
 }
 
-double Archive::objective(const Sample& sample) const {
+double Archive::objective(const Sample& sample, std::size_t column) const {
   if (sample.pending || !std::isfinite(sample.score.value)) return kNaN;
+  if (column != kNobody) {
+    if (column >= sample.outputs.size() || !std::isfinite(sample.outputs[column])) return kNaN;
+    return problem.constraints[column].direction < 0 ? -sample.outputs[column]
+                                                     : sample.outputs[column];
+  }
   if (!seeks_feasibility_) return sample.score.value;
   return sample.score.violation < kInfinity ? sample.score.violation : kNaN;
 }
 
 bool Archive::consider(std::size_t i) {
   const Sample& sample = samples[i];
+  ++finished_;
+  if (sample.outside) return false;
   const bool works = std::isfinite(sample.score.value) && sample.score.violation < kInfinity;
   for (std::size_t k = 0; k < dim(); ++k) {
     if (sample.x[k] != space.axes[k].low && sample.x[k] != space.axes[k].high) continue;
@@ -115,14 +129,16 @@ bool Archive::finish(std::size_t i, Score score, Vector outputs) {
 }
 
 void Archive::serialize(Serializer& serializer) {
-  serializer(samples);
+  serializer(samples, disagrees);
   if (!serializer.loading()) return;
   bounds_.assign(bounds_.size(), Bound::kUntried);
   best_ = kNobody;
+  finished_ = 0;
   seeks_feasibility_ = false;
   for (std::size_t i = 0; i < size(); ++i) {
     const Sample& sample = samples[i];
-    Serializer::require(sample.x.size() == dim() && admitted(sample.x) == sample.x &&
+    Serializer::require(sample.x.size() == dim() &&
+                            (sample.outside ? !sample.pending : admitted(sample.x) == sample.x) &&
                             sample.origin <= Origin::kLocalSample &&
                             sample.score.violation >= 0.0 && sample.length >= 0.0,
                         "sample");

@@ -21,6 +21,8 @@ struct Sample {
   bool pending = true;
   // Whether a local search has started from it.
   bool started = false;
+  // A known point that lies outside the bounds. It only informs the models.
+  bool outside = false;
   Score score;
   Vector outputs;
   // For a local point: its distance from the centre, and the gain that the model expected of it.
@@ -28,7 +30,7 @@ struct Sample {
 
   [[nodiscard]] bool local() const { return origin >= Origin::kLocalStep; }
   void serialize(Serializer& serializer) {
-    serializer(x, origin, pending, started, score, outputs, length, expected);
+    serializer(x, origin, pending, started, outside, score, outputs, length, expected);
   }
 };
 
@@ -43,17 +45,22 @@ class Archive {
 
   // The nearest coordinates that the objective may be given.
   [[nodiscard]] Vector admitted(Vector x) const;
+  [[nodiscard]] Vector random_point(Draws& draws) const;
   // How far variable k may go from a value. That is to its bounds, but only most of the way to one
   // on which the objective has always failed, as x log x does at 0.
   [[nodiscard]] Limits reach(std::size_t k, double from) const;
-  [[nodiscard]] bool contains(const Vector& x) const;
+  // The first sample at this point, or kNobody.
+  [[nodiscard]] std::size_t find(const Vector& x) const;
+  [[nodiscard]] bool contains(const Vector& x) const { return find(x) != kNobody; }
   // The root mean square of the differences, each as a share of its variable's range.
   [[nodiscard]] double distance(const Vector& a, const Vector& b) const;
-  // Whether every point of the space is a sample, and whether all have finished too.
-  [[nodiscard]] bool covers_space() const;
-  [[nodiscard]] bool complete() const;
-  // The finished samples, best first.
+  // The finished samples inside the bounds, best first.
   [[nodiscard]] Indices ranked() const;
+  // The latest of the pending samples, in their order.
+  [[nodiscard]] Indices pending(std::size_t most) const;
+  [[nodiscard]] std::size_t finished() const { return finished_; }
+  // Whether the objective is random: so declared, or shown by known points that disagree.
+  [[nodiscard]] bool noisy() const { return problem.noise || disagrees; }
 
   [[nodiscard]] bool feasible(const Sample& sample) const {
     return sample.score.violation <= problem.constraint_tol;
@@ -65,18 +72,20 @@ class Archive {
   // Whether even the best sample has a violation that no component shows.
   [[nodiscard]] bool seeks_feasibility() const { return seeks_feasibility_; }
   // What the models minimise: the violation while that is so, and then the value. NaN if the sample
-  // does not have it.
-  [[nodiscard]] double objective(const Sample& sample) const;
+  // does not have it. With a column, it is the further objective there, with the sign that is
+  // minimised.
+  [[nodiscard]] double objective(const Sample& sample, std::size_t column = kNobody) const;
 
   // Stores the result of a pending sample, and returns whether it is the best so far.
   bool finish(std::size_t i, Score score, Vector outputs);
-  // kNobody until a sample has finished.
+  // kNobody until a sample inside the bounds has finished.
   [[nodiscard]] std::size_t best() const { return best_; }
   void serialize(Serializer& serializer);
 
   const SearchProblem& problem;
   const Subspace space;
   std::vector<Sample> samples;
+  bool disagrees = false;
 
  private:
   [[nodiscard]] double shown_violation(const Sample& sample) const;
@@ -86,7 +95,7 @@ class Archive {
   enum class Bound : std::uint8_t { kUntried, kFails, kWorks };
   // The lower and the upper of each variable.
   std::vector<Bound> bounds_ = std::vector<Bound>(2 * dim());
-  std::size_t best_ = kNobody;
+  std::size_t best_ = kNobody, finished_ = 0;
   bool seeks_feasibility_ = false;
 };
 

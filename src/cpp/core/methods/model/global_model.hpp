@@ -1,6 +1,7 @@
 // A model of the whole space: a Gaussian process with the Matern 5/2 kernel and a length for each
 // variable. An integer with few values may be a choice, whose order means nothing, so a mere
-// difference in it counts as a distance too. The likelihood decides how much each matters.
+// difference in it counts as a distance too. A quadratic trend lets it resolve smooth functions
+// from few points, or through noise. The likelihood decides how much each matters.
 #pragma once
 
 #include <vector>
@@ -10,7 +11,8 @@
 namespace pyopso::model {
 
 // The logarithms of the kernel's parameters, which are carried from one fit to the next: a weight
-// for each variable's squared distance, one for each variable's mismatch, and the noise.
+// for each variable's squared distance, one for each variable's mismatch, one for each part of the
+// trend, and the noise.
 struct KernelParameters {
   explicit KernelParameters(const Archive* archive = nullptr);
   [[nodiscard]] bool fits(const Archive& archive) const;
@@ -23,34 +25,57 @@ struct KernelParameters {
 
 class GlobalModel {
  public:
-  // Improves the parameters by so many steps, the last of which is left for the next fit.
-  GlobalModel(const Archive& archive, Group group, const Indices& members,
+  // Improves the parameters by so many steps, the last of which is left for the next fit. Its doubt
+  // is low at the pending samples too. Keeps a reference to the archive.
+  GlobalModel(const Archive& archive, Group group, const Indices& members, const Indices& pending,
               KernelParameters& parameters, int steps);
 
+  [[nodiscard]] const Group& group() const { return group_; }
   [[nodiscard]] const std::vector<Response>& responses() const { return regression_.responses; }
-  // Of a point with each member.
-  [[nodiscard]] Vector covariances(const Vector& x) const;
-  [[nodiscard]] static double mean(const Response& response, const Vector& covariances) {
-    return dot(response.coefficients.data(), covariances.data(), response.coefficients.size());
-  }
-  // For a response of variance 1.
-  [[nodiscard]] double deviation(const Vector& x, Vector covariances) const;
+  // Appends the mean of each response at up to 16 points. With `deviations`, it also gives the
+  // standard deviation of each, for a response of variance 1.
+  void predict(const std::vector<Vector>& points, Panel& means, Strip* deviations) const;
   // The distance over which the responses change in variable k, as a share of its range.
   [[nodiscard]] double length(std::size_t k) const { return 1.0 / std::sqrt(weights_[k]); }
+  // For each member, by how much its first response exceeds what the others predict of it.
+  [[nodiscard]] Vector held_out_errors() const;
 
  private:
-  // Each coordinate as a share of its range from the middle, and then their mean square.
-  [[nodiscard]] Vector scaled(const Vector& x) const;
-  [[nodiscard]] double squared_distance(const double* a, const double* b) const;
-  [[nodiscard]] double trend(const double* a, const double* b) const;
-  [[nodiscard]] const double* site(std::size_t i) const { return &sites_[i * (dim_ + 1)]; }
-  void improve(const Vector& slopes, KernelParameters& parameters) const;
+  enum Trend : std::uint8_t { kLinear, kQuadratic, kDiagonal, kTrends };
+
+  // Points, row by row. `moves` are shares of the ranges from the middle, and `stretched` those in
+  // units of the lengths. `trend` and `squares` are scaled to a product of about 1 with themselves.
+  struct Sites {
+    Vector moves, stretched, trend, squares, bowls;
+  };
+  // Up to 16 of them, as columns.
+  struct Columns {
+    Panel moves, stretched, trend, squares;
+    Strip bowls;
+  };
+  // Between a site and some columns.
+  struct Pairs {
+    Strip matern, slopes;
+    std::array<Strip, kTrends> trends;
+  };
+
+  void add_site(const Vector& x, Sites& sites) const;
+  [[nodiscard]] Columns columns(const Sites& sites, std::size_t first, std::size_t count) const;
+  [[nodiscard]] Pairs pairs(const Sites& sites, std::size_t i, const Columns& points) const;
+  [[nodiscard]] Strip covariances(const Sites& sites, std::size_t i, const Columns& points) const;
+  void place(const Indices& samples);
+  void improve(KernelParameters& parameters) const;
 
   const Archive& archive_;
-  std::size_t dim_, size_;
+  Group group_;
+  std::size_t dim_;
   Indices choices_;
-  Vector sites_, weights_;
+  Vector weights_;
+  Sites sites_;
   Regression regression_;
 };
+
+// The points of some samples, 16 at a time.
+std::vector<std::vector<Vector>> in_panels(const Archive& archive, const Indices& samples);
 
 }  // namespace pyopso::model

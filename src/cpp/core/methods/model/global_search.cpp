@@ -5,177 +5,169 @@
 #include <utility>
 
 #include "core/methods/model/constants.hpp"
+#include "core/methods/model/front_gain.hpp"
 #include "core/numerics/normal.hpp"
 
 namespace pyopso::model {
 namespace {
 
-// The samples to fit. The best come first. They are thinned, so that the steps of a local search do
-// not crowd out the rest; and if there are too many, the worse ones are taken at even intervals.
-Indices training_set(const Archive& archive, const Indices& ranked) {
-  const auto most = static_cast<std::size_t>(most_points(archive, kMostGlobalPoints));
+// The steps of learning for a first fit to many samples.
+constexpr int kFirstLessons = 20;
+
+// The finished samples, those that matter most first. For a front, those are its members and then
+// the latest, which lie near it.
+Indices by_importance(const Archive& archive) {
+  Indices order;
+  if (archive.problem.several_objectives()) {
+    for (const Belief& member : front_of(readings_of(archive))) order.push_back(member.sample);
+    std::reverse(order.begin(), order.end());
+  }
+  if (order.empty()) {
+    order = archive.ranked();
+  } else {
+    order.resize(std::min(order.size(), static_cast<std::size_t>(kMostGlobalPoints / 4)));
+  }
+  std::vector<bool> listed(archive.size());
+  for (const std::size_t i : order) listed[i] = true;
+  for (std::size_t i = archive.size(); i-- > 0;) {
+    if (!listed[i] && !archive[i].pending) order.push_back(i);
+  }
+  return order;
+}
+
+// The samples to fit. They are thinned, so that the steps of a local search do not crowd out the
+// rest; and if there are too many, the later ones are taken at even intervals.
+Indices training_set(const Archive& archive, const Indices& order) {
+  const auto most = static_cast<std::size_t>(archive.noisy() ? kNoisyGlobalPoints
+                                             : archive.problem.several_objectives()
+                                                 ? kMostGlobalPoints
+                                                 : most_points(archive, kMostGlobalPoints));
   Indices chosen;
-  for (std::size_t rank = 0; rank < ranked.size() && chosen.size() < most;) {
-    const Sample& sample = archive[ranked[rank]];
-    const bool crowded = std::any_of(chosen.begin(), chosen.end(), [&](std::size_t i) {
-      return sample.local() && archive.distance(sample.x, archive[i].x) < 2 * kGlobalSpacing;
-    });
-    if (!crowded) chosen.push_back(ranked[rank]);
+  for (std::size_t rank = 0; rank < order.size() && chosen.size() < most;) {
+    const Sample& sample = archive[order[rank]];
+    const bool crowded = sample.local() && !archive.noisy() &&
+                         std::any_of(chosen.begin(), chosen.end(), [&](std::size_t i) {
+                           return archive.distance(sample.x, archive[i].x) < 2 * kGlobalSpacing;
+                         });
+    if (!crowded) chosen.push_back(order[rank]);
     const std::size_t room = std::max<std::size_t>(most - chosen.size(), 1);
     rank += crowded || 2 * chosen.size() < most
                 ? 1
-                : std::max<std::size_t>((ranked.size() - rank) / room, 1);
-  }
-  const std::size_t with_pending = chosen.size() + static_cast<std::size_t>(kMostPending);
-  for (std::size_t i = archive.size(); i-- > 0 && chosen.size() < with_pending;) {
-    if (archive[i].pending) chosen.push_back(i);
+                : std::max<std::size_t>((order.size() - rank) / room, 1);
   }
   return chosen;
 }
 
-class Acquisition {
- public:
-  Acquisition(const Archive& archive, const Indices& samples,
-              std::vector<KernelParameters>& parameters, int steps) {
-    for (std::size_t g = 0; g < kGroups; ++g) {
-      const auto group = static_cast<Group>(g);
-      const Indices fitted = members(archive, group, samples);
-      if (fitted.empty()) continue;
-      models_.emplace_back(archive, group, fitted, parameters[g], steps);
-      if (group != Group::kObjective) continue;
-      has_objective_ = true;
-      const Response& response = models_[0].responses()[0];
-      const Sample& best = archive[fitted[0]];
-      if (archive.feasible(best) || archive.seeks_feasibility()) {
-        incumbent_ = GlobalModel::mean(response, models_[0].covariances(best.x));
-      }
+// The search for an improvement on one sample, or on none. The samples are the best first.
+Climb improvement_on(std::size_t incumbent, const Archive& archive, const Forecast& forecast,
+                     const Indices& samples, Draws& draws) {
+  const bool feasible = incumbent != kNobody && forecast.objectives() != 0 &&
+                        !std::isnan(archive.objective(archive[incumbent])) &&
+                        (archive.feasible(archive[incumbent]) || archive.seeks_feasibility());
+  double bar = feasible ? forecast.at({archive[incumbent].x}).means[0][0] : kNaN;
+  // With only samples outside the bounds, the bar is the best of those, which the warp maps to 0.
+  if (incumbent == kNobody && !samples.empty()) bar = 0.0;
+  Climb task;
+  task.panels = kGlobalPanels;
+  task.criterion = [&forecast, bar](const std::vector<Vector>& points) {
+    const Outlook outlook = forecast.at(points);
+    Strip values = outlook.log_feasible;
+    for (std::size_t c = 0; c < points.size() && forecast.objectives() != 0; ++c) {
+      // With no feasible point to improve on, this only keeps pending points apart.
+      const double spread = outlook.spreads[0][c];
+      values[c] += logarithm(spread);
+      if (!std::isnan(bar))
+        values[c] += log_expected_improvement((bar - outlook.means[0][c]) / spread);
     }
-  }
-
-  [[nodiscard]] double length(std::size_t k) const {
-    return models_.empty() ? 1.0 : models_[0].length(k);
-  }
-
-  // Its logarithm, or anything up to `to_beat` if it is no more than that.
-  [[nodiscard]] double operator()(const Vector& x, double to_beat) const {
-    double sum = 0.0;
-    for (std::size_t m = 0; m < models_.size(); ++m) {
-      const Vector covariances = models_[m].covariances(x);
-      const double deviation = std::max(models_[m].deviation(x, covariances), 1e-6);
-      for (const Response& response : models_[m].responses()) {
-        const double mean = GlobalModel::mean(response, covariances);
-        const double spread =
-            deviation * (response.variance > 0.0 ? std::sqrt(response.variance) : 1.0);
-        if (m == 0 && has_objective_) {
-          // With no feasible point to improve on, this only keeps pending points apart.
-          sum += logarithm(spread);
-          if (!std::isnan(incumbent_))
-            sum += log_expected_improvement((incumbent_ - mean) / spread);
-        } else {
-          const Limits& limits = response.limits;
-          const double slack = std::max(0.0, kEqualityBand - 0.5 * (limits.high - limits.low));
-          sum += log_normal_between((limits.low - slack - mean) / spread,
-                                    (limits.high + slack - mean) / spread);
-        }
-      }
-      // The terms after the objective's can only lower it.
-      if (sum <= to_beat) break;
-    }
-    return sum;
-  }
-
- private:
-  std::vector<GlobalModel> models_;
-  bool has_objective_ = false;
-  double incumbent_ = kNaN;
-};
-
-// Changes some of the variables, each by about `scale` of its length.
-Vector mutated(const Archive& archive, const Acquisition& acquisition, Vector x, double scale,
-               Draws& draws) {
-  const std::size_t surely = draws.index(x.size());
-  const double chance = draws.unit();
-  for (std::size_t k = 0; k < x.size(); ++k) {
-    if (k != surely && draws.unit() >= chance) continue;
-    const Axis& axis = archive.space.axes[k];
-    const double move = scale * std::min(acquisition.length(k), 1.0) * axis.range * draws.normal();
-    if (axis.unordered) {
-      if (k == surely || draws.unit() < scale) x[k] = within_start(draws.unit(), axis);
-    } else if (!axis.integral || k != surely) {
-      const Limits reach = archive.reach(k, x[k]);
-      x[k] = clamp(x[k] + move, reach.low, reach.high);
-    } else if (axis.range <= kMostLevels && draws.unit() < 0.5) {
-      x[k] = within_start(draws.unit(), axis);
-    } else {
-      x[k] += move + (move < 0.0 ? -0.5 : 0.5);
-    }
-  }
-  return x;
-}
-
-// Whether a sample has the same integers and almost the same continuous variables.
-bool beside_sample(const Archive& archive, const Vector& x) {
-  return std::any_of(archive.samples.begin(), archive.samples.end(), [&](const Sample& sample) {
-    for (std::size_t k = 0; k < x.size(); ++k) {
-      const Axis& axis = archive.space.axes[k];
-      if (std::fabs(x[k] - sample.x[k]) > (axis.integral ? 0.0 : kGlobalSpacing * axis.range)) {
-        return false;
-      }
-    }
-    return true;
-  });
+    return values;
+  };
+  if (samples.empty()) return task;
+  task.parent = [&] {
+    const double share = square(square(draws.unit())) * 0.5;
+    return archive[samples[static_cast<std::size_t>(share * static_cast<double>(samples.size()))]]
+        .x;
+  };
+  return task;
 }
 
 }  // namespace
 
-std::optional<Sample> GlobalSearch::propose(Draws& draws) {
-  if (archive_.covers_space()) return std::nullopt;
-  const Indices ranked = archive_.ranked();
-  const Indices samples = training_set(archive_, ranked);
-  // Small fits are cheap, and they have the most to learn.
-  const int steps = ranked.size() == fitted_ ? 0
-                    : samples.size() <= 32   ? 4
-                    : samples.size() <= 64   ? 2
-                                             : 1;
-  fitted_ = ranked.size();
-  const Acquisition acquisition(archive_, samples, parameters_, steps);
+// Small fits are cheap, and they have the most to learn. So has one that gets many results at once.
+int GlobalSearch::learning_steps(std::size_t samples) const {
+  if (archive_.finished() == fitted_) return 0;
+  if (fitted_ == 0 && archive_.finished() > 2 * archive_.dim() + 2) return kFirstLessons;
+  const int usual = samples <= 32 ? 4 : samples <= 64 ? 2 : 1;
+  return archive_.problem.several_objectives() ? 2 * usual : usual;
+}
 
-  std::optional<Sample> best;
-  double highest = -kInfinity;
-  const auto consider = [&](Vector x) {
-    x = archive_.admitted(std::move(x));
-    const double value = acquisition(x, highest);
-    if ((best && !(value > highest)) || beside_sample(archive_, x)) return;
-    best.emplace();
-    best->origin = Origin::kGlobal;
-    best->x = std::move(x);
-    highest = std::isnan(value) ? -kInfinity : value;
-  };
-  const auto finished = static_cast<double>(count_finished(archive_, samples));
-  // A fifth are uniform, two fifths lie near good samples, and the rest climb from the best.
-  for (int candidate = 0; candidate < kGlobalCandidates; ++candidate) {
-    const double progress = candidate / kGlobalCandidates;
-    if (progress < 0.2 || ranked.empty() || (progress >= 0.6 && !best)) {
-      Vector x(archive_.dim());
-      for (std::size_t k = 0; k < x.size(); ++k) {
-        x[k] = within_start(draws.unit(), archive_.space.axes[k]);
-      }
-      consider(std::move(x));
-    } else if (progress < 0.6) {
-      const double share = square(square(draws.unit())) * 0.5;
-      const Vector& parent = archive_[samples[static_cast<std::size_t>(share * finished)]].x;
-      consider(mutated(archive_, acquisition, parent, exponential(-3.0 * draws.unit()), draws));
-    } else if (best) {
-      consider(
-          mutated(archive_, acquisition, best->x, exponential(-1.0 - 3.0 * draws.unit()), draws));
+void GlobalSearch::choose_leader(const Forecast& forecast, const Indices& samples) {
+  if (forecast.objectives() == 0) return;
+  Indices rivals;
+  if (leader_ != kNobody) rivals.push_back(leader_);
+  for (const std::size_t i : samples) {
+    const Sample& sample = archive_[i];
+    if (!sample.outside && archive_.feasible(sample) && !std::isnan(archive_.objective(sample)))
+      rivals.push_back(i);
+  }
+  double least = kInfinity;
+  std::size_t at = 0;
+  const std::size_t holder = leader_;
+  for (const std::vector<Vector>& points : in_panels(archive_, rivals)) {
+    const Outlook outlook = forecast.at(points);
+    for (std::size_t c = 0; c < points.size(); ++c, ++at) {
+      const double doubt = rivals[at] == holder ? 0.0 : kDoubt * outlook.spreads[0][c];
+      const bool likely = outlook.log_feasible[c] > logarithm(rivals[at] == holder ? 0.02 : 0.8);
+      if (!likely || !(outlook.means[0][c] + doubt < least)) continue;
+      least = outlook.means[0][c] + doubt;
+      leader_ = rivals[at];
     }
   }
-  return best;
+}
+
+std::optional<Vector> GlobalSearch::propose(Draws& draws) {
+  const Indices samples = training_set(archive_, by_importance(archive_));
+  const int steps = learning_steps(samples.size());
+  fitted_ = archive_.finished();
+  const Forecast forecast(archive_, samples, parameters_, steps);
+  if (archive_.problem.several_objectives()) {
+    const std::vector<Belief> front = front_of(
+        archive_.noisy() ? feasible_beliefs(archive_, forecast, samples) : readings_of(archive_));
+    if (!front.empty() && front[0].objectives.size() == forecast.objectives())
+      return climb(archive_, forecast, front_gain(archive_, forecast, front, draws), draws);
+  } else if (archive_.noisy()) {
+    choose_leader(forecast, samples);
+  }
+  const std::size_t incumbent = leader_ != kNobody ? leader_ : archive_.best();
+  return climb(archive_, forecast, improvement_on(incumbent, archive_, forecast, samples, draws),
+               draws);
+}
+
+std::optional<Vector> GlobalSearch::propose_in(const Branch& branch, Draws& draws) const {
+  Indices own;
+  for (const std::size_t i : archive_.ranked()) {
+    if (archive_[i].x[branch.variable] == branch.label) own.push_back(i);
+  }
+  own = training_set(archive_, own);
+  std::vector<KernelParameters> parameters;
+  const Forecast forecast(archive_, own, parameters, own.size() <= 32 ? 8 : 3);
+  Climb task = improvement_on(own.empty() ? kNobody : own[0], archive_, forecast, own, draws);
+  task.branch = branch;
+  return climb(archive_, forecast, task, draws);
+}
+
+std::vector<Belief> beliefs_about(const Archive& archive) {
+  const Indices order = by_importance(archive);
+  std::vector<KernelParameters> parameters;
+  const Forecast forecast(archive, training_set(archive, order), parameters, kFirstLessons);
+  return feasible_beliefs(archive, forecast, order);
 }
 
 void GlobalSearch::serialize(Serializer& serializer) {
-  serializer(parameters_, fitted_);
-  Serializer::require(parameters_.size() == kGroups, "kernel");
+  serializer(parameters_, fitted_, leader_);
+  Serializer::require(
+      leader_ == kNobody ||
+          (leader_ < archive_.size() && !archive_[leader_].pending && !archive_[leader_].outside),
+      "leader");
   for (const KernelParameters& parameters : parameters_) {
     Serializer::require(parameters.fits(archive_), "kernel");
   }

@@ -14,40 +14,9 @@ constexpr double kLogWeightRange = 24;
 // The most that one fit changes it.
 constexpr double kLogWeightStep = 3;
 
-Vector times(const Vector& matrix, const Vector& vector) {
-  Vector product(vector.size());
-  for (std::size_t k = 0; k < product.size(); ++k) {
-    product[k] = dot(&matrix[k * vector.size()], vector.data(), vector.size());
-  }
-  return product;
-}
+double far_noise(double radius) { return square(square(square(radius))); }
 
 }  // namespace
-
-Vector Frame::coordinates(const Archive& archive, const Vector& x) const {
-  Vector moves(dim());
-  for (std::size_t k = 0; k < dim(); ++k) {
-    const std::size_t at = moving[k];
-    moves[k] = clamp((x[at] - center[at]) / archive.space.axes[at].range, -1e15, 1e15);
-  }
-  return times(inverse, moves);
-}
-
-Vector Frame::point(const Archive& archive, const Vector& z) const {
-  const Vector moves = times(axes, z);
-  Vector x = center;
-  for (std::size_t k = 0; k < dim(); ++k) {
-    const Axis& axis = archive.space.axes[moving[k]];
-    double& value = x[moving[k]];
-    const Limits reach = archive.reach(moving[k], value);
-    value += moves[k] * axis.range;
-    // A step to a bound misses it by its rounding.
-    const double rounding = 1e-11 * largest(moves.data(), dim()) * axis.range;
-    if (value - reach.low < rounding) value = reach.low;
-    if (reach.high - value < rounding) value = reach.high;
-  }
-  return archive.admitted(std::move(x));
-}
 
 Vector LocalModel::first_weights() {
   return {kPriorConstant, kPriorLinear, kPriorBowl,  kPriorDiagonal, kPriorQuadratic,
@@ -60,79 +29,144 @@ bool LocalModel::are_weights(const Vector& log_weights) {
                      [](double weight) { return std::fabs(weight) <= kLogWeightRange; });
 }
 
-LocalModel::Site LocalModel::site_at(Vector z) const {
-  Site site{{}, times(directions_, z), Vector(dim_), std::sqrt(dot(z, z))};
-  for (std::size_t k = 0; k < dim_; ++k) site.squares[k] = square(site.moves[k]);
-  site.z = std::move(z);
-  return site;
+void LocalModel::add_site(const Vector& z, Sites& sites) const {
+  sites.z.insert(sites.z.end(), z.begin(), z.end());
+  for (const double move : times(directions_, z)) sites.squares.push_back(square(move));
+  sites.radii.push_back(std::sqrt(dot(z, z)));
 }
 
-// The spline's covariance is |a - b|^3, given its value and slope at the centre.
-inline LocalModel::Terms LocalModel::terms(const Site& a, const Site& b) {
-  const double t = dot(a.z, b.z);
-  const double aa = square(a.radius);
-  const double bb = square(b.radius);
-  const double apart = std::sqrt(std::max(0.0, aa + bb - 2.0 * t));
-  const double spline =
-      apart * apart * apart - aa * a.radius - bb * b.radius + 3.0 * (a.radius + b.radius) * t;
-  return {1.0, t, aa * bb, dot(a.squares, b.squares), t * t, t * t * t, spline, 0.0, 0.0};
+LocalModel::Columns LocalModel::columns(const Sites& sites, std::size_t first,
+                                        std::size_t count) const {
+  return {as_columns(&sites.z[first * dim_], count, dim_),
+          as_columns(&sites.squares[first * dim_], count, dim_),
+          as_columns(&sites.radii[first], count, 1)[0]};
 }
 
-double LocalModel::weighted(const Terms& terms) const {
-  return dot(weights_.data(), terms.data(), kTerms);
+// For two points with this inner product, that of their squares, and the radii a and b. The
+// spline's covariance is their distance cubed, given its value and slope at the origin.
+inline LocalModel::Terms LocalModel::terms(double product, double squares, double a, double b) {
+  const double t = product;
+  const double apart = std::sqrt(greatest(a * a + b * b - 2.0 * t, 0.0));
+  const double spline = apart * apart * apart - (a * a * a + b * b * b) + 3.0 * (a + b) * t;
+  return {1.0, t, square(a * b), squares, t * t, t * t * t, spline};
 }
 
-LocalModel::LocalModel(const Archive& archive, Group group, const Indices& members,
-                       const Frame& frame, Vector& log_weights, bool learn)
-    : dim_(frame.dim()), directions_(frame.axes) {
-  for (std::size_t k = 0; k < dim_; ++k) {
-    const double length = norm(&directions_[k * dim_], dim_);
-    for (std::size_t j = 0; j < dim_; ++j) directions_[k * dim_ + j] /= length;
+inline double LocalModel::weighted(const Terms& terms) const {
+  double sum = 0.0;
+  for (std::size_t term = 0; term < kNoise; ++term) sum += weights_[term] * terms[term];
+  return sum;
+}
+
+Panel LocalModel::covariances(const Columns& points, std::size_t sites) const {
+  Panel all(sites);
+  for (std::size_t i = 0; i < sites; ++i) {
+    const Strip products = combine(&sites_.z[i * dim_], points.z.data(), dim_);
+    const Strip squares = combine(&sites_.squares[i * dim_], points.squares.data(), dim_);
+    const double radius = sites_.radii[i];
+    Strip row;
+    for (std::size_t c = 0; c < kPanelWidth; ++c) {
+      row[c] = weighted(terms(products[c], squares[c], radius, points.radii[c]));
+    }
+    all[i] = row;
   }
-  for (const std::size_t i : members) {
-    sites_.push_back(site_at(frame.coordinates(archive, archive[i].x)));
-  }
-  const std::size_t size = sites_.size();
-  for (std::size_t term = 0; term < kTerms; ++term) weights_[term] = exponential(log_weights[term]);
-  std::vector<Terms> pairs;
-  pairs.reserve(learn ? size * (size + 1) / 2 : 0);
-  Vector covariance(size * size);
-  for (std::size_t i = 0; i < size; ++i) {
-    for (std::size_t j = 0; j <= i; ++j) {
-      Terms pair = terms(sites_[i], sites_[j]);
-      if (i == j) {
-        pair[kNoise] = 1.0;
-        pair[kFarNoise] = square(square(square(sites_[i].radius)));
-      }
-      covariance[i * size + j] = weighted(pair);
-      if (learn) pairs.push_back(pair);
+  return all;
+}
+
+void LocalModel::place(const Indices& samples) {
+  regression_.process.truncate(members_.size());
+  sites_.z.resize(members_.size() * dim_);
+  sites_.squares.resize(members_.size() * dim_);
+  sites_.radii.resize(members_.size());
+  for (const std::size_t i : samples) add_site(frame_.coordinates(archive_, archive_[i].x), sites_);
+  regression_.process.grow(sites_.radii.size(), [&](std::size_t first, std::size_t count) {
+    Panel all = covariances(columns(sites_, first, count), first + count);
+    for (std::size_t c = 0; c < count; ++c) {
+      all[first + c][c] += noise() + weights_[kFarNoise] * far_noise(sites_.radii[first + c]);
+    }
+    return all;
+  });
+}
+
+void LocalModel::sum_squares() {
+  square_sums_.clear();
+  for (const Response& response : responses()) {
+    Vector& sum = square_sums_.emplace_back(dim_, 0.0);
+    for (std::size_t i = 0; i < members_.size(); ++i) {
+      add_scaled(sum.data(), response.coefficients[i], &sites_.squares[i * dim_], dim_);
     }
   }
-  regression_.fit(archive, group, members, std::move(covariance), kLocalWarpPenalty);
-  if (learn && !flat()) improve_weights(pairs, log_weights);
 }
+
+LocalModel::LocalModel(const Archive& archive, const Frame& frame, Group group,
+                       const Indices& members, const Vector& log_weights)
+    : archive_(archive),
+      frame_(frame),
+      group_(std::move(group)),
+      dim_(frame.dim()),
+      directions_(frame.axes) {
+  const std::size_t width = frame.turned() ? dim_ : 1;
+  for (std::size_t k = 0; k < dim_; ++k) {
+    const double length = norm(&directions_[k * width], width);
+    for (std::size_t j = 0; j < width; ++j) directions_[k * width + j] /= length;
+  }
+  for (std::size_t term = 0; term < kTerms; ++term) weights_[term] = exponential(log_weights[term]);
+  place(members);
+  members_ = members;
+  regression_.fit(archive, group_, members_,
+                  archive.noisy() ? kNoisyWarpPenalty : kLocalWarpPenalty);
+  sum_squares();
+}
+
+void LocalModel::add(const Indices& samples) {
+  Indices added;
+  for (const std::size_t i : samples) {
+    if (belongs(archive_, group_, archive_[i])) added.push_back(i);
+  }
+  if (added.empty()) return;
+  place(added);
+  members_.insert(members_.end(), added.begin(), added.end());
+  regression_.update(archive_, group_, members_);
+  sum_squares();
+}
+
+void LocalModel::await(const Indices& pending) { place(pending); }
 
 // One step of the fixed-point iteration in MacKay, "Bayesian interpolation": each weight is
 // multiplied by what its term explains, over the degrees of freedom that it takes.
-void LocalModel::improve_weights(const std::vector<Terms>& pairs, Vector& log_weights) const {
-  const std::size_t size = regression_.process.observed();
-  const Vector scatter = regression_.scatter();
-  const Vector precision = regression_.process.precision();
-  Terms explained{};
-  Terms freedom{};
-  const Terms* pair = pairs.data();
-  for (std::size_t i = 0; i < size; ++i) {
-    for (std::size_t j = 0; j <= i; ++j, ++pair) {
-      const double both = i == j ? 1.0 : 2.0;
-      add_scaled(explained.data(), both * scatter[i * size + j], pair->data(), kTerms);
-      add_scaled(freedom.data(), both * precision[i * size + j], pair->data(), kTerms);
+void LocalModel::learn(Vector& log_weights) const {
+  if (flat()) return;
+  std::array<Strip, kTerms> explained{};
+  std::array<Strip, kTerms> freedom{};
+  regression_.for_each_panel([&](std::size_t first, const Panel& scatter, const Panel& precision) {
+    const std::size_t count = std::min(kPanelWidth, scatter.size());
+    const Columns points = columns(sites_, first, count);
+    for (std::size_t row = 0; row < scatter.size(); ++row) {
+      const std::size_t i = first + row;
+      const Strip products = combine(&sites_.z[i * dim_], points.z.data(), dim_);
+      const Strip squares = combine(&sites_.squares[i * dim_], points.squares.data(), dim_);
+      const Strip own = scatter[row];
+      const Strip inverse = precision[row];
+      const double radius = sites_.radii[i];
+      for (std::size_t c = 0; c < kPanelWidth; ++c) {
+        const Terms pair = terms(products[c], squares[c], radius, points.radii[c]);
+        for (std::size_t term = 0; term < kNoise; ++term) {
+          explained[term][c] += own[c] * pair[term];
+          freedom[term][c] += inverse[c] * pair[term];
+        }
+      }
     }
-  }
+    for (std::size_t c = 0; c < count; ++c) {
+      explained[kNoise][c] += scatter[c][c];
+      freedom[kNoise][c] += precision[c][c];
+      explained[kFarNoise][c] += scatter[c][c] * far_noise(points.radii[c]);
+      freedom[kFarNoise][c] += precision[c][c] * far_noise(points.radii[c]);
+    }
+  });
   const Vector prior = first_weights();
   for (std::size_t term = 0; term < kTerms; ++term) {
     const double pull = kWeightPull * (prior[term] - log_weights[term]);
-    const double up = std::max(0.0, weights_[term] * explained[term]) + std::max(0.0, pull);
-    const double down = std::max(0.0, weights_[term] * freedom[term]) + std::max(0.0, -pull);
+    const double up = std::max(0.0, weights_[term] * total(explained[term])) + std::max(0.0, pull);
+    const double down = std::max(0.0, weights_[term] * total(freedom[term])) + std::max(0.0, -pull);
     const double ratio = (up + kWeightDamping) / (down + kWeightDamping);
     if (!(ratio > 0.0 && ratio < kInfinity)) continue;
     log_weights[term] += clamp(logarithm(ratio), -kLogWeightStep, kLogWeightStep);
@@ -144,51 +178,61 @@ void LocalModel::improve_weights(const std::vector<Terms>& pairs, Vector& log_we
 }
 
 void LocalModel::predict(const Vector& z, Vector& values, Vector* gradients) const {
-  const Site here = site_at(z);
-  const std::size_t size = regression_.process.observed();
+  const std::size_t size = members_.size();
+  const double radius = std::sqrt(dot(z, z));
+  const double per_radius = radius > 0.0 ? 1.0 / radius : 0.0;
   // The gradient of the covariance with site i is along[i] z_i + outward[i] z, and the diagonal's.
   Vector covariances(size);
   Vector along(size);
   Vector outward(size);
+  for (std::size_t i = 0; i < size; ++i) along[i] = dot(z.data(), &sites_.z[i * dim_], dim_);
+  const std::array<double, kTerms> w = weights_;
   for (std::size_t i = 0; i < size; ++i) {
-    const Site& site = sites_[i];
-    const Terms all = terms(here, site);
-    covariances[i] = weighted(all);
-    if (gradients == nullptr) continue;
-    const double t = all[kLinear];
-    const double apart =
-        std::sqrt(std::max(0.0, square(here.radius) + square(site.radius) - 2.0 * t));
-    along[i] = weights_[kLinear] + (2.0 * weights_[kQuadratic] + 3.0 * weights_[kCubic] * t) * t +
-               3.0 * weights_[kSpline] * (here.radius + site.radius - apart);
-    outward[i] = 2.0 * weights_[kBowl] * square(site.radius) +
-                 3.0 * weights_[kSpline] *
-                     (apart - here.radius + (here.radius > 0.0 ? t / here.radius : 0.0));
+    const double t = along[i];
+    const double other = sites_.radii[i];
+    const double apart = std::sqrt(greatest(radius * radius + other * other - 2.0 * t, 0.0));
+    covariances[i] = weighted(terms(t, 0.0, radius, other));
+    along[i] = w[kLinear] + (2.0 * w[kQuadratic] + 3.0 * w[kCubic] * t) * t +
+               3.0 * w[kSpline] * (radius + other - apart);
+    outward[i] =
+        2.0 * w[kBowl] * square(other) + 3.0 * w[kSpline] * (apart - radius + t * per_radius);
   }
-  for (const Response& response : responses()) {
-    const Vector& a = response.coefficients;
-    values.push_back(dot(a, covariances));
+  const Vector moves = times(directions_, z);
+  for (std::size_t r = 0; r < responses().size(); ++r) {
+    const Vector& a = responses()[r].coefficients;
+    Vector pulls = times(square_sums_[r], moves);
+    values.push_back(dot(a, covariances) + w[kDiagonal] * dot(pulls, moves));
     if (gradients == nullptr) continue;
     gradients->resize(gradients->size() + dim_, 0.0);
     double* gradient = &(*gradients)[gradients->size() - dim_];
-    Vector squares(dim_, 0.0);
     for (std::size_t i = 0; i < size; ++i) {
-      add_scaled(gradient, a[i] * along[i], sites_[i].z.data(), dim_);
-      add_scaled(squares.data(), a[i], sites_[i].squares.data(), dim_);
+      add_scaled(gradient, a[i] * along[i], &sites_.z[i * dim_], dim_);
     }
     add_scaled(gradient, dot(a, outward), z.data(), dim_);
-    for (std::size_t k = 0; k < dim_; ++k) {
-      add_scaled(gradient, 2.0 * weights_[kDiagonal] * squares[k] * here.moves[k],
-                 &directions_[k * dim_], dim_);
+    if (!frame_.turned()) add_scaled(gradient, 2.0 * w[kDiagonal], pulls.data(), dim_);
+    for (std::size_t k = 0; frame_.turned() && k < dim_; ++k) {
+      add_scaled(gradient, 2.0 * w[kDiagonal] * pulls[k], &directions_[k * dim_], dim_);
     }
   }
 }
 
-double LocalModel::deviation(const Vector& z) const {
-  const Site here = site_at(z);
-  Vector covariances(sites_.size());
-  for (std::size_t i = 0; i < sites_.size(); ++i) covariances[i] = weighted(terms(here, sites_[i]));
-  return std::sqrt(
-      regression_.process.variance(weighted(terms(here, here)), std::move(covariances)));
+void LocalModel::predict(const std::vector<Vector>& points, Panel& values,
+                         Strip* deviations) const {
+  Sites here;
+  for (const Vector& z : points) add_site(z, here);
+  Panel all = covariances(columns(here, 0, points.size()),
+                          deviations != nullptr ? sites_.radii.size() : members_.size());
+  for (const Response& response : responses()) {
+    values.push_back(combine(response.coefficients.data(), all.data(), members_.size()));
+  }
+  if (deviations == nullptr) return;
+  Strip priors{};
+  for (std::size_t c = 0; c < points.size(); ++c) {
+    const double* squares = &here.squares[c * dim_];
+    const double radius = here.radii[c];
+    priors[c] = weighted(terms(square(radius), dot(squares, squares, dim_), radius, radius));
+  }
+  *deviations = regression_.process.deviations(priors, std::move(all));
 }
 
 }  // namespace pyopso::model

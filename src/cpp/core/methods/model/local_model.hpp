@@ -5,24 +5,10 @@
 #include <array>
 #include <vector>
 
+#include "core/methods/model/frame.hpp"
 #include "core/methods/model/regression.hpp"
 
 namespace pyopso::model {
-
-// The coordinates z of a trust region, whose centre is z = 0.
-struct Frame {
-  // The variables that move.
-  Indices moving;
-  Vector center;
-  // Row k of `axes` times z is the move of variable moving[k], as a share of its range. The other
-  // is its inverse.
-  Vector axes, inverse;
-
-  [[nodiscard]] std::size_t dim() const { return moving.size(); }
-  [[nodiscard]] Vector coordinates(const Archive& archive, const Vector& x) const;
-  // Inside the bounds, and settled.
-  [[nodiscard]] Vector point(const Archive& archive, const Vector& z) const;
-};
 
 class LocalModel {
  public:
@@ -30,16 +16,27 @@ class LocalModel {
   static Vector first_weights();
   static bool are_weights(const Vector& log_weights);
 
-  // With `learn`, it also improves the weights for the next fit.
-  LocalModel(const Archive& archive, Group group, const Indices& members, const Frame& frame,
-             Vector& log_weights, bool learn);
+  // Keeps references to the archive and the frame.
+  LocalModel(const Archive& archive, const Frame& frame, Group group, const Indices& members,
+             const Vector& log_weights);
 
+  // Improves the weights for the next fit.
+  void learn(Vector& log_weights) const;
+  // Takes in those of the samples that have its responses, with the weights and warps that it has.
+  void add(const Indices& samples);
+  // Lowers its doubt at these samples, and no longer at the earlier ones.
+  void await(const Indices& pending);
+
+  [[nodiscard]] const Group& group() const { return group_; }
   [[nodiscard]] const std::vector<Response>& responses() const { return regression_.responses; }
   [[nodiscard]] bool flat() const { return regression_.flat(); }
   // Appends the mean of each response to `values`, and its gradient to `gradients` if there is one.
   void predict(const Vector& z, Vector& values, Vector* gradients) const;
-  // The standard deviation of the mean, for a response of variance 1.
-  [[nodiscard]] double deviation(const Vector& z) const;
+  // Appends the same means at up to 16 points. With `deviations`, it also gives the standard
+  // deviation of each, for a response of variance 1.
+  void predict(const std::vector<Vector>& points, Panel& values, Strip* deviations) const;
+  // The variance of one reading, on that scale.
+  [[nodiscard]] double noise() const { return weights_[kNoise]; }
 
  private:
   enum Term : std::uint8_t {
@@ -54,24 +51,41 @@ class LocalModel {
     kFarNoise,  // Grows with distance, like the remainder of a Taylor series.
     kTerms
   };
-  using Terms = std::array<double, kTerms>;
+  // Those before the noise.
+  using Terms = std::array<double, kNoise>;
 
-  struct Site {
-    Vector z, moves, squares;
-    double radius;
+  // Points, row by row, with their squared moves along the user's variables.
+  struct Sites {
+    Vector z, squares, radii;
+  };
+  // Up to 16 of them, as columns.
+  struct Columns {
+    Panel z, squares;
+    Strip radii;
   };
 
-  [[nodiscard]] Site site_at(Vector z) const;
-  [[nodiscard]] static Terms terms(const Site& a, const Site& b);
+  void add_site(const Vector& z, Sites& sites) const;
+  [[nodiscard]] Columns columns(const Sites& sites, std::size_t first, std::size_t count) const;
+  [[nodiscard]] static Terms terms(double product, double squares, double a, double b);
   [[nodiscard]] double weighted(const Terms& terms) const;
-  void improve_weights(const std::vector<Terms>& pairs, Vector& log_weights) const;
+  // With each of the first sites.
+  [[nodiscard]] Panel covariances(const Columns& points, std::size_t sites) const;
+  // Keeps the members, and puts these samples after them.
+  void place(const Indices& samples);
+  void sum_squares();
 
+  const Archive& archive_;
+  const Frame& frame_;
+  Group group_;
   std::size_t dim_;
   // The frame's axes, with rows of length 1.
   Vector directions_;
-  Terms weights_{};
-  std::vector<Site> sites_;
+  std::array<double, kTerms> weights_{};
+  Indices members_;
+  Sites sites_;
   Regression regression_;
+  // For each response, the sum of the sites' squares times their coefficients.
+  std::vector<Vector> square_sums_;
 };
 
 }  // namespace pyopso::model

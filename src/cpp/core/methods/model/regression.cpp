@@ -37,6 +37,19 @@ double typical_offset(const Vector& values, double origin) {
   return clamp(offsets[(offsets.size() - 1) / 2], 1e-300, 1e300);
 }
 
+Vector readings(const Archive& archive, const Group& group, std::size_t column,
+                const Indices& members) {
+  Vector values;
+  for (const std::size_t i : members) {
+    const Sample& sample = archive[i];
+    values.push_back(group.kind == Group::kObjective            ? archive.objective(sample, column)
+                     : group.kind == Group::kConstraints        ? sample.outputs[column]
+                     : archive.breaks_hidden_constraint(sample) ? 1.0
+                                                                : -1.0);
+  }
+  return values;
+}
+
 }  // namespace
 
 double Warp::operator()(double value) const {
@@ -70,38 +83,50 @@ double most_points(const Archive& archive, double unconstrained) {
   return archive.problem.constraints.empty() ? unconstrained : kConstrainedPoints * unconstrained;
 }
 
-std::size_t count_finished(const Archive& archive, const Indices& members) {
-  return static_cast<std::size_t>(std::count_if(
-      members.begin(), members.end(), [&](std::size_t i) { return !archive[i].pending; }));
-}
-
-Indices members(const Archive& archive, Group group, const Indices& samples) {
-  Indices chosen;
-  bool needed = false;
-  for (const std::size_t i : samples) {
-    const Sample& sample = archive[i];
-    if (sample.pending) continue;
-    if (group == Group::kObjective && std::isnan(archive.objective(sample))) continue;
-    if (group == Group::kConstraints && (sample.outputs.empty() || !archive.has_outputs(sample))) {
-      continue;
-    }
-    chosen.push_back(i);
-    needed = needed || group != Group::kFailures || archive.breaks_hidden_constraint(sample);
+std::vector<Group> groups_of(const Archive& archive) {
+  std::vector<Group> groups{{Group::kObjective}};
+  Indices limited;
+  for (std::size_t j = 0; j < archive.problem.constraints.size(); ++j) {
+    const Limits& limits = archive.problem.constraints[j];
+    if (limits.direction != 0) groups.push_back({Group::kObjective, {j}});
+    if (limits.low > -kInfinity || limits.high < kInfinity) limited.push_back(j);
   }
-  if (!needed) return {};
-  // The doubt about a constraint must stay until it is measured, or it would seem to be met.
-  if (group != Group::kObjective) return chosen;
-  std::copy_if(samples.begin(), samples.end(), std::back_inserter(chosen),
-               [&](std::size_t i) { return archive[i].pending; });
-  return chosen;
+  // One of them may be noisy where another is exact, or depend on other variables.
+  if ((archive.noisy() || groups.size() > 1) && limited.size() <= kMostSeparate) {
+    for (const std::size_t j : limited) groups.push_back({Group::kConstraints, {j}});
+  } else if (!limited.empty()) {
+    groups.push_back({Group::kConstraints, limited});
+  }
+  groups.push_back({Group::kFailures});
+  return groups;
 }
 
-void Regression::add(const Vector& values, double origin, Limits limits, std::size_t shapes,
-                     double warp_penalty) {
+bool belongs(const Archive& archive, const Group& group, const Sample& sample) {
+  if (sample.pending) return false;
+  if (group.kind == Group::kFailures) return true;
+  return std::all_of(group.columns.begin(), group.columns.end(), [&](std::size_t j) {
+    if (group.kind == Group::kObjective) return !std::isnan(archive.objective(sample, j));
+    return j < sample.outputs.size() && std::isfinite(sample.outputs[j]);
+  });
+}
+
+Indices members(const Archive& archive, const Group& group, const Indices& samples) {
+  Indices chosen;
+  bool needed = group.kind != Group::kFailures;
+  for (const std::size_t i : samples) {
+    if (!belongs(archive, group, archive[i])) continue;
+    chosen.push_back(i);
+    needed = needed || archive.breaks_hidden_constraint(archive[i]);
+  }
+  return needed ? chosen : Indices{};
+}
+
+Warp Regression::likeliest(const Vector& values, double origin, std::size_t shapes,
+                           double warp_penalty) const {
   const auto count = static_cast<double>(values.size());
   const double unit = typical_offset(values, origin);
-  Response best;
-  double best_likelihood = -kInfinity;
+  Warp best{origin, unit};
+  double highest = -kInfinity;
   for (std::size_t shape = 0; shape < shapes; ++shape) {
     const Warp warp{origin, unit, kWarpShapes[shape].knee, kWarpShapes[shape].power};
     Vector y(values.size());
@@ -113,42 +138,50 @@ void Regression::add(const Vector& values, double origin, Limits limits, std::si
     }
     y = process.whiten(std::move(y));
     const double variance = dot(y, y) / count;
-    const bool usable = variance > 0.0 && variance < kInfinity;
-    if (usable) likelihood -= 0.5 * count * logarithm(variance);
-    if (shape != 0 && !(usable && likelihood > best_likelihood)) continue;
-    best_likelihood = usable ? likelihood : -kInfinity;
-    best = usable ? Response{warp, y, variance} : Response{warp, Vector(y.size(), 0.0), 0.0};
+    if (!(variance > 0.0 && variance < kInfinity)) continue;
+    likelihood -= 0.5 * count * logarithm(variance);
+    if (!(likelihood > highest)) continue;
+    highest = likelihood;
+    best = warp;
   }
-  best.coefficients = process.coefficients(std::move(best.coefficients));
-  best.limits = {best.warp(limits.low), best.warp(limits.high)};
-  responses.push_back(std::move(best));
+  return best;
 }
 
-void Regression::fit(const Archive& archive, Group group, const Indices& members, Vector covariance,
+void Regression::fit(const Archive& archive, const Group& group, const Indices& members,
                      double warp_penalty) {
-  const std::size_t finished = count_finished(archive, members);
-  process = GaussianProcess(std::move(covariance), members.size(), finished);
   responses.clear();
-  Vector values(finished);
-  const auto gather = [&](auto of) {
-    for (std::size_t i = 0; i < finished; ++i) values[i] = of(archive[members[i]]);
-  };
-  if (group == Group::kObjective) {
-    gather([&](const Sample& sample) { return archive.objective(sample); });
-    add(values, *std::min_element(values.begin(), values.end()), {-kInfinity, kInfinity},
-        std::size(kWarpShapes), warp_penalty);
-  } else if (group == Group::kFailures) {
-    gather([&](const Sample& sample) { return archive.breaks_hidden_constraint(sample) ? 1 : -1; });
-    add(values, 0.0, {-kInfinity, 0.0}, 1, 0.0);
-  } else {
-    for (std::size_t j = 0; j < archive.problem.constraints.size(); ++j) {
+  for (const std::size_t j : group.columns) {
+    const Vector values = readings(archive, group, j, members);
+    Response& response = responses.emplace_back();
+    if (group.kind == Group::kObjective) {
+      const double least = *std::min_element(values.begin(), values.end());
+      response.warp = likeliest(values, least, std::size(kWarpShapes), warp_penalty);
+    } else if (group.kind == Group::kFailures) {
+      response.limits.high = 0.0;
+    } else {
       const Limits& limits = archive.problem.constraints[j];
-      gather([&](const Sample& sample) { return sample.outputs[j]; });
       const bool low_is_nearer = values[0] - limits.low < limits.high - values[0];
       const double nearer = low_is_nearer ? limits.low : limits.high;
-      add(values, std::isfinite(nearer) ? nearer : values[0], limits, kConstraintShapes,
-          kWarpPenalty);
+      response.warp = likeliest(values, std::isfinite(nearer) ? nearer : values[0],
+                                kConstraintShapes, kWarpPenalty);
+      response.limits = {response.warp(limits.low), response.warp(limits.high)};
     }
+  }
+  update(archive, group, members);
+}
+
+void Regression::update(const Archive& archive, const Group& group, const Indices& members) {
+  for (std::size_t r = 0; r < responses.size(); ++r) {
+    Response& response = responses[r];
+    Vector y = readings(archive, group, group.columns[r], members);
+    for (double& value : y) value = response.warp(value);
+    y = process.whiten(std::move(y));
+    response.variance = dot(y, y) / static_cast<double>(y.size());
+    if (!(response.variance > 0.0 && response.variance < kInfinity)) {
+      response.variance = 0.0;
+      y.assign(y.size(), 0.0);
+    }
+    response.coefficients = process.coefficients(std::move(y));
   }
 }
 
@@ -157,17 +190,17 @@ bool Regression::flat() const {
                      [](const Response& response) { return response.variance == 0.0; });
 }
 
-Vector Regression::scatter() const {
-  const std::size_t size = process.observed();
-  Vector sum(size * size, 0.0);
+Panel Regression::scatter(std::size_t first) const {
+  Panel sum(observed() - first);
   const auto count = static_cast<double>(
       std::count_if(responses.begin(), responses.end(),
                     [](const Response& response) { return response.variance > 0.0; }));
   for (const Response& response : responses) {
     if (response.variance == 0.0) continue;
-    const Vector& a = response.coefficients;
-    for (std::size_t i = 0; i < size; ++i) {
-      add_scaled(&sum[i * size], a[i] / (count * response.variance), a.data(), i + 1);
+    const double* a = &response.coefficients[first];
+    const double scale = 1.0 / (count * response.variance);
+    for (std::size_t i = 0; i < sum.size(); ++i) {
+      add_scaled(sum[i].data(), scale * a[i], a, std::min(kPanelWidth, sum.size()));
     }
   }
   return sum;

@@ -20,6 +20,10 @@ struct Warp {
   [[nodiscard]] double operator()(double value) const;
   // How far from the origin a value is that is mapped to y. It may be infinite.
   [[nodiscard]] double offset_of(double y) const;
+  // The value itself, for a warp whose origin is the least value. Below that it goes on straight.
+  [[nodiscard]] double value_of(double y) const {
+    return clamp(origin + (y < 0.0 ? y * unit : offset_of(y)), -kFarthest, kFarthest);
+  }
   [[nodiscard]] double log_slope(double value) const;
 };
 
@@ -33,41 +37,67 @@ struct Response {
 
 // The responses that share a process. Each kind has its own, since a sample may lack one of them,
 // and since one may be rough where another is smooth.
-enum class Group : std::uint8_t {
-  kObjective,
-  kConstraints,
-  // 1 at a sample that breaks a hidden constraint and -1 elsewhere, to be kept below 0.
-  kFailures
+struct Group {
+  enum Kind : std::uint8_t {
+    kObjective,
+    kConstraints,
+    // 1 at a sample that breaks a hidden constraint and -1 elsewhere, to be kept below 0.
+    kFailures
+  };
+  Kind kind;
+  // The component of each response, or kNobody.
+  Indices columns{kNobody};
 };
-constexpr std::size_t kGroups = 3;
 
-// Those of the samples that have the group's responses, and then those that are pending. None if
-// the group has nothing to say about them.
-Indices members(const Archive& archive, Group group, const Indices& samples);
+// The objectives come first, and the failures last.
+std::vector<Group> groups_of(const Archive& archive);
+// Those of the finished samples that have the group's responses. None if the group has nothing to
+// say about them.
+Indices members(const Archive& archive, const Group& group, const Indices& samples);
+// Whether this one has them.
+bool belongs(const Archive& archive, const Group& group, const Sample& sample);
 
 class Regression {
  public:
   // Chooses each warp by its likelihood, as in Snelson, Rasmussen and Ghahramani, "Warped Gaussian
-  // processes". `covariance` is the lower triangle for the members.
-  void fit(const Archive& archive, Group group, const Indices& members, Vector covariance,
-           double warp_penalty);
-  // The lower triangle of the mean over the responses of aa' / variance, for coefficients a. The
-  // slope of the log likelihood in the covariance is half of this less the precision.
-  [[nodiscard]] Vector scatter() const;
+  // processes". The members are the first points of the process. Any others, which are still to be
+  // measured, lower the variance and leave the mean as it is.
+  void fit(const Archive& archive, const Group& group, const Indices& members, double warp_penalty);
+  // The same with the warps that it has.
+  void update(const Archive& archive, const Group& group, const Indices& members);
+  [[nodiscard]] std::size_t observed() const { return responses[0].coefficients.size(); }
   // Whether every response is the same at all the points.
   [[nodiscard]] bool flat() const;
+
+  // The slope of the log likelihood in the covariance is half of the scatter less the precision.
+  // The scatter is the mean over the responses of aa' / variance, for coefficients a. This calls
+  // `visit(first, scatter, precision)` with panels as `GaussianProcess::precision` has them, in
+  // which an entry that stands for its mirror image too is doubled.
+  template <class Visit>
+  void for_each_panel(Visit visit) const {
+    std::size_t first = 0;
+    for (Panel& precision : process.precision(observed())) {
+      Panel own = scatter(first);
+      for (Panel* panel : {&own, &precision}) {
+        for (std::size_t i = kPanelWidth; i < panel->size(); ++i) {
+          for (double& entry : (*panel)[i]) entry *= 2.0;
+        }
+      }
+      visit(first, own, precision);
+      first += kPanelWidth;
+    }
+  }
 
   GaussianProcess process;
   std::vector<Response> responses;
 
  private:
-  void add(const Vector& values, double origin, Limits limits, std::size_t shapes,
-           double warp_penalty);
+  [[nodiscard]] Warp likeliest(const Vector& values, double origin, std::size_t shapes,
+                               double warp_penalty) const;
+  [[nodiscard]] Panel scatter(std::size_t first) const;
 };
 
 // The most samples that one fit takes, of so many without constraints.
 double most_points(const Archive& archive, double unconstrained);
-// How many of the members are not pending.
-std::size_t count_finished(const Archive& archive, const Indices& members);
 
 }  // namespace pyopso::model

@@ -4,10 +4,14 @@
 #include <cmath>
 #include <utility>
 
+#include "core/methods/model/constants.hpp"
+
 namespace pyopso::model {
 namespace {
 
 constexpr int kModelIterations = 8;
+// With only a diagonal for the Hessian.
+constexpr int kDiagonalIterations = 16;
 constexpr int kBacktracks = 6;
 constexpr int kProjections = 4;
 constexpr int kBisections = 12;
@@ -23,14 +27,18 @@ Vector sum_of(Vector a, double factor, const Vector& b) {
 }
 
 // BFGS with the damping of Powell, "A fast algorithm for nonlinearly constrained optimization
-// calculations", which keeps the Hessian positive definite.
+// calculations", which keeps the Hessian positive definite. A diagonal is only scaled, as in
+// Barzilai and Borwein, "Two-point step size gradient methods".
 void update_hessian(Vector& hessian, const Vector& move, Vector change) {
   const std::size_t dim = move.size();
-  Vector image(dim);
-  for (std::size_t k = 0; k < dim; ++k) image[k] = dot(&hessian[k * dim], move.data(), dim);
+  const Vector image = times(hessian, move);
   const double before = dot(move, image);
   const double after = dot(move, change);
   if (!(before > 0.0 && std::isfinite(after))) return;
+  if (hessian.size() == dim) {
+    for (double& entry : hessian) entry *= std::max(0.2, after / before);
+    return;
+  }
   if (after < 0.2 * before) {
     change = sum_of(image, 0.8 * before / (before - after), sum_of(change, -1.0, image));
   }
@@ -44,8 +52,12 @@ void update_hessian(Vector& hessian, const Vector& move, Vector change) {
 }  // namespace
 
 Subproblem::Subproblem(const Archive& archive, const Frame& frame,
-                       const std::vector<LocalModel>& models)
-    : archive_(archive), frame_(frame), models_(models), dim_(frame.dim()) {
+                       const std::vector<LocalModel>& models, Vector center)
+    : archive_(archive),
+      frame_(frame),
+      models_(models),
+      dim_(frame.dim()),
+      center_(std::move(center)) {
   for (std::size_t m = 1; m < models.size(); ++m) {
     for (const Response& response : models[m].responses()) limits_.push_back(response.limits);
   }
@@ -53,9 +65,9 @@ Subproblem::Subproblem(const Archive& archive, const Frame& frame,
   penalties = multipliers;
   for (const std::size_t at : frame.moving) {
     const Axis& axis = archive.space.axes[at];
-    const Limits reach = archive.reach(at, frame.center[at]);
-    bounds_.push_back({(reach.low - frame.center[at]) / axis.range,
-                       (reach.high - frame.center[at]) / axis.range});
+    const Limits reach = archive.reach(at, frame.origin[at]);
+    bounds_.push_back({(reach.low - frame.origin[at]) / axis.range,
+                       (reach.high - frame.origin[at]) / axis.range});
   }
 }
 
@@ -75,10 +87,43 @@ double Subproblem::merit(const Vector& values) const {
   return sum;
 }
 
-void Subproblem::keep_margins(const Vector& z, double deviations) {
+Strip Subproblem::merits(const std::vector<Vector>& points, Strip* deviations) const {
+  Panel means;
+  for (const LocalModel& model : models_) {
+    model.predict(points, means, means.empty() ? deviations : nullptr);
+  }
+  Strip sums{};
+  Vector values(means.size());
+  for (std::size_t c = 0; c < points.size(); ++c) {
+    for (std::size_t r = 0; r < means.size(); ++r) values[r] = means[r][c];
+    sums[c] = merit(values);
+  }
+  return sums;
+}
+
+double Subproblem::noise() const {
+  double sum = 0.0;
+  std::size_t r = 0;
+  for (const LocalModel& model : models_) {
+    for (const Response& response : model.responses()) {
+      sum += model.noise() * response.variance * (r == 0 ? 1.0 : square(multipliers[r - 1]));
+      ++r;
+    }
+  }
+  return std::sqrt(sum);
+}
+
+// Under noise, the mean of the last few readings must meet the limit too.
+void Subproblem::keep_margins(const Vector& z) {
   std::size_t j = 0;
   for (std::size_t m = 1; m < models_.size(); ++m) {
-    const double doubt = deviations * models_[m].deviation(z);
+    Panel means;
+    Strip deviations;
+    models_[m].predict({z}, means, &deviations);
+    const double doubt =
+        archive_.noisy()
+            ? kNoisyMargin * std::sqrt(square(deviations[0]) + models_[m].noise() / kLastReadings)
+            : kMargin * deviations[0];
     for (const Response& response : models_[m].responses()) {
       const Limits& given = response.limits;
       const double margin =
@@ -92,7 +137,7 @@ void Subproblem::fix_integers(const Vector& x) {
   for (std::size_t k = 0; k < dim_; ++k) {
     const std::size_t at = frame_.moving[k];
     const Axis& axis = archive_.space.axes[at];
-    const double move = (x[at] - frame_.center[at]) / axis.range;
+    const double move = (x[at] - frame_.origin[at]) / axis.range;
     if (axis.integral) bounds_[k] = {move, move};
   }
 }
@@ -108,19 +153,23 @@ Vector Subproblem::lagrangian_gradient(const Prediction& at) const {
 Vector Subproblem::curvature(double distance) const {
   const bool constrained = largest(multipliers.data(), multipliers.size()) > 0.0;
   const auto slope = [&](std::size_t k, double by) {
-    Prediction at{Vector(dim_, 0.0), {}, {}};
-    at.z[k] = by;
+    Prediction at{center_, {}, {}};
+    at.z[k] += by;
     if (constrained) return lagrangian_gradient(predict(at.z));
     models_[0].predict(at.z, at.values, &at.gradients);
     return at.gradients;
   };
-  Vector hessian(dim_ * dim_, 0.0);
+  Vector hessian(frame_.axes.size(), 0.0);
   for (std::size_t k = 0; k < dim_; ++k) {
     const Vector change = sum_of(slope(k, distance), -1.0, slope(k, -distance));
     for (std::size_t j = 0; j < dim_; ++j) {
       const double half = std::isfinite(change[j]) ? change[j] / (4.0 * distance) : 0.0;
-      hessian[k * dim_ + j] += half;
-      hessian[j * dim_ + k] += half;
+      if (frame_.turned()) {
+        hessian[k * dim_ + j] += half;
+        hessian[j * dim_ + k] += half;
+      } else if (j == k) {
+        hessian[k] = 2.0 * half;
+      }
     }
   }
   return hessian;
@@ -143,18 +192,23 @@ QuadraticProgram Subproblem::linearize(const Prediction& at, double share) const
     add_row(&at.gradients[(j + 1) * dim_], at.values[j + 1], limits_[j], share);
   }
   for (std::size_t k = 0; k < dim_; ++k) {
-    const double* row = &frame_.axes[k * dim_];
-    add_row(row, dot(row, at.z.data(), dim_), bounds_[k], 1.0);
+    if (frame_.turned()) {
+      const double* row = &frame_.axes[k * dim_];
+      add_row(row, dot(row, at.z.data(), dim_), bounds_[k], 1.0);
+    } else {
+      program.bounds[k] = {bounds_[k].low * frame_.inverse[k] - at.z[k],
+                           bounds_[k].high * frame_.inverse[k] - at.z[k]};
+    }
   }
   return program;
 }
 
 // The move that minimises a quadratic under the linearised limits, with |offset + move| <= radius.
 // It adds a multiple of the identity to the Hessian, as in Marquardt, "An algorithm for
-// least-squares estimation of nonlinear parameters", and finds that multiple by bisection.
+// least-squares estimation of nonlinear parameters", and finds that multiple from a guess.
 std::optional<Subproblem::Step> Subproblem::step(const Prediction& at, const Vector& gradient,
                                                  const Vector& hessian, const Vector& offset,
-                                                 double radius) const {
+                                                 double radius, double guess) const {
   const double typical = norm(gradient) / radius + 1e-6 * largest(hessian.data(), hessian.size());
   if (!(typical > 0.0 && typical < kInfinity)) return std::nullopt;
   double share = 1.0;
@@ -165,8 +219,10 @@ std::optional<Subproblem::Step> Subproblem::step(const Prediction& at, const Vec
     const auto solve = [&](double added) {
       program.gradient = sum_of(gradient, added, offset);
       program.hessian = hessian;
-      for (std::size_t k = 0; k < dim_; ++k) program.hessian[k * dim_ + k] += added;
-      QuadraticSolution solution = solve_active_set(program);
+      const std::size_t stride = frame_.turned() ? dim_ + 1 : 1;
+      for (std::size_t k = 0; k < dim_; ++k) program.hessian[k * stride] += added;
+      QuadraticSolution solution =
+          frame_.turned() ? solve_active_set(program) : solve_dual_ascent(program);
       const double length = norm(sum_of(offset, 1.0, solution.x)) / radius;
       if (!solution.solved || !std::isfinite(dot(solution.x, solution.x))) return kInfinity;
       if (length <= 1.0 + kSurface) {
@@ -176,8 +232,12 @@ std::optional<Subproblem::Step> Subproblem::step(const Prediction& at, const Vec
     };
     double low = 1e-7 * typical;
     double high = 100.0 * (typical + largest(hessian.data(), hessian.size()));
-    if (solve(low) <= 1.0 + kSurface) return found;
-    const double shortest = solve(high);
+    const bool guessed = guess > low && guess < high;
+    const double reached = guessed ? solve(guess) : kInfinity;
+    if (std::fabs(reached - 1.0) <= kSurface) return found;
+    if (guessed && reached < kInfinity) (reached > 1.0 ? low : high) = guess;
+    if (low != guess && solve(low) <= 1.0 + kSurface) return found;
+    const double shortest = high == guess ? reached : solve(high);
     if (shortest > 1.0 + kSurface) {
       share *= shortest < kInfinity ? 0.8 / shortest : 0.4;
       continue;
@@ -194,10 +254,13 @@ std::optional<Subproblem::Step> Subproblem::step(const Prediction& at, const Vec
 }
 
 Vector Subproblem::minimize(const Vector& start, Vector hessian, double radius) {
+  const auto offset = [&](const Vector& z) { return sum_of(z, -1.0, center_); };
+  radius = std::max(radius, norm(offset(start)));
   Prediction at = predict(start);
-  for (int iteration = 0; iteration < kModelIterations; ++iteration) {
+  const int iterations = frame_.turned() ? kModelIterations : kDiagonalIterations;
+  for (int iteration = 0; iteration < iterations; ++iteration) {
     const Vector gradient(at.gradients.data(), at.gradients.data() + dim_);
-    const std::optional<Step> next = step(at, gradient, hessian, at.z, radius);
+    const std::optional<Step> next = step(at, gradient, hessian, offset(at.z), radius, damping);
     if (!next) break;
     damping = next->damping;
     for (std::size_t j = 0; j < limits_.size(); ++j) {
@@ -219,16 +282,16 @@ Vector Subproblem::minimize(const Vector& start, Vector hessian, double radius) 
     update_hessian(hessian, move,
                    sum_of(lagrangian_gradient(trial), -1.0, lagrangian_gradient(at)));
     at = std::move(trial);
-    if (norm(move) < kSettled * norm(at.z)) break;
+    if (norm(move) < kSettled * norm(offset(at.z))) break;
   }
   return limits_.empty() ? at.z : project(at.z, 0.1 * radius);
 }
 
 Vector Subproblem::project(Vector z, double radius) const {
   const Vector zero(dim_, 0.0);
+  const Vector identity = frame_.turned() ? scaled_identity(dim_, 1.0) : Vector(dim_, 1.0);
   for (int projection = 0; projection < kProjections; ++projection) {
-    const std::optional<Step> next =
-        step(predict(z), zero, scaled_identity(dim_, 1.0), zero, radius);
+    const std::optional<Step> next = step(predict(z), zero, identity, zero, radius, 0.0);
     if (!next || norm(next->move) == 0.0) break;
     z = sum_of(z, 1.0, next->move);
   }

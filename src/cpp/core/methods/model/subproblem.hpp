@@ -17,21 +17,27 @@ struct Prediction {
 
 class Subproblem {
  public:
-  // The first model is the objective's. All the arguments must outlive this.
-  Subproblem(const Archive& archive, const Frame& frame, const std::vector<LocalModel>& models);
+  // The first model is the objective's, and the ball lies around `center`. The other arguments
+  // must outlive this. Hessians are whole or diagonal, as the frame is.
+  Subproblem(const Archive& archive, const Frame& frame, const std::vector<LocalModel>& models,
+             Vector center);
 
   [[nodiscard]] Prediction predict(const Vector& z, bool with_gradients = true) const;
   // The Hessian of the Lagrangian at the centre, averaged over this distance.
   [[nodiscard]] Vector curvature(double distance) const;
-  // Sequential quadratic programming from `start`, with a first guess of the Hessian. If the ball
-  // holds no feasible point, this goes towards one.
+  // Sequential quadratic programming from `start`, with a first guess of the Hessian. The ball is
+  // widened to hold that start. If it holds no feasible point, this goes towards one.
   Vector minimize(const Vector& start, Vector hessian, double radius);
   // The nearest point that meets the limits, as far as a few steps of this length can find it.
   [[nodiscard]] Vector project(Vector z, double radius) const;
   // The objective plus the penalties for the limits.
   [[nodiscard]] double merit(const Vector& values) const;
-  // Narrows each inequality by this many standard deviations of its model at z.
-  void keep_margins(const Vector& z, double deviations);
+  // The same at up to 16 points, and with `deviations` the objective's as `LocalModel` gives them.
+  [[nodiscard]] Strip merits(const std::vector<Vector>& points, Strip* deviations) const;
+  // The standard deviation of one reading of the Lagrangian.
+  [[nodiscard]] double noise() const;
+  // Narrows each inequality by the doubt about it at z.
+  void keep_margins(const Vector& z);
   // Holds the integers at their values in x.
   void fix_integers(const Vector& x);
 
@@ -48,16 +54,17 @@ class Subproblem {
 
   [[nodiscard]] QuadraticProgram linearize(const Prediction& at, double share) const;
   [[nodiscard]] std::optional<Step> step(const Prediction& at, const Vector& gradient,
-                                         const Vector& hessian, const Vector& offset,
-                                         double radius) const;
+                                         const Vector& hessian, const Vector& offset, double radius,
+                                         double guess) const;
   [[nodiscard]] Vector lagrangian_gradient(const Prediction& at) const;
 
   const Archive& archive_;
   const Frame& frame_;
   const std::vector<LocalModel>& models_;
   std::size_t dim_;
+  Vector center_;
   std::vector<Limits> limits_;
-  // For each variable that moves, as shares of its range from the centre.
+  // For each variable that moves, as shares of its range from the origin.
   std::vector<Limits> bounds_;
 };
 

@@ -1,12 +1,14 @@
 // A local search that steps to the minimum of a model inside an ellipsoid. As in Powell, "The
 // NEWUOA software for unconstrained optimization without derivatives", it has a radius for its
 // steps and a smaller one, the resolution, at which it samples to mend the model after a poor step.
+// Under noise the models choose the centre, and the resolution stays where the signal shows.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
-#include "core/methods/model/subproblem.hpp"
+#include "core/methods/model/local_fit.hpp"
 
 namespace pyopso::model {
 
@@ -15,10 +17,17 @@ class TrustRegion {
   explicit TrustRegion(const Archive& archive);
 
   [[nodiscard]] bool active() const { return active_; }
+  [[nodiscard]] std::size_t center() const { return center_; }
+  // Under noise: the point that the models last thought best. May be empty.
+  [[nodiscard]] const Vector& minimum() const { return minimum_; }
   // Begins anew, at a sample that has an objective.
   void start(std::size_t sample);
+  // The same, on the scale of the samples that lie around it and with what they teach.
+  void start_among_samples(std::size_t sample, Draws& draws);
   // Goes on from such a sample that was found elsewhere, with what it has learnt if that is near.
   void move_to(std::size_t sample);
+  // Whether a sample is one that its own models would judge.
+  [[nodiscard]] bool covers(std::size_t sample) const;
   // A point that is not in the archive, or none if the search has ended or found none this time.
   // With `hurry` it is a step if it can be.
   std::optional<Sample> propose(Draws& draws, bool hurry);
@@ -31,36 +40,26 @@ class TrustRegion {
   void serialize(Serializer& serializer);
 
  private:
-  // The coordinates and the samples of one fit. The samples' median distance is 1 in the frame,
-  // and `unit` in the measure of the radius.
-  struct Neighborhood {
-    Frame frame;
-    Indices samples;
-    double unit = 1.0;
-  };
-
   [[nodiscard]] Indices moving_variables() const;
-  [[nodiscard]] Frame frame_of(Indices moving) const;
-  [[nodiscard]] Neighborhood neighborhood(Frame frame) const;
+  [[nodiscard]] bool informed() const {
+    return recipe_.samples.size() + recipe_.later.size() > recipe_.moving.size();
+  }
   [[nodiscard]] double merit(const Sample& sample) const;
-  [[nodiscard]] bool hopeless(const Indices& near) const;
-  [[nodiscard]] bool crowded(const Neighborhood& near, const Vector& x) const;
-  void reshape(const Neighborhood& near, const Vector& hessian, double damping);
-  void keep_penalties(const Subproblem& subproblem, const std::vector<LocalModel>& models);
-  Vector solve(const Neighborhood& near, const std::vector<LocalModel>& models,
-               Subproblem& subproblem, bool reshapes);
-  [[nodiscard]] std::optional<Vector> sample_near(const Neighborhood& near,
-                                                  const Subproblem& subproblem,
-                                                  const LocalModel& model, const Vector& step,
-                                                  Draws& draws) const;
+  [[nodiscard]] bool hopeless() const;
+  [[nodiscard]] bool crowded(const LocalStep& step, const Indices& pending) const;
+  void forget_fit();
+  void refit(Indices moving);
+  void keep_penalties(const Subproblem& subproblem);
+  void choose_center(const Subproblem& subproblem);
+  void choose_minimum(const LocalStep& step);
+  [[nodiscard]] std::optional<Vector> sample_near(const LocalStep& step, Draws& draws) const;
 
   const Archive& archive_;
   bool active_ = false;
   std::size_t center_ = 0;
   // The size of the archive when it started.
   std::size_t first_sample_ = 0;
-  // The ellipsoid is u' inverse(shape) u <= radius^2, for moves u as shares of the ranges.
-  Vector shape_;
+  Shape shape_;
   double radius_ = 0.0, resolution_ = 0.0;
   // For each group of responses.
   std::vector<Vector> log_weights_;
@@ -72,8 +71,15 @@ class TrustRegion {
   double failures_ = 0.0;
   // Whether a poor step has called for a sample.
   bool sample_due_ = false;
-  // Whether a result has come in since the last fit.
+  // Whether a result has come in since the last proposal.
   bool news_ = true;
+  Vector minimum_;
+  // Under noise: the centre's merit by the models, and the least resolution that rises above it.
+  double estimate_ = 0.0, least_resolution_ = 0.0;
+
+  Recipe recipe_;
+  // Made from the recipe when it is needed.
+  std::unique_ptr<LocalFit> fit_;
 };
 
 }  // namespace pyopso::model

@@ -5,6 +5,9 @@
 #include "core/methods/strategy.hpp"
 
 namespace pyopso::pareto {
+// Under noise, every point is chosen by the models.
+constexpr std::uint64_t kNoisyFrontBudget = 500;
+
 bool is_default(const SearchProblem& problem, const Options& /*options*/) {
   return problem.several_objectives();
 }
@@ -29,11 +32,12 @@ void configure(const Bounds& /*bounds*/, const Options& options, Settings& setti
   settings.population =
       problem.particles != 0 ? problem.particles : std::max({usual, starts, problem.concurrency});
   problem.particles = settings.population;
+  settings.fixed_iterations = true;  // The models have smaller batches.
   settings.shape.set(Option::kParticles, static_cast<std::int64_t>(settings.population));
 }
 
 void limit(const Settings& settings, StopRules& rules) {
-  rules.maxfev = default_budget(settings.dim());
+  rules.maxfev = settings.problem.noise ? kNoisyFrontBudget : default_budget(settings.dim());
 }
 
 }  // namespace pyopso::pareto

@@ -4,9 +4,15 @@
 // pcCMSA-ES".
 #include "core/methods/policies/policies.hpp"
 #include "core/methods/population/covariance_run.hpp"
+#include "core/problem/violation.hpp"
 
 namespace pyopso::search {
 namespace {
+
+// How far inside a limit the mean of a batch should lie, in its standard deviations, and the share
+// of the way there that one batch goes.
+constexpr double kMeanInside = 0.4;
+constexpr double kMarginRate = 0.2;
 
 std::size_t fitting_size(const Ledger& ledger, double size) {
   if (ledger.problem.particles != 0) return ledger.problem.particles;
@@ -40,7 +46,7 @@ class AveragedRun final : public Solver {
       point(row, x.data());
       leader_ = {evaluations[row].score, x};
     }
-    run_.accept(evaluations);
+    run_.accept(cautious(evaluations));
     average();
     if (run_.converged() && run_.stagnant() && enlargements_++ < kNoisyEnlargements) {
       run_.enlarge(enlarged(ledger_, size()));
@@ -53,7 +59,7 @@ class AveragedRun final : public Solver {
   [[nodiscard]] Population population() const override { return run_.population(); }
   [[nodiscard]] Score median() const override { return run_.median(); }
   void serialize(Serializer& serializer) override {
-    serializer(measurements_, enlargements_, averaged_, average_, leader_, run_);
+    serializer(measurements_, enlargements_, averaged_, average_, leader_, margins_, run_);
     Serializer::require(average_.size() == (leader_.x.empty() ? 0 : ledger_.free.size()) &&
                             (averaged_ == 0 || !average_.empty()) &&
                             (leader_.x.empty() || ledger_.free.admits(leader_.x)) &&
@@ -75,6 +81,41 @@ class AveragedRun final : public Solver {
   }
 
  private:
+  // The readings that meet a limit are the lucky ones, so a run that ranks by them settles beyond
+  // it. So each limit is tightened, by degrees, until the mean of a batch lies a little inside.
+  Evaluations cautious(Evaluations evaluations) {
+    const std::size_t width = evaluations.width;
+    const SearchProblem& problem = ledger_.problem;
+    if (width == 0) return evaluations;
+    margins_.resize(width, 0.0);
+    outputs_.assign(evaluations.outputs, evaluations.outputs + size() * width);
+    for (std::size_t j = 0; j < width; ++j) {
+      double count = 0.0, mean = 0.0, squares = 0.0;
+      for (std::size_t at = j; at < outputs_.size(); at += width) {
+        if (!std::isfinite(outputs_[at])) continue;
+        const double offset = outputs_[at] - mean;
+        mean += offset / (count += 1.0);
+        squares += offset * (outputs_[at] - mean);
+      }
+      const Limits& limits = problem.constraints[j];
+      const double spread = root(squares / count);
+      const double side = mean - limits.low < limits.high - mean ? -1.0 : 1.0;
+      const double beyond = side * (mean - (side < 0.0 ? limits.low : limits.high));
+      if (!std::isfinite(spread + beyond) || problem.traits[j].kept) continue;
+      double& margin = margins_[j];
+      margin = clamp(margin + kMarginRate * (beyond + kMeanInside * spread), 0.0,
+                     std::min(2.0 * spread, 0.25 * (limits.high - limits.low)));
+      for (std::size_t at = j; at < outputs_.size(); at += width) outputs_[at] += side * margin;
+    }
+    violations_.assign(evaluations.violations, evaluations.violations + size());
+    for (std::size_t row = 0; row < size(); ++row)
+      violations_[row] =
+          std::max(violations_[row], weighted_violation(problem, &outputs_[row * width]));
+    evaluations.outputs = outputs_.data();
+    evaluations.violations = violations_.data();
+    return evaluations;
+  }
+
   // The mean of the run's centres since the last measurement scatters less than any one of them
   // (Polyak and Juditsky, "Acceleration of stochastic approximation by averaging"). Later ones
   // weigh more.
@@ -94,6 +135,8 @@ class AveragedRun final : public Solver {
   Vector average_;
   // Of the last batch.
   ScoredPoint leader_;
+  // By how much each component's limit is tightened, and the last batch as that makes it.
+  Vector margins_, outputs_, violations_;
 };
 
 class AveragedRuns final : public Policy {

@@ -34,7 +34,9 @@ class GivenPoints final : public ListedPoints {
   }
 
  private:
-  [[nodiscard]] bool due() const { return starts_ && !ledger_.starts_taken; }
+  [[nodiscard]] bool due() const {
+    return starts_ && !ledger_.starts_taken && !models_open(ledger_);
+  }
 
   bool starts_;
 };

@@ -153,10 +153,17 @@ class Measurements final : public Policy {
   }
   // Whether a race and a measurement can still follow so many rows.
   [[nodiscard]] bool affords(std::size_t rows) const {
-    const double race = std::max(kUsualCandidates + 1.0, static_cast<double>(race_rows()));
+    // Without constraints, the models have one candidate.
+    const double race =
+        problem_.constraints.empty() && ledger_.measurements == 0 && models_open(ledger_)
+            ? 0.0
+            : std::max(kUsualCandidates + 1.0, static_cast<double>(race_rows()));
     return ledger_.budget.left() >= static_cast<double>(rows + measurement_rows()) + race;
   }
   [[nodiscard]] bool race_is_due() const {
+    // The models average the noise out by themselves, so they need only the last measurement.
+    if (models_open(ledger_) && (!ledger_.starts_taken || !ledger_.budget.open_ended()))
+      return !affords(ledger_.stride);
     if (!ledger_.starts_taken && !problem_.x0.empty()) return true;
     if (problem_.keeps_feasible && !ledger_.has_best() && ledger_.free.size() != 0) return false;
     const auto stride = static_cast<double>(std::max(ledger_.stride, ledger_.slots));

@@ -13,7 +13,12 @@ PolicyPointer given_points(Ledger& ledger, const Account& account, bool starts);
 PolicyPointer untried_points(Ledger& ledger, const Account& account);
 // Steps by models of the objective, which open a run with few evaluations.
 PolicyPointer model_steps(Ledger& ledger, const Account& account);
+// Whether the problem can have them. If it cannot and they were asked for, that is refused.
 bool takes_models(const Ledger& ledger);
+// Whether they still have the run to themselves.
+bool models_open(const Ledger& ledger);
+// Under noise: the front as the models estimate it from the search's evaluations. May be empty.
+std::vector<pareto::Solution> estimated_front(const Search& search);
 // Under noise: races among the candidates of the others, and measurements of the winner.
 PolicyPointer measurements(Ledger& ledger, const Account& account, const Scheduler& scheduler);
 // Under noise: covariance runs, whose centres are averaged.

@@ -13,14 +13,13 @@ void staff_default(Scheduler& scheduler) {
   const bool arranged = !problem.arrangements.empty();
   const bool descends = problem.polish && free.reals > 0.0 && !noise;
   const bool restarts = problem.minima_asked != 0 || (problem.findings && descends && !arranged);
-  const bool models = !noise && !arranged && !restarts && takes_models(ledger);
   const bool runs = free.ordered > 0.0 && !(noise && arranged);
   const bool anneals = noise ? free.unordered > 0.0 : free.discrete > 0.0;
 
-  scheduler.add(true, given_points, !noise && !models && (arranged || !runs));
+  scheduler.add(true, given_points, !noise && (arranged || !runs));
   scheduler.add(ledger.memory.has_value(), untried_points);
   scheduler.add(noise, measurements, scheduler);
-  scheduler.add(models, model_steps);
+  scheduler.add(takes_models(ledger), model_steps);
   scheduler.add(restarts, restarted_descents);
   scheduler.add(runs && !noise, populations, !restarts);
   scheduler.add(runs && noise, averaged_runs);
@@ -31,7 +30,8 @@ void staff_default(Scheduler& scheduler) {
 void staff_front(Scheduler& scheduler) {
   scheduler.add(true, given_points, false);
   scheduler.add(scheduler.ledger().memory.has_value(), untried_points);
-  scheduler.add(true, front_swarm);
+  scheduler.add(takes_models(scheduler.ledger()), model_steps);
+  scheduler.add(!scheduler.ledger().problem.noise, front_swarm);
 }
 
 std::unique_ptr<Search> descend_from(const RunContext& run, const Vector& starts, Score score) {

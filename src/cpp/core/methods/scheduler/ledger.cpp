@@ -36,6 +36,16 @@ Ledger::Ledger(const RunContext& run, bool remembers)
     memory->finish(memory->add(digest), score, known.outputs.data() + k * width, width);
     best.offer(x.data(), whole, score, problem.constraint_tol);
   }
+  // The result of a point that is being evaluated elsewhere never comes, so it counts as failed.
+  const Vector& pending = problem.hints.pending;
+  const Vector unknown(problem.constraints.size(), kNaN);
+  for (std::size_t at = 0; at < pending.size() && !memory->full(); at += whole) {
+    Vector x(&pending[at], &pending[at] + whole);
+    domain.snap(x.data());
+    const discrete::Digest digest = discrete::Digest::of(x.data(), whole);
+    if (memory->find(digest) == kNobody)
+      memory->finish(memory->add(digest), {kNaN, kInfinity}, unknown.data(), unknown.size());
+  }
 }
 
 Score Ledger::bar() const {
