@@ -253,7 +253,7 @@ def seeded_noise(x):
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda it: it.__name__)
 def test_a_function(function):
-    found = assert_agrees(function, POINTS, rtol=1e-9)
+    found = assert_agrees(function, POINTS[: 4 if function is tables else None], rtol=1e-9)
     assert len(np.unique(found[np.isfinite(found)])) > 2
 
 

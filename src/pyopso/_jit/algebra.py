@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import Form, Operation
+from pyopso._jit.nodes import Form, Operation
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import UFUNCS, implements, recording_in
 from pyopso._jit.traced import BOOL, FLOAT, INT, lift

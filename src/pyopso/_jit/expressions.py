@@ -17,10 +17,10 @@ from pyopso._jit import objects
 from pyopso._jit.calls import Calls, is_silent
 from pyopso._jit.flow import Exit, bound, branch, condition_of, spread, throw
 from pyopso._jit.frames import INDEXERS, Column, Indexer, Sheet, is_frame, is_series
-from pyopso._jit.graph import ONE
 from pyopso._jit.journal import MISSING, Attribute, Item, Place
 from pyopso._jit.layouts import Either
 from pyopso._jit.libraries import is_users
+from pyopso._jit.nodes import ONE
 from pyopso._jit.objects import EQUAL, TEXT, Operator, born, negated, users_method
 from pyopso._jit.shadows import resolved
 from pyopso._jit.source import Names

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import ONE
+from pyopso._jit.nodes import ONE
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS
 from pyopso._jit.traced import FLOAT, lift

@@ -6,9 +6,9 @@ import contextlib
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from pyopso._jit.graph import ONE, ZERO
 from pyopso._jit.journal import MISSING, Elements, Hidden, Snapshot
 from pyopso._jit.layouts import Either, Ragged, merge
+from pyopso._jit.nodes import ONE, ZERO
 from pyopso._jit.recording import Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import resolved

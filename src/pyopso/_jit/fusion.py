@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from pyopso._jit.graph import SCALED, Form, Operation
+from pyopso._jit.nodes import SCALED, Form, Operation
 from pyopso._jit.steps import Operand, Source, Step, Steps
 
 

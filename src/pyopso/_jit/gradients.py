@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.graph import ONE, ZERO, Form, Ids, Node, ids_in
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Node, ids_in
 from pyopso._jit.recording import Recording
 from pyopso._jit.tangents import PARTIALS, fold_weights, times
 from pyopso._jit.traced import FLOAT, Traced, lift

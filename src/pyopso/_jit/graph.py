@@ -8,26 +8,23 @@ innermost loop that any of its operands does, so what a loop does not change is 
 from __future__ import annotations
 
 import copy
-import enum
 import math
 import operator
 import struct
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Loop, Node, Operation, Table, id_range
 from pyopso.errors import TraceError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
 
-#: An int32 array of ids, or one id.
-Ids: TypeAlias = Any
 
 #: The limits for one point: operations with each loop counted once, and the numbers that they and
 #: the data come to.
@@ -36,26 +33,10 @@ MAX_OPERATIONS, MAX_NUMBERS = 200_000, 2**25
 MAX_LOOP_DEPTH = 16
 TOO_LARGE = "Use less data, or call it without pyopso.jit"
 
-#: The ids of the constants 0 and 1. NumPy's functions that pad with zeros therefore work on ids.
-ZERO, ONE = 0, 1
 # In a loop, or if gathered from all over, so few numbers are quicker one by one, in registers.
 _FEW, _FEW_TERMS, _FEW_SPARSE_TERMS = 16, 64, 2048
 _USUAL_TURNS = 50
 
-
-class Operation(enum.IntEnum):
-    """As in rules/operations.hpp. HOLD and FOLLOW copy their first operand: the one without a
-    derivative, and the other with that of its second operand."""
-
-    FOLLOW = -2
-    HOLD, COPY, ABS, SQRT, RINT, FLOOR, EXPM1, LOG, LOG2, LOG10, LOG_SCALE = range(-1, 10)
-    ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL = range(10, 19)
-    NOT_EQUAL, AND, OR, COPYSIGN, FMOD, POWER, ARCTAN2, ROUGH_POWER = range(19, 27)
-    WHERE, PRODUCT_PLUS, PRODUCT_MINUS, MINUS_PRODUCT, SIN, COS, EXP = range(27, 34)
-
-
-#: On a tape these give c * f(a * b). A graph has only their a.
-SCALED = (Operation.SIN, Operation.COS, Operation.EXP)
 
 _ON_CONSTANTS: dict[Operation, Callable[..., Any]] = {
     Operation.HOLD: float,
@@ -69,72 +50,6 @@ _ON_CONSTANTS: dict[Operation, Callable[..., Any]] = {
     Operation.EQUAL: operator.eq,
     Operation.NOT_EQUAL: operator.ne,
 }
-
-
-class Form(enum.IntEnum):
-    """Up to LOOP, as in rules/tape.hpp."""
-
-    MAP, FOLD, DOT, SCAN, LOAD, STORE, LOOP = range(7)
-    #: A loop's end; what it hands from turn to turn, the step that does so, and the last of that.
-    END, CARRY, UPDATE, RESULT = range(7, 11)
-    #: Cells that stores change, and the numbers that nothing computes.
-    BUFFER, VARIABLES, CONSTANTS, UNKNOWN = range(11, 15)
-
-
-class Table(NamedTuple):
-    """Numbers whose ids follow each other."""
-
-    first: int
-    size: int
-
-    @property
-    def ids(self) -> Ids:
-        return _range(self.first, (self.size,))
-
-
-class Node(NamedTuple):
-    """One array operation. Equal nodes give equal numbers, so each is recorded once."""
-
-    form: Form
-    operation: Operation
-    #: What the operands broadcast to. A fold, a dot and a scan run along its last axis.
-    shape: tuple[int, ...]
-    #: Each is an id, or the shape and the bytes of several.
-    operands: tuple[Any, ...] = ()
-    #: Constants; the table of a load or a store; a loop; or why it is unknown.
-    data: Any = None
-
-    @property
-    def result_shape(self) -> tuple[int, ...]:
-        if self.form in (Form.STORE, Form.END):
-            return (0,)
-        return self.shape[:-1] if self.form in (Form.FOLD, Form.DOT) else self.shape
-
-
-@dataclass(eq=False)
-class Loop:
-    """The function's own body is the loop of depth 0."""
-
-    parent: Loop | None = None
-    depth: int = 0
-    #: The node whose number counts the turns.
-    head: int = -1
-    limit: int = 1
-    condition: int = ONE
-    #: By the node of each carry: its numbers for the next turn.
-    updates: dict[int, Ids] = field(default_factory=dict)
-    #: The numbers that one turn computes, and the same with open loops at their usual length.
-    weight: int = 0
-    cost: int = 0
-    closed: bool = False
-    abandoned: bool = False
-
-
-def ids_in(operand: Any) -> Ids:
-    """Those of a node's operand."""
-    if type(operand) is int:
-        return np.int32(operand)
-    return np.frombuffer(operand[1], np.int32).reshape(operand[0])
 
 
 def _operand(ids: Ids) -> Any:
@@ -499,11 +414,11 @@ class Graph:
         if start is None:
             start = self._known[key] = self.starts[-1]
             return self._new(node, needs, loop or self._innermost(needs))
-        return _range(start, node.result_shape)
+        return id_range(start, node.result_shape)
 
     def _new(self, node: Node, needs: tuple[int, ...], loop: Loop) -> Ids:
         shape = node.result_shape
-        return _range(self._append(node, math.prod(shape), needs, loop), shape)
+        return id_range(self._append(node, math.prod(shape), needs, loop), shape)
 
     def _append(self, node: Node, size: int, needs: tuple[int, ...], loop: Loop) -> int:
         start = self.starts[-1]
@@ -523,9 +438,3 @@ class Graph:
                     "operations on arrays, or call it without pyopso.jit"
                 )
         return start
-
-
-def _range(start: int, shape: tuple[int, ...]) -> Ids:
-    if not shape:
-        return start
-    return np.arange(start, start + math.prod(shape), dtype=np.int32).reshape(shape)

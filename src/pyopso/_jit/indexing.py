@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.graph import ONE, ZERO, Form, Ids, Operation, Table, ids_in
 from pyopso._jit.journal import Elements, root_of
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Operation, Table, ids_in
 from pyopso._jit.recording import Recording
 
 _ANYWHERE = (-math.inf, math.inf)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
-from pyopso._jit.graph import ONE, Operation
+from pyopso._jit.nodes import ONE, Operation
 from pyopso._jit.ode_calls import odeint, solve_ivp
 from pyopso._jit.recording import Recording
 from pyopso._jit.special import held

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyopso._jit.complex_numbers import Complex, as_complex
-from pyopso._jit.graph import ONE, ZERO, Ids
 from pyopso._jit.journal import MISSING
 from pyopso._jit.libraries import is_users
+from pyopso._jit.nodes import ONE, ZERO, Ids
 from pyopso._jit.recording import Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import Lost, holder_of, resolved

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import ZERO
+from pyopso._jit.nodes import ZERO
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, implements
 from pyopso._jit.traced import lift

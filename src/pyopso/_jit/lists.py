@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit.flow import spread
-from pyopso._jit.graph import Loop, Operation
 from pyopso._jit.indexing import Computed, from_start, gather, scatter
 from pyopso._jit.journal import Contents
 from pyopso._jit.layouts import Either, Layout, Ragged, layout_of, merge, rebuild
+from pyopso._jit.nodes import Loop, Operation
 from pyopso._jit.recording import Exhausted, Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import resolved

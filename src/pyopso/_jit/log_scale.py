@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso import _core
-from pyopso._jit.graph import Form, Graph, Operation
+from pyopso._jit.graph import Graph
+from pyopso._jit.nodes import Form, Operation
 from pyopso._jit.tape import Tape, compile_tape
 
 if TYPE_CHECKING:

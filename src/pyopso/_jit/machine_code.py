@@ -6,7 +6,8 @@ import functools
 import sys
 import threading
 
-from pyopso._jit.llvm_text import ENTRY, llvm_text
+from pyopso._jit.llvm_text import llvm_text
+from pyopso._jit.llvm_values import ENTRY
 from pyopso._jit.program import Program
 
 # The oldest processor of each instruction set, and what is asked of it besides.

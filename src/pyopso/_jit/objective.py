@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -38,7 +39,9 @@ def _columns(compiled: Compiled, batched: Outputs | None, rows: Floats) -> dict[
 def _run(tape: Tape, sizes: list[int], engine: Engine) -> None:
     if sizes:
         engine.size_outputs(sizes)
-    engine.run_function(tape.for_run())
+    limits = engine.result(sys.maxsize)
+    only_timed = limits["maxfev"] < 0 and limits["maxiter"] < 0
+    engine.run_function(tape.for_run(sys.maxsize if only_timed else limits["maxfev"]))
 
 
 class TracedObjective(Objective):

@@ -14,10 +14,10 @@ import numpy as np
 from pyopso._jit import lists
 from pyopso._jit.flow import as_bool, bound, condition_of, spread
 from pyopso._jit.frames import Column, as_sheet, is_frame, is_series
-from pyopso._jit.graph import ZERO
 from pyopso._jit.journal import MISSING, Contents, Item
 from pyopso._jit.layouts import Either, Ragged, merge
 from pyopso._jit.libraries import is_users
+from pyopso._jit.nodes import ZERO
 from pyopso._jit.recording import Recording
 from pyopso._jit.shadows import Lost, holder_of, resolved, writable
 from pyopso._jit.stand_in import StandIn, stand_in_among

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyopso._jit import steppers
 from pyopso._jit.algebra import entries
-from pyopso._jit.graph import Operation, Table
+from pyopso._jit.nodes import Operation, Table
 from pyopso._jit.recording import Recording
 from pyopso._jit.special import held, with_derivative_of
 from pyopso._jit.steppers import Pair, State, Trial, squares

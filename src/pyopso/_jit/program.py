@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._jit.fusion import fuse
-from pyopso._jit.graph import SCALED, TOO_LARGE, Form, Graph, Ids, Operation
+from pyopso._jit.graph import TOO_LARGE, Graph
+from pyopso._jit.nodes import SCALED, Form, Ids, Operation
 from pyopso._jit.steps import Operand, Source, Step, Steps
 
 if TYPE_CHECKING:

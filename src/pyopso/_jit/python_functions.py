@@ -13,10 +13,10 @@ import numpy as np
 
 from pyopso._jit.complex_numbers import Complex, as_complex
 from pyopso._jit.flow import as_bool, condition_of, spread
-from pyopso._jit.graph import ONE, ZERO
 from pyopso._jit.indexing import span
 from pyopso._jit.layouts import Ragged, merge
 from pyopso._jit.lists import Rows, as_array
+from pyopso._jit.nodes import ONE, ZERO
 from pyopso._jit.recording import Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.stand_in import FUNCTIONS, UFUNCS, StandIn, stand_in_among

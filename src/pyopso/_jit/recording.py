@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NoReturn, Protocol
 
 import numpy as np
 
-from pyopso._jit.graph import ONE, ZERO, Form, Graph, Ids, Operation, Table
+from pyopso._jit.graph import Graph
 from pyopso._jit.journal import Journal, root_of
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Operation, Table
 from pyopso._jit.tape import compile_tape
 from pyopso.errors import TraceError
 

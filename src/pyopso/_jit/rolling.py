@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit.flow import Catch, Exit, Unreachable, as_bool, bound, branch, condition_of, nothing
-from pyopso._jit.graph import ONE, ZERO, Form, Ids, Operation
 from pyopso._jit.indexing import distance, open_buffer
 from pyopso._jit.journal import Contents, Elements, Hidden, Item, Place, PlaceKey
 from pyopso._jit.layouts import Either, Layout, Ragged, layout_of, rebuild
 from pyopso._jit.lists import SPARE_ROWS, Rows, growth, unified
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Operation
 from pyopso._jit.recording import Recording
 from pyopso._jit.shadows import holder_of
 from pyopso._jit.traced import INT, Traced, TracedArray, lift

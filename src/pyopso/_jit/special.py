@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import Operation
+from pyopso._jit.nodes import Operation
 from pyopso._jit.stand_in import UFUNCS
 from pyopso._jit.turns import repeat
 from pyopso._jit.ufuncs import where

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.graph import ONE
 from pyopso._jit.linalg import is_zero, less_product
+from pyopso._jit.nodes import ONE
 from pyopso._jit.tangents import tangents
 from pyopso._jit.ufuncs import where
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.graph import SCALED, Form, Graph, Ids, Loop, Node, Operation, ids_in
+from pyopso._jit.graph import Graph
+from pyopso._jit.nodes import SCALED, Form, Ids, Loop, Node, Operation, ids_in
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats

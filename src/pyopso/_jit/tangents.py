@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import ZERO, Form, Ids, Loop, Node, Operation, Table, ids_in
+from pyopso._jit.nodes import ZERO, Form, Ids, Loop, Node, Operation, Table, ids_in
 from pyopso._jit.recording import Recording
 from pyopso._jit.traced import BOOL, FLOAT, traced
 from pyopso._jit.ufuncs import where

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
+import sys
 import zlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pyopso import _core
-from pyopso._jit.graph import Graph, Ids
+from pyopso._jit.graph import Graph
+from pyopso._jit.nodes import Ids
 from pyopso._jit.program import Program
 
 if TYPE_CHECKING:
@@ -19,8 +22,8 @@ if TYPE_CHECKING:
 # to change. The first two are what machine code saves for a block, and the others what it costs.
 _DECODING, _PLAIN_OPERATION = 8e-9, 1e-9
 _LOADING_LLVM, _COMPILING_STEP = 0.15, 1.5e-4
-#: The blocks that a run is taken to evaluate.
-_RUN_BLOCKS = 5000
+#: The blocks that a run is taken to evaluate at least.
+_RUN_BLOCKS = 10_000
 # Past so many steps, LLVM takes longer than most runs.
 _MOST_STEPS = 60_000
 
@@ -36,9 +39,8 @@ class Tape:
         decoded, plain, steps = program.work()
         self._saving = _DECODING * decoded + _PLAIN_OPERATION * plain
         #: Machine code is made when the time that it would have saved has come to this.
-        self._debt = (
-            _LOADING_LLVM + _COMPILING_STEP * steps if steps < _MOST_STEPS else float("inf")
-        )
+        loading = 0.0 if "llvmlite.binding" in sys.modules else _LOADING_LLVM
+        self._debt = loading + _COMPILING_STEP * steps if steps < _MOST_STEPS else math.inf
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tape, (self.program,)
@@ -63,10 +65,10 @@ class Tape:
         if self._debt <= 0:
             self._function = self.in_machine_code()
 
-    def for_run(self) -> _core.Function:
-        """What a run in the core evaluates."""
+    def for_run(self, evaluations: float = 0) -> _core.Function:
+        """What a run in the core evaluates, which may take so many evaluations."""
         if self._debt > 0:
-            self._expect(_RUN_BLOCKS)
+            self._expect(max(_RUN_BLOCKS, evaluations / 8))
         return self.interpreted if self._debt > 0 else self.in_machine_code()
 
     def in_machine_code(self) -> _core.Function:

@@ -19,11 +19,12 @@ from pyopso._jit.compiled import Compiled, Jacobians, Slot, leaves, rebuilt
 from pyopso._jit.complex_numbers import Complex
 from pyopso._jit.flow import Exit, Unreachable
 from pyopso._jit.gradients import gradients, is_reversible
-from pyopso._jit.graph import MAX_NUMBERS, ZERO, Form
+from pyopso._jit.graph import MAX_NUMBERS
 from pyopso._jit.inside import INSIDE
 from pyopso._jit.interpreter import Interpreter
 from pyopso._jit.journal import MISSING, Elements, Hidden, Place, Snapshot
 from pyopso._jit.layouts import Either
+from pyopso._jit.nodes import ZERO, Form
 from pyopso._jit.objects import born, deeply_resolved
 from pyopso._jit.points import Points
 from pyopso._jit.recording import Recording

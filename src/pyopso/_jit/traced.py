@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._jit.graph import ONE, ZERO, Form, Ids, Operation
 from pyopso._jit.indexing import Computed, distance, gather, scatter, span
 from pyopso._jit.journal import Elements, root_of
+from pyopso._jit.nodes import ONE, ZERO, Form, Ids, Operation
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, UFUNCS, UNKNOWN, StandIn, recording_in
 

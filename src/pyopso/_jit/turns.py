@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit.flow import Exit, Unreachable
-from pyopso._jit.graph import ONE, ZERO, Operation
 from pyopso._jit.journal import MISSING, Contents, Elements, Hidden, Place
 from pyopso._jit.layouts import Either
+from pyopso._jit.nodes import ONE, ZERO, Operation
 from pyopso._jit.recording import Exhausted, Recording
 from pyopso._jit.shadows import Lost, resolved
 from pyopso._jit.traced import BOOL, FLOAT, Traced, lift, traced

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.graph import Operation
+from pyopso._jit.nodes import Operation
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, UFUNCS, implements
 from pyopso._jit.traced import BOOL, FLOAT, checked_dtype, lift
