@@ -5,7 +5,7 @@
 
 namespace pyopso {
 
-// In order of arity. src/pyopso/_jit/graph.py lists them in the same order.
+// In order of arity. src/pyopso/_jit/nodes.py lists them in the same order.
 enum class Operation : std::int32_t {
   kCopy,
   kAbs,

@@ -9,6 +9,13 @@
 #include "rules/functions.hpp"
 #include "rules/operations.hpp"
 
+// Unrolled, a loop for each operation takes nvcc several times as long to compile.
+#if defined(__CUDA_ARCH__)
+#define PYOPSO_ROLLED _Pragma("unroll 1")
+#else
+#define PYOPSO_ROLLED
+#endif
+
 namespace pyopso {
 
 enum class Source : std::int32_t { kConstants, kVariables, kCells };
@@ -147,6 +154,7 @@ class TapeRun {
     const Row a = row_of(it.a, 0);
     const Row b = row_of(it.b, 0);
     const Row c = row_of(it.c, 0);
+    PYOPSO_ROLLED
     for (std::int32_t column = 0; column < it.columns; ++column) {
       const std::int32_t entry = entry_at(a[column], it.rows);
       if (it.form == Form::kLoad) {
@@ -168,6 +176,7 @@ class TapeRun {
       const Row a = row_of(it.a, 0);
       const Row b = arity(kOperation) > 1 ? row_of(it.b, 0) : a;
       const Row c = arity(kOperation) > 2 ? row_of(it.c, 0) : a;
+      PYOPSO_ROLLED
       for (std::int32_t column = 0; column < it.columns; ++column) {
         cell(it.result + column) = operate<kOperation, double>(a[column], b[column], c[column]);
       }
@@ -179,10 +188,12 @@ class TapeRun {
     const bool dots = it.form == Form::kDot;
     const bool scans = it.form == Form::kScan;
     std::int32_t result = it.result;
+    PYOPSO_ROLLED
     for (std::int32_t row = 0; row < it.rows; ++row) {
       const Row a = row_of(it.a, row);
       const Row b = dots ? row_of(it.b, row) : a;
       double value = row_of(it.c, row)[0];
+      PYOPSO_ROLLED
       for (std::int32_t column = 0; column < it.columns; ++column) {
         value = dots ? value + a[column] * b[column] : operate<kOperation>(value, a[column], 0.0);
         if (scans) cell(result++) = value;

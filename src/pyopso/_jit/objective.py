@@ -39,9 +39,7 @@ def _columns(compiled: Compiled, batched: Outputs | None, rows: Floats) -> dict[
 def _run(tape: Tape, sizes: list[int], engine: Engine) -> None:
     if sizes:
         engine.size_outputs(sizes)
-    limits = engine.result(sys.maxsize)
-    only_timed = limits["maxfev"] < 0 and limits["maxiter"] < 0
-    engine.run_function(tape.for_run(sys.maxsize if only_timed else limits["maxfev"]))
+    engine.run_function(tape.for_run(engine.result(sys.maxsize)["maxfev"]))
 
 
 class TracedObjective(Objective):
