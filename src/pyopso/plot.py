@@ -221,14 +221,19 @@ def _check_count(name: str, count: object) -> None:
 
 
 def fit(
-    result: Any, x: Any = None, data: Any = None, *, axes: Sequence[Axes] | None = None
+    result: Any,
+    x: Any = None,
+    data: Any = None,
+    *,
+    band: float | None = 0.95,
+    axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Draws the data and the model of a result of `least_squares`, with the residuals below.
 
     `x` places each point, unless the result is `curve_fit`'s. `data` is needed only if the fit was
     not given any, and the residuals must then be the model minus those. Without data, it draws the
-    residuals alone.
+    residuals alone. The true curve lies in the band around the model with the confidence `band`.
     """
     from pyopso._plotting.fit import draw_fit
 
-    return draw_fit(result, x, data, axes)
+    return draw_fit(result, x, data, axes, band)

@@ -203,7 +203,7 @@ def test_a_solver_that_stops_early_fails_its_point_if_errors_are_skipped(placeme
         (residuals, {"jac": lambda x: jacobian(x).T}, r"shape \(60, 3\); got \(3, 60\)"),
         (residuals, {"jac": "cs"}, "jac must be a function"),
         (residuals, {"jac": True}, "fun must return its result and its derivatives"),
-        (residuals, {"column": 1}, "column applies only"),
+        (residuals, {"column": 1}, "column needs a file"),
         (residuals, {"los": "huber"}, "did you mean 'loss'"),
         (lambda x: residuals(x)[: 5 + (x[0] > 5)], {}, r"returned \d residuals after \d"),
         (lambda x: [], {}, "no residuals"),

@@ -107,9 +107,15 @@ def test_serial_code_does_not_mention_mpi():
 
 
 def test_the_signatures_and_the_table_have_the_same_options():
-    keywords = set(ROLES) - {"label", "loss", "f_scale", "data", "sigma", "absolute_sigma"} | {
-        "bounds"
-    }
+    keywords = set(ROLES) - {
+        "label",
+        "loss",
+        "f_scale",
+        "data",
+        "sigma",
+        "absolute_sigma",
+        "nan_policy",
+    } | {"bounds"}
     keywords -= {"permutations", "subsets", "unordered", "log_integers"}  # Python has kinds.
     keywords -= {"expensive"}  # It follows from the kind of objective.
     assert set(inspect.signature(pyopso.Optimizer).parameters) == keywords

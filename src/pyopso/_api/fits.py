@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
@@ -14,10 +16,12 @@ from pyopso._api.minimize import solve
 from pyopso._api.signatures import takes
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
-from pyopso._base.options import flag
+from pyopso._base.options import flag, seconds
 from pyopso._base.raising import warn
 from pyopso._problem import bounds as _bounds
+from pyopso._problem.curve import AtData, curve_data
 from pyopso._problem.space import has_kinds
+from pyopso._problem.units import refuse_units
 from pyopso.errors import InvalidTypeError, InvalidValueError, StateError
 
 if TYPE_CHECKING:
@@ -26,6 +30,39 @@ if TYPE_CHECKING:
 
     from pyopso._base.types import BoundsLike, Floats, Loss, Path, Points
     from pyopso._results.fit import FitResult
+
+    Measured = ArrayLike | Sequence[ArrayLike] | Mapping[Any, ArrayLike]
+
+
+def _omits(nan_policy: Any) -> bool:
+    if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
+        text = f"nan_policy must be 'raise' or 'omit'; got {shown(nan_policy)}"
+        raise InvalidValueError(text, option="nan_policy")
+    return nan_policy == "omit"
+
+
+def _check_level(intervals: Any) -> None:
+    if not isinstance(intervals, float | np.floating) or not 0 < intervals < 1:
+        raise InvalidValueError(
+            f"intervals must lie between 0 and 1, such as 0.95; got {shown(intervals)}",
+            option="intervals",
+        )
+
+
+def _with_intervals(fun: Any, bounds: Any, level: float, options: dict[str, Any]) -> FitResult:
+    """They have half of any time limit, and what the search leaves of the other."""
+    from pyopso._api.intervals import add_intervals
+
+    deadline = None
+    if (limit := seconds("maxtime", options.get("maxtime"))) is not None:
+        deadline, options["maxtime"] = time.monotonic() + limit, limit / 2
+    result = cast("FitResult", solve(fun, bounds, **options))
+    try:
+        add_intervals(result, level, functools.partial(solve, fun), options, deadline)
+    except BaseException as error:
+        error.partial_result = result  # type: ignore[attr-defined]
+        raise
+    return result
 
 
 @takes(ResidualOptions)
@@ -36,10 +73,12 @@ def least_squares(
     jac: Any = None,
     loss: Loss = "linear",
     f_scale: float = 1.0,
-    data: ArrayLike | Path | None = None,
+    data: Measured | Path | None = None,
     column: str | int | None = None,
-    sigma: ArrayLike | str | None = None,
+    sigma: Measured | str | None = None,
     absolute_sigma: bool = False,
+    nan_policy: Literal["raise", "omit"] = "raise",
+    intervals: float | None = None,
     **options: Unpack[ResidualOptions],
 ) -> FitResult:
     """Finds the least sum of squares of the residuals that `fun` returns, with no first guess.
@@ -53,8 +92,12 @@ def least_squares(
     `absolute_sigma` says that `sigma` is their true standard deviation. `data` may be the path of a
     CSV file; `column` and `sigma` then name its columns.
 
+    `data` may be complex, masked, a quantity with a unit, or a list or dict of such sets, and `fun`
+    then returns the same form. With `nan_policy="omit"`, data that are NaN are left out.
+    `intervals=0.95` adds profile-likelihood limits of that confidence.
+
     The other keywords are those of `minimize`. The result also has `residuals`, `jac`, `cov`,
-    `stderr` and `undetermined`.
+    `stderr`, `correlation`, `undetermined`, `redchi`, `aic` and `bic`.
 
     >>> t = np.linspace(0, 4, 20)
     >>> result = least_squares(lambda x: x[0] * np.exp(-x[1] * t) - 3 * np.exp(-t), [(0, 10)] * 2)
@@ -64,29 +107,29 @@ def least_squares(
     if not isinstance(loss, str):
         raise InvalidTypeError(f"loss must be a name; got {shown(loss)}", option="loss")
     absolute = flag("absolute_sigma", absolute_sigma)
+    omit = _omits(nan_policy)
+    if omit and data is None:
+        raise InvalidValueError(
+            "nan_policy='omit' needs the measurements as data, since a residual that is NaN may as "
+            "well be a failure of the model",
+            option="nan_policy",
+        )
+    if intervals is not None:
+        _check_level(intervals)
+    refuse_units(bounds, "bounds")
+    refuse_units(options.get("x0"), "x0")
     is_frame = column is not None and is_instance(data, "pandas", "DataFrame")
     if is_frame or isinstance(data, str | os.PathLike):
         from pyopso._text.data_file import read_data
 
-        data, sigma = read_data(data, column, sigma, options.get("objective"))
+        data, sigma = read_data(data, column, sigma, options.get("objective"), omit=omit)
     elif column is not None:
         raise InvalidValueError("column needs a file or a DataFrame as data", option="column")
-    own = {"jac": jac, "loss": loss, "f_scale": f_scale, "data": data, "sigma": sigma}
-    return cast("FitResult", solve(fun, bounds, **own, absolute_sigma=absolute, **options))
-
-
-class _AtData:
-    """A function of the data and then each parameter, as one of a point."""
-
-    def __init__(self, model: Callable[..., Any], xdata: Any) -> None:
-        self._model, self._xdata = model, xdata
-        self.__module__ = getattr(model, "__module__", __name__)
-        self.__qualname__ = getattr(model, "__qualname__", type(model).__qualname__)
-
-    def __call__(self, point: Any) -> Any:
-        if isinstance(point, Mapping):
-            return self._model(self._xdata, **point)
-        return self._model(self._xdata, *point)
+    given: dict[str, Any] = {"jac": jac, "loss": loss, "f_scale": f_scale, "data": data}
+    given.update(options, sigma=sigma, absolute_sigma=absolute, nan_policy=nan_policy)
+    if intervals is None:
+        return cast("FitResult", solve(fun, bounds, **given))
+    return _with_intervals(fun, bounds, float(intervals), given)
 
 
 def _parameter_count(model: Callable[..., Any]) -> int | None:
@@ -103,6 +146,7 @@ def _check_curve(model: Any, bounds: Any, p0: Any, options: CurveOptions) -> Non
     """Also gives `options` the number of parameters, if only the model knows it."""
     if not callable(model):
         raise InvalidTypeError(f"model must be callable; got {shown(model)}", option="model")
+    refuse_units(bounds, "bounds")
     by_kind = isinstance(bounds, Mapping) or has_kinds(bounds)
     flat = isinstance(bounds, list | tuple | np.ndarray) and all(map(np.isscalar, bounds))
     if flat and p0 is None and not (isinstance(bounds, tuple) and len(bounds) == 2):
@@ -120,12 +164,13 @@ def _check_curve(model: Any, bounds: Any, p0: Any, options: CurveOptions) -> Non
 def curve_fit(
     model: Callable[..., Any],
     xdata: Any,
-    ydata: ArrayLike,
+    ydata: Measured,
     bounds: BoundsLike,
     *,
     p0: Points | None = None,
-    sigma: ArrayLike | None = None,
+    sigma: Measured | None = None,
     absolute_sigma: bool = False,
+    nan_policy: Literal["raise", "omit"] = "raise",
     jac: Callable[..., Any] | None = None,
     full_output: Literal[False] = False,
     **options: Unpack[CurveOptions],
@@ -134,12 +179,13 @@ def curve_fit(
 def curve_fit(
     model: Callable[..., Any],
     xdata: Any,
-    ydata: ArrayLike,
+    ydata: Measured,
     bounds: BoundsLike,
     *,
     p0: Points | None = None,
-    sigma: ArrayLike | None = None,
+    sigma: Measured | None = None,
     absolute_sigma: bool = False,
+    nan_policy: Literal["raise", "omit"] = "raise",
     jac: Callable[..., Any] | None = None,
     full_output: Literal[True],
     **options: Unpack[CurveOptions],
@@ -154,12 +200,13 @@ def curve_fit(
 def curve_fit(
     model: Callable[..., Any],
     xdata: Any,
-    ydata: ArrayLike,
+    ydata: Measured,
     bounds: BoundsLike,
     *,
     p0: Points | None = None,
-    sigma: ArrayLike | None = None,
+    sigma: Measured | None = None,
     absolute_sigma: bool = False,
+    nan_policy: Literal["raise", "omit"] = "raise",
     jac: Callable[..., Any] | None = None,
     full_output: bool = False,
     **options: Unpack[CurveOptions],
@@ -178,23 +225,24 @@ def curve_fit(
     _check_curve(model, bounds, p0, options)
     if ydata is None:
         raise InvalidValueError("ydata must be given", option="ydata")
-    if isinstance(xdata, list | tuple) or hasattr(xdata, "to_numpy"):
-        xdata = xdata if hasattr(xdata, "columns") else np.asarray(xdata, dtype=float)
-    if isinstance(xdata, np.ndarray) and xdata.dtype.kind in "iuf":
-        xdata = xdata.astype(float)
-        if not np.isfinite(xdata).all():
-            text = "xdata must be finite; leave out the points where it is not"
-            raise InvalidValueError(text, option="xdata")
-    fun: Any = _AtData(model, xdata)
+    if options.get("intervals") is not None and not full_output:
+        text = "intervals needs full_output=True, since they are a part of the result"
+        raise InvalidValueError(text, option="intervals")
+    if options.get("column") is None and not isinstance(ydata, str | os.PathLike):
+        xdata, ydata, sigma = curve_data(xdata, ydata, sigma, _omits(nan_policy))
+    else:
+        xdata = curve_data(xdata, None, None, False)[0]
+    fun: Any = AtData(model, xdata)
     if is_instance(model, "pyopso._jit.function", "Jit"):
         fun = cast("Any", type(model))(fun)
     result = least_squares(
         fun,
         bounds,
-        jac=_AtData(jac, xdata) if callable(jac) else jac,
+        jac=AtData(jac, xdata) if callable(jac) else jac,
         data=ydata,
         sigma=sigma,
         absolute_sigma=absolute_sigma,
+        nan_policy=nan_policy,
         x0=p0,
         **options,
     )
@@ -202,8 +250,7 @@ def curve_fit(
         error = StateError(f"curve_fit found no fit. {result.message}")
         error.partial_result = result  # type: ignore[attr-defined]
         raise error
-    if np.shape(xdata) == np.shape(ydata):
-        result._xdata = xdata
+    result._place_at(xdata)
     if result._doubts:
         warn(result._doubts)
     return (result.x, result.cov, result) if full_output else (result.x, result.cov)

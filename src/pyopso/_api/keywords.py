@@ -116,3 +116,4 @@ class CurveOptions(Common, total=False):
     loss: Loss
     f_scale: float
     column: str | int | None
+    intervals: float | None

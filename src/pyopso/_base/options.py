@@ -26,6 +26,7 @@ ROLES = {name: role for name, (_, role) in _core.options().items()} | {
     "data": "objects",
     "sigma": "objects",
     "absolute_sigma": "objects",
+    "nan_policy": "objects",
     "constraints": "objects",
     "output_bounds": "objects",
     "parallel_constraints": "placement",

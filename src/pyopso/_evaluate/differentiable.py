@@ -15,12 +15,8 @@ from pyopso._base.numbers import batch_values, one_value, shown
 from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._evaluate.output_slopes import split_slopes
 from pyopso._evaluate.telling import enter_one, enter_others
-from pyopso._problem.derivatives import (
-    NEEDS_DERIVATIVES,
-    NEEDS_VALUE,
-    ShortPredictionError,
-    jacobian_of,
-)
+from pyopso._problem.data import ShortPredictionError
+from pyopso._problem.derivatives import NEEDS_DERIVATIVES, NEEDS_VALUE, jacobian_of
 from pyopso._results.record import RETURNED, Record
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
@@ -60,16 +56,18 @@ class Differentiable:
     def _each(self, rows: Floats, needs: list[int], out: Record) -> None:
         numbers = itertools.count()
 
-        def call(point: Any) -> Any:
+        def with_slopes(point: Any) -> Any:
             row = next(numbers)
             returned = self._fun(point, *self._args)
-            if needs[row] != NEEDS_DERIVATIVES or self._jac is True:
+            if needs[row] != NEEDS_DERIVATIVES:
                 return returned, None
             # A point of its own, since a function may edit its argument.
             return returned, self._jac(self._space.point(rows[row].copy()), *self._args)
 
-        def take(out: Record, row: int, both: Any) -> float:
-            returned, slopes = _pair(both[0]) if self._jac is True else both
+        def take(out: Record, row: int, returned: Any) -> float:
+            slopes = None
+            if self._jac is not None:
+                returned, slopes = _pair(returned) if self._jac is True else returned
             try:
                 return self._enter(out, row, returned, slopes, rows[row], needs[row])
             except ShortPredictionError as error:
@@ -79,7 +77,8 @@ class Differentiable:
                 raise InvalidValueError(f"{error}. {hint}", option="data") from None
 
         skip = self._on_error.note
-        _core.call_each(call, self._space.points(rows.copy()), (), take, skip, out, False)
+        call, args = (with_slopes, ()) if callable(self._jac) else (self._fun, self._args)
+        _core.call_each(call, self._space.points(rows.copy()), args, take, skip, out, False)
 
     def _at_once(self, rows: Floats, need: int, out: Record, first: int) -> None:
         """The rows are those of the record from `first` on."""
@@ -97,7 +96,8 @@ class Differentiable:
         def take(part: slice, both: Any) -> None:
             returned, slopes = _pair(both[0]) if self._jac is True else both
             count = part.stop - part.start
-            slopes = _rows_of(slopes, count, "jac") if need == NEEDS_DERIVATIVES else [None] * count
+            wanted = need == NEEDS_DERIVATIVES
+            slopes = self._rows_of(slopes, count, "jac") if wanted else [None] * count
             each = zip(self._by_row(returned, count), slopes, strict=True)
             for row, (one, own) in enumerate(each, part.start):
                 out.fun[first + row] = self._enter(out, first + row, one, own, rows[row], need)
@@ -110,7 +110,15 @@ class Differentiable:
             return self._outputs.rows_of(returned, count)
         if self._fit is None:
             return batch_values(returned, count, self._space.dim)
-        return _rows_of(returned, count, "fun")
+        return self._rows_of(returned, count, "fun")
+
+    def _rows_of(self, returned: Any, count: int, what: str) -> Any:
+        form = self._fit and self._fit.form
+        by_set = form and form.container is list and isinstance(returned, list | tuple)
+        # A compiled function gives a list of sets for each point, others an array for each set.
+        if by_set and returned and not isinstance(returned[0], list | tuple):
+            return list(zip(*(_rows_of(one, count, what) for one in returned), strict=True))
+        return _rows_of(returned, count, what)
 
     def _enter(
         self, out: Record, row: int, returned: Any, slopes: Any, point: Floats, need: int
@@ -121,19 +129,22 @@ class Differentiable:
         if fit is None:
             value = enter_one(outputs, out, row, returned) if outputs else one_value(returned)
         else:
-            residuals = fit.residuals(returned if outputs is None else outputs.main(returned))
+            main = returned if outputs is None else outputs.as_returned(returned)
+            residuals = fit.residuals(main)
             value = fit.cost(residuals)
             if outputs is not None:
                 enter_others(outputs, out, row, returned, value, outputs.components(returned))
         if not math.isfinite(value):
             return value
-        count = None if residuals is None else residuals.size
         if need == NEEDS_DERIVATIVES:
+
+            def read(given: Any, count: int | None) -> Floats:
+                return jacobian_of(given, count, self._space, point, "jac")
+
             slopes, others = split_slopes(slopes, outputs, returned, self._space, point)
-            jacobian = jacobian_of(slopes, count, self._space, point, "jac")
-            jacobian = jacobian if fit is None else fit.jacobian(jacobian)
+            jacobian = read(slopes, None) if fit is None else fit.jacobian(slopes, main, read)
             jacobian = np.vstack([jacobian, *others]) if others else jacobian
-        self._count = count or 0
+        self._count = 0 if residuals is None else residuals.size
         if need == NEEDS_VALUE and self._count > _core.FEW_RESIDUALS:
             residuals = None
         out.column("local")[row] = self._count, residuals, jacobian
@@ -154,7 +165,7 @@ def _rows_of(returned: Any, count: int, what: str) -> Any:
     if isinstance(returned, dict):
         columns = [_rows_of(column, count, what) for column in returned.values()]
         return [dict(zip(returned, row, strict=True)) for row in zip(*columns, strict=True)]
-    if np.shape(returned)[:1] != (count,):
+    if ((len(returned),) if isinstance(returned, list) else np.shape(returned)[:1]) != (count,):
         raise InvalidValueError(
             f"a vectorized {what} must return a row for each of the {count} points; got shape "
             f"{np.shape(returned)}",

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import reals, shown
+from pyopso._problem.data import Form, mask_of, plain_residuals, read_measurements, read_sigma
+from pyopso._problem.units import unit_of
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -79,55 +81,67 @@ def jacobian_of(returned: Any, count: int | None, space: Space, row: Floats, wha
     return scaled
 
 
-class ShortPredictionError(InvalidValueError):
-    """The model gave fewer numbers than the data have, as a solver does that stops early."""
-
-
 class Fit(NamedTuple):
     """How what `fun` returns becomes residuals, and those a value."""
 
     loss: str
     f_scale: float
-    #: If given, `fun` returns a prediction of these.
+    #: If given, `fun` returns a prediction of these, in the `form` that the user gave them in.
     data: Floats | None = None
     #: What divides each residual, or a matrix that takes out their correlation too.
     sigma: Floats | None = None
     absolute_sigma: bool = False
+    form: Form | None = None
+    #: Without data, the unit of `sigma`.
+    unit: Any = None
 
     def _weighted(self, rows: Floats) -> Floats:
+        """It may write into `rows`."""
         if self.sigma is None:
             return rows
+        if self.sigma.ndim and len(self.sigma) != len(rows):
+            raise InvalidValueError(
+                f"sigma is for {len(self.sigma)} residuals, but fun returned {len(rows)}",
+                option="sigma",
+            )
         if self.sigma.ndim == 2:
             return self.sigma @ rows
-        return (rows.T / self.sigma).T
+        return np.divide(rows.T, self.sigma, out=rows.T).T
 
     def residuals(self, returned: Any) -> Floats:
         """A new array. It may be one NaN, for a simulator that gave up."""
-        plain = type(returned) is np.ndarray and returned.dtype == np.float64
-        if not plain and isinstance(returned, Mapping):
+        form, plain = self.form, type(returned) is np.ndarray
+        if not plain and isinstance(returned, Mapping) and not (form and form.container is dict):
             text = "fun returned a dict, so objective must name the output to fit"
             raise InvalidValueError(text, option="objective")
-        numbers: Floats = returned if plain else reals(returned, "fun must return real numbers")
-        if numbers.size == 1 and np.isnan(numbers).all():
-            return numbers.flatten()
-        if self.data is not None:
-            if numbers.ndim and numbers.squeeze().shape != self.data.squeeze().shape:
-                kind = ShortPredictionError if numbers.size < self.data.size else InvalidValueError
-                raise kind(
-                    f"the model gave {numbers.size} numbers in shape {numbers.shape}, but the data "
-                    f"have {self.data.size} in shape {self.data.shape}",
-                    option="data",
-                )
-            numbers = numbers.ravel() - self.data.ravel()
-        if self.sigma is not None and self.sigma.ndim and len(self.sigma) != numbers.size:
-            raise InvalidValueError(
-                f"sigma is for {len(self.sigma)} residuals, but fun returned {numbers.size}",
-                option="sigma",
-            )
-        return self._weighted(numbers.flatten())
+        if not plain and isinstance(returned, float) and returned != returned:
+            return np.array([np.nan])
+        if form is not None:
+            return self._weighted(form.prediction(returned) - self.data)
+        numbers = plain_residuals(returned, self.unit)
+        if numbers.size == 1 and np.isnan(numbers[0]):
+            return numbers
+        return self._weighted(numbers) if plain else self._unmasked(numbers, returned)
 
-    def jacobian(self, unweighted: Floats) -> Floats:
-        return self._weighted(unweighted)
+    def _unmasked(self, rows: Floats, returned: Any) -> Floats:
+        """The rows of masked residuals are left out, and the others weighted."""
+        mask = mask_of(returned)
+        if not np.any(mask) or np.all(mask):
+            return self._weighted(rows)
+        if self.sigma is not None and self.sigma.ndim == 2:
+            text = "fun returned masked residuals, so a covariance as sigma needs them as data"
+            raise InvalidValueError(text, option="sigma")
+        return self._weighted(rows)[~mask.ravel()]
+
+    def jacobian(self, given: Any, returned: Any, read: Callable[[Any, int], Floats]) -> Floats:
+        """`read` makes a new matrix of what `jac` has given for so many numbers."""
+        for part in given.values() if isinstance(given, Mapping) else [given]:
+            if type(part) is not np.ndarray and unit_of(part) is not None:
+                text = f"jac must give plain numbers in the data's units; got {unit_of(part)}"
+                raise InvalidValueError(text, option="jac")
+        if self.form is not None:
+            return self._weighted(self.form.slopes(given, read))
+        return self._unmasked(read(given, plain_residuals(returned, self.unit).size), returned)
 
     def fingerprint(self) -> dict[str, str]:
         """Digests that leave out the last bits, in which machines may differ."""
@@ -147,52 +161,17 @@ class Fit(NamedTuple):
         """From the keywords, whose `loss` and `f_scale` the core has checked."""
         if options.get("loss") is None:
             return None
-        data = _finite("data", options.get("data"))
-        sigma = _finite("sigma", options.get("sigma"))
-        if sigma is not None:
-            sigma = _weights(sigma, data)
+        loss, scale = options["loss"], float(options.get("f_scale", 1.0))
+        data, sigma = options.get("data"), options.get("sigma")
         absolute = bool(options.get("absolute_sigma"))
-        return cls(options["loss"], float(options.get("f_scale", 1.0)), data, sigma, absolute)
+        if data is not None:
+            form, row, sigma = read_measurements(data, sigma, options.get("nan_policy") == "omit")
+            return cls(loss, scale, row, sigma, absolute, form)
+        sigma, unit = (None, None) if sigma is None else read_sigma(sigma)
+        return cls(loss, scale, None, sigma, absolute, None, unit)
 
 
 def _leading_bits(numbers: Floats) -> bytes:
     """Rounded, since measured numbers often end in zeros, which a last bit less would all flip."""
     bits = np.ravel(numbers + 0.0).view(np.int64)
     return bytes(((bits + (1 << 28)) >> 29).tobytes())
-
-
-def _finite(name: str, given: Any) -> Floats | None:
-    if given is None:
-        return None
-    numbers = np.array(reals(given, f"{name} must be real numbers"))
-    if numbers.size == 0:
-        raise InvalidValueError(f"{name} is empty", option=name)
-    if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
-        raise InvalidValueError(
-            f"{name} must be finite, but has {numbers.flat[bad[0]]} at position {bad[0]}; leave "
-            "such points out",
-            option=name,
-        )
-    return numbers
-
-
-def _weights(sigma: Floats, data: Floats | None) -> Floats:
-    size = None if data is None else data.size
-    like_data = data is not None and sigma.shape == data.shape
-    if (
-        sigma.ndim == 2
-        and not like_data
-        and sigma.shape[0] == sigma.shape[1] == (size or len(sigma))
-    ):
-        try:
-            return np.linalg.inv(np.linalg.cholesky(sigma))
-        except np.linalg.LinAlgError:
-            text = "sigma is a matrix, so it must be a covariance, which is positive definite"
-            raise InvalidValueError(text, option="sigma") from None
-    if sigma.size != 1 and size not in (None, sigma.size):
-        raise InvalidValueError(
-            f"sigma has {sigma.size} numbers, but the data have {size}", option="sigma"
-        )
-    if not (sigma > 0).all():
-        raise InvalidValueError(f"sigma must be above 0; got {sigma.min()}", option="sigma")
-    return sigma.reshape(()) if sigma.size == 1 else sigma.ravel()

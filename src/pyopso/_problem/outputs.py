@@ -102,7 +102,7 @@ class Outputs:
             options.setdefault(one.name, self.option if one.direction else "output_bounds")
         return options
 
-    def _numbers(self, returned: Any, name: str, option: str) -> Floats:
+    def _entry(self, returned: Any, name: str, option: str) -> Any:
         if not isinstance(returned, Mapping):
             given = (
                 f"objective={self.objective!r}"
@@ -118,8 +118,16 @@ class Outputs:
                 f"outputs are {', '.join(map(repr, names[:20])) or 'none'}",
                 option=option,
             )
+        return returned[name]
+
+    def _numbers(self, returned: Any, name: str, option: str) -> Floats:
+        entry = self._entry(returned, name, option)
         with about(option):
-            return reals(returned[name], f"output {name!r} must be real numbers")
+            return reals(entry, f"output {name!r} must be real numbers")
+
+    def as_returned(self, returned: Any) -> Any:
+        """The output that `objective` names, for a fit, which takes more than real numbers."""
+        return self._entry(returned, self.objective, self.option)
 
     def main(self, returned: Any) -> Floats:
         """The output that `objective` names."""

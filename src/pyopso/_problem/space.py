@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -113,6 +114,14 @@ class Space:
         space = cls._of_kinds(kinds, [entry | {"elements": elements}])
         space.shape, space.dtype = shape, dtype
         return space
+
+    def within(self, lower: Floats, upper: Floats) -> Space:
+        """The same variables between other limits, which are coordinates."""
+        other = copy.copy(self)
+        if self.parts:  # The ends of a logarithmic scale stay what they were.
+            other._log_scales = self._log_scales
+        other.lower, other.upper = lower, upper
+        return other
 
     def each(self, fact: Callable[[Any], Any]) -> Any:
         """For each coordinate, that fact about its kind."""
@@ -265,8 +274,11 @@ class Space:
                 rows[:, span] = np.argsort(rows[:, span], kind="stable")
         return rows
 
-    def active_bounds(self, row: Floats) -> Any:
-        """For each variable, -1 on its lower bound, 1 on its upper, and otherwise 0."""
+    def active_bounds(self, row: Floats, inside: Any = None) -> Any:
+        """For each variable, -1 on its lower bound, 1 on its upper, and otherwise 0.
+
+        `inside` marks those that are known to be clear of their bounds, however near.
+        """
         sides = _core.sides(row, self.lower, self.upper, self.integral, _ON_BOUND)
         for _, kind, span in () if self.plain else self._others:
             if not isinstance(kind, Interval):
@@ -274,6 +286,8 @@ class Space:
             elif isinstance(kind, Integer) and kind.log and not np.isnan(row).any():
                 values = kind._decode(row[span])
                 sides[span] = (values == kind.high).astype(np.int64) - (values == kind.low)
+        if inside is not None:
+            sides[inside] = 0
         return self.by_variable(sides)
 
     def slopes(self, row: Floats) -> Floats:
@@ -360,6 +374,8 @@ def _repeats(dim: int | None, x0: Any, what: str, one: Any) -> int:
 
 def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
     """The space of any form of bounds. One pair takes its dimension from `dim` or `x0`."""
+    if isinstance(bounds, Space):
+        return bounds
     if dim is not None:
         dim = _bounds.checked_dim(dim)
     with about("bounds"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
+
+
+class Rows(NamedTuple):
+    """Starts that are coordinates already."""
+
+    rows: Floats
 
 
 def _checked(kind: Kind, name: str, value: Any, option: str) -> Any:
@@ -65,6 +71,8 @@ def _named_rows(space: Space, x0: Any) -> Floats:
 
 def rows_of(space: Space, x0: Any) -> Floats:
     """A row for each of one point or several."""
+    if isinstance(x0, Rows):
+        return x0.rows
     if space.named:
         return _named_rows(space, x0)
     unordered = isinstance(x0, set) and not space.plain

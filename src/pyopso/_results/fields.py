@@ -11,9 +11,21 @@ import numpy as np
 
 from pyopso._results.values import brief, number, on_bounds, printable, subscripted, with_error
 
-_FIRST = ("message", "success", "status", "fun", "x", "active_bounds", "outputs", "minima")
+_FIRST = (
+    "message",
+    "success",
+    "status",
+    "fun",
+    "redchi",
+    "x",
+    "correlation",
+    "active_bounds",
+    "outputs",
+    "minima",
+)
 # These are shown beside `x` and `fun`.
-_FOLDED = ("stderr", "undetermined", "fun_stderr")
+_FOLDED = ("stderr", "undetermined", "fun_stderr", "intervals")
+_STRONG_CORRELATION = 0.5
 _VALUE_DIGITS = 10
 _FEW = 6
 PLUS_MINUS = "+/-"
@@ -51,12 +63,39 @@ def _estimates(result: Mapping[str, Any]) -> Iterator[list[str]]:
             one, error = value[index] if index else value, np.asarray(errors)[index]
             label = printable(subscripted(name, index))
             if unknown is not None and np.asarray(unknown)[index]:
-                yield [label, brief(one), "not determined"]
+                cells = [brief(one), "not determined"]
             elif error == 0 or np.isnan(error):
-                yield [label, brief(one)]
+                cells = [brief(one)]
             else:
                 text, spread = with_error(one, error)
-                yield [label, text, f"{PLUS_MINUS} {spread}"]
+                cells = [text, f"{PLUS_MINUS} {spread}"]
+            yield [label, *cells, *_interval(result, name, index, error, len(cells))]
+
+
+def _interval(result: Any, name: Any, index: tuple[int, ...], error: float, used: int) -> list[str]:
+    """The cells that follow so many others in a parameter's row."""
+    pairs = _part(result.get("intervals"), name)
+    if pairs is None:
+        return []
+    ends = [np.asarray(end)[index] for end in pairs] if isinstance(pairs, tuple) else pairs[index]
+    if np.isnan(ends).all():
+        return []
+    low, high = (with_error(float(end), error)[0] if np.isfinite(end) else str(end) for end in ends)
+    return [""] * (2 - used) + [f"{number(100 * result._level)}%: {low} to {high}"]
+
+
+def _correlations(result: Mapping[str, Any], most: int | None) -> Field:
+    """The strong ones, from the strongest down."""
+    errors, matrix = result["stderr"], result["correlation"]
+    parts = errors.items() if isinstance(errors, Mapping) else [("x", errors)]
+    labels = [
+        subscripted(name, index) for name, one in parts for index in np.ndindex(np.shape(one))
+    ]
+    pairs = np.argwhere(np.triu(abs(matrix) >= _STRONG_CORRELATION, 1))
+    pairs = pairs[np.argsort(-abs(matrix[tuple(pairs.T)]), kind="stable")]
+    rows = ([printable(f"{labels[a]}, {labels[b]}"), f"{matrix[a, b]:+.4f}"] for a, b in pairs)
+    table = _table("correlation", rows, len(pairs), most and most // 3)
+    return table if len(pairs) else table._replace(text=f"none above {_STRONG_CORRELATION}")
 
 
 def _named(label: str, values: Mapping[Any, Any], most: int | None, items: int | None) -> Field:
@@ -107,6 +146,8 @@ def _field(result: Mapping[str, Any], key: str, most: int | None) -> Field:
         return _point(result, most)
     if key == "outputs" and "objectives" in result:
         value = {name: one for name, one in value.items() if name not in result["objectives"]}
+    if key == "correlation" and "stderr" in result:
+        return _correlations(result, most)
     if key == "active_bounds":
         return Field(key, printable(on_bounds(value)))
     if key == "minima" and isinstance(value, Sequence):

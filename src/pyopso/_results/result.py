@@ -15,7 +15,16 @@ if TYPE_CHECKING:
 
 HISTORY = np.dtype([("nit", np.int64), ("nfev", np.int64), ("fun", np.float64)])
 # A result has these only where they apply. As attributes they are None otherwise.
-_OPTIONAL = ("njev", "minima", "outputs", "concurrency", "fun_stderr", "groups")
+_OPTIONAL = (
+    "njev",
+    "minima",
+    "outputs",
+    "concurrency",
+    "fun_stderr",
+    "groups",
+    "intervals",
+    "interval_nfev",
+)
 # The variables, or rows of another table, that a printed result shows. A notebook folds them away.
 _MOST_IN_TEXT, _MOST_IN_HTML = 30, 1000
 _WIDTH = 100

@@ -81,6 +81,8 @@ class Solver {
   virtual void steer(std::size_t /*width*/, Score /*bar*/) {}
   // Whether it has ended where no step gains, and not given up before.
   [[nodiscard]] virtual bool at_minimum() const { return false; }
+  // Whether it has ended because it was plainly heading for the best point that is known.
+  [[nodiscard]] virtual bool joined() const { return false; }
   // How much the value scatters at one point, or 0 if that was not measured.
   [[nodiscard]] virtual double noise() const { return 0.0; }
   // Whether its last batch had a point again, which gave a clearly different value.

@@ -2,6 +2,7 @@
 // Golub, "Linear least squares solutions by Householder transformations".
 #pragma once
 
+#include "core/numerics/kernels.hpp"
 #include "core/numerics/vector.hpp"
 
 namespace pyopso::numerics {
@@ -23,11 +24,19 @@ class Qr {
   [[nodiscard]] Vector solve(Vector b, double tolerance) const;
 
  private:
+  // Of what is left of a column: as it is now, and as it was when last measured.
+  struct Length {
+    double now, measured;
+  };
+
   [[nodiscard]] double* column(std::size_t k) { return &factors_[k * rows_]; }
   [[nodiscard]] const double* column(std::size_t k) const { return &factors_[k * rows_]; }
-  void pivot(std::size_t step);
+  [[nodiscard]] Length measured(std::size_t k, std::size_t from) const;
+  void shorten(std::size_t k, std::size_t step, Length& length) const;
+  void pivot(std::size_t step, std::vector<Length>& lengths);
   void reflect(std::size_t step, double* vector) const;
 
+  const Kernels* fast_;
   std::size_t rows_, columns_;
   // R above the diagonal. From the diagonal down, each reflection's v, with H = I - vv' / v[0].
   Vector factors_;

@@ -1,8 +1,11 @@
 #include "core/methods/gradient/covariance.hpp"
 
+#include <algorithm>
 #include <cmath>
 
+#include "core/methods/gradient/gauss_newton.hpp"
 #include "core/methods/gradient/residual_differences.hpp"
+#include "core/numerics/gram.hpp"
 #include "core/numerics/qr.hpp"
 
 namespace pyopso {
@@ -11,6 +14,8 @@ namespace {
 
 // A parameter is undetermined if this share of a direction that changes nothing lies along it.
 constexpr double kShareOfNullVector = 1e-3;
+// A bound presses if the fit would be better without it by so many variances: three sigmas.
+constexpr double kClearPressure = 9;
 
 // A's columns, split at its rank into the basic and the others.
 class RankSplit {
@@ -71,17 +76,18 @@ bool holds_at(const Linearization& at, const Subspace& subspace, const Vector& x
       at.constraint_jacobian.size() != components * subspace.size()) {
     return false;
   }
-  Vector change(count, 0.0);
+  if (at.x == x) return true;
+  Vector moves;
   Vector others = at.x;
   bool near = true;
   for (std::size_t k = 0; k < subspace.size(); ++k) {
     const std::size_t place = subspace.places[k];
     const double moved = x[place] - at.x[place];
     near = near && std::fabs(moved) <= difference_step(subspace.axes[k], x[place], 2.5e-3);
-    add_scaled(change.data(), moved / subspace.axes[k].range, &at.jacobian[k * count], count);
+    moves.push_back(moved / subspace.axes[k].range);
     others[place] = x[place];
   }
-  return others == x && (near || norm(change) <= 1e-2 * norm(at.residuals));
+  return others == x && (near || norm(change_over(at, moves)) <= 1e-2 * norm(at.residuals));
 }
 
 // A basis of the moves that keep to the active bounds and constraints, in units of 1 / `scales`.
@@ -118,45 +124,81 @@ Vector combined(const std::vector<Vector>& basis, const Vector& amounts) {
   return sum;
 }
 
-// The weighted Jacobian along each direction, column by column.
-Vector columns_along(const std::vector<Vector>& directions, const Linearization& at,
-                     const Vector& scales, const Loss& loss) {
-  const std::size_t count = at.residuals.size();
-  Vector columns(directions.size() * count, 0.0);
+// The columns of a matrix, which has one for each variable, combined along each direction.
+Vector columns_along(const std::vector<Vector>& directions, const Vector& by_columns) {
+  const std::size_t dim = directions[0].size();
+  const std::size_t rows = by_columns.size() / dim;
+  Vector columns(directions.size() * rows, 0.0);
   for (std::size_t i = 0; i < directions.size(); ++i) {
-    for (std::size_t k = 0; k < scales.size(); ++k) {
-      if (directions[i][k] == 0.0) continue;
-      add_scaled(&columns[i * count], directions[i][k] / scales[k], &at.jacobian[k * count], count);
+    for (std::size_t k = 0; k < dim; ++k) {
+      if (directions[i][k] != 0.0)
+        add_scaled(&columns[i * rows], directions[i][k], &by_columns[k * rows], rows);
     }
-  }
-  for (std::size_t i = 0; i < count; ++i) {
-    const double weight = std::sqrt(std::max(loss.weights(at.residuals[i]).curvature, 0.0));
-    for (std::size_t at_row = i; at_row < columns.size(); at_row += count)
-      columns[at_row] *= weight;
   }
   return columns;
 }
 
+// A parameter may be tiny beside its range, so it is on a bound only if the rest of the way there
+// would change nothing.
+bool is_on_bound(const Axis& axis, double x, double slope, double misfit) {
+  const double way = std::min(x - axis.low, axis.high - x) / axis.range;
+  return way <= 1e-14 && way * slope <= 1e-6 * misfit;
+}
+
+// Those of the parameters on a bound that the data press against it. The others could as well lie
+// inside, so to hold them fixed would make the error bars of the rest too small.
+std::vector<bool> pressed(const GaussNewton& model, std::vector<bool> on_bound, double cost,
+                          double freedom) {
+  std::vector<Limits> room;
+  for (const bool held : on_bound) room.push_back(held ? Limits{0.0, 0.0} : Limits{-1e300, 1e300});
+  const std::size_t count =
+      static_cast<std::size_t>(std::count(on_bound.begin(), on_bound.end(), true));
+  // Each test is a factorisation.
+  if (static_cast<double>(count) * static_cast<double>(room.size() * room.size() * room.size()) >
+      1e10)
+    return on_bound;
+  for (std::size_t k = 0; k < room.size(); ++k) {
+    if (!on_bound[k]) continue;
+    room[k] = {-1e300, 1e300};
+    const double gain = model.gain(model.step(model.target(), 1e-20, room), 1e-20);
+    on_bound[k] = !(gain * freedom < kClearPressure * (cost - gain));
+    room[k] = {0.0, 0.0};
+  }
+  return on_bound;
+}
+
 // Returns the rank.
-std::size_t invert(const SearchProblem& problem, const Subspace& subspace, Covariance& result) {
+std::size_t invert(const SearchProblem& problem, const Subspace& subspace, double cost,
+                   Covariance& result) {
   const Linearization& at = problem.findings->fit;
   const std::size_t whole = problem.axes.size();
   const std::size_t count = at.residuals.size();
+  const Kernels& fast = kernels();
+  const double misfit = norm(fast, at.residuals.data(), count);
   Vector scales;
-  std::vector<bool> on_bound;
+  std::vector<bool> held;
   for (std::size_t k = 0; k < subspace.size(); ++k) {
-    const Axis& axis = subspace.axes[k];
-    const double x = at.x[subspace.places[k]];
-    const double length = norm(&at.jacobian[k * count], count);
+    const double length = norm(fast, &at.jacobian[k * count], count);
     scales.push_back(length > 1e-150 ? length : 1.0);
-    on_bound.push_back(std::min(x - axis.low, axis.high - x) <= 1e-14 * axis.range);
+    held.push_back(is_on_bound(subspace.axes[k], at.x[subspace.places[k]], length, misfit));
     result.states[subspace.places[k]] =
-        on_bound[k] ? ParameterState::kOnBound : ParameterState::kDetermined;
+        held[k] ? ParameterState::kOnBound : ParameterState::kDetermined;
   }
-  const std::vector<Vector> directions = free_directions(problem, at, scales, on_bound);
-  if (directions.empty()) return 0;
-  const RankSplit split(columns_along(directions, at, scales, problem.loss.value_or(Loss{})), count,
-                        directions.size(), at.accuracy);
+  const GaussNewton model(at, problem.loss.value_or(Loss{}), scales, 0.0);
+  const std::vector<bool> on_bound = held;
+  if (problem.constraints.empty() && count > held.size())
+    held = pressed(model, on_bound, cost, static_cast<double>(count - held.size()));
+  std::optional<RankSplit> found;
+  std::vector<Vector> directions;
+  // A parameter that others can make up for stays held, or its bound would leave those free.
+  for (const std::vector<bool>& tried : {held, on_bound}) {
+    directions = free_directions(problem, at, scales, tried);
+    if (directions.empty()) return 0;
+    found.emplace(columns_along(directions, model.root()), model.root().size() / held.size(),
+                  directions.size(), at.accuracy);
+    if (found->rank() == directions.size() || tried == on_bound) break;
+  }
+  const RankSplit& split = *found;
   for (const Vector& amounts : split.null_space()) {
     const Vector move = combined(directions, amounts);
     const double least = kShareOfNullVector * largest(move.data(), move.size());
@@ -172,7 +214,8 @@ std::size_t invert(const SearchProblem& problem, const Subspace& subspace, Covar
       factor[subspace.places[k]] = move[k] / scales[k] * subspace.axes[k].range;
     }
     for (std::size_t j = 0; j < whole; ++j) {
-      add_scaled(&result.unscaled[j * whole], factor[j], factor.data(), whole);
+      if (factor[j] != 0.0)
+        fast.add_scaled(&result.unscaled[j * whole], factor[j], factor.data(), whole);
     }
   }
   return split.rank();
@@ -199,13 +242,13 @@ std::optional<Covariance> covariance_at(const SearchProblem& problem, const Incu
   Covariance result{std::vector<double>(count * whole, kNaN),
                     std::vector<double>(whole * whole, 0.0), kInfinity,
                     std::vector<ParameterState>(whole, ParameterState::kFixed)};
-  for (std::size_t k = 0; k < subspace.size(); ++k) {
-    for (std::size_t i = 0; i < count; ++i) {
+  for (std::size_t i = 0; i < count; ++i) {
+    for (std::size_t k = 0; k < subspace.size(); ++k) {
       result.jacobian[i * whole + subspace.places[k]] =
           at.jacobian[k * count + i] / subspace.axes[k].range;
     }
   }
-  const std::size_t rank = search::invert(problem, subspace, result);
+  const std::size_t rank = search::invert(problem, subspace, incumbent.best.score.value, result);
   if (count > rank)
     result.variance = incumbent.best.score.value / static_cast<double>(count - rank);
   for (std::size_t j = 0; j < whole; ++j) {

@@ -63,8 +63,10 @@ class Descent : public Solver {
   std::size_t small_gains_ = 0;
 };
 
-// Each evaluates its start first, and keeps a reference to `problem`.
-std::unique_ptr<Solver> make_levenberg_marquardt(const SearchProblem& problem, const Vector& start);
+// Each evaluates its start first, and keeps a reference to `problem`. A `rough` fit ends once a
+// step gains less than one residual is worth, and gives no error bars.
+std::unique_ptr<Solver> make_levenberg_marquardt(const SearchProblem& problem, const Vector& start,
+                                                 bool rough = false);
 std::unique_ptr<Solver> make_gradient_descent(const SearchProblem& problem, const Vector& start);
 
 }  // namespace pyopso::search

@@ -1,6 +1,8 @@
 // Descents from many starts, where residuals or derivatives make them cheap, or where several
 // minima are asked for. They begin at once, and follow up what the other policies find.
+#include "core/methods/gradient/patching.hpp"
 #include "core/methods/gradient/sampling.hpp"
+#include "core/methods/policies/fit_evidence.hpp"
 #include "core/methods/policies/policies.hpp"
 
 namespace pyopso::search {
@@ -25,7 +27,8 @@ class RestartedDescents final : public Policy {
         several_(problem_.minima_asked > 1),
         step_cost_(problem_.derivatives ? 2.0
                                         : static_cast<double>(dim_ + (problem_.loss ? 2 : 6))),
-        extra_steps_(problem_.loss ? 0.0 : kStepsPerVariable * static_cast<double>(dim_)) {}
+        extra_steps_(problem_.loss ? 0.0 : kStepsPerVariable * static_cast<double>(dim_)),
+        evidence_(ledger) {}
 
   [[nodiscard]] double weight() const override {
     return problem_.loss || several_ ? kFitWeight : kGradientWeight;
@@ -48,6 +51,9 @@ class RestartedDescents final : public Policy {
       const double* x0 = &problem_.x0[begun_ * dim_];
       return descent_from(kGiven, {x0, x0 + dim_});
     }
+    const auto patches = [](const Job& job) { return job.plan().kind == kPatch; };
+    if (!several_ && evidence_.wants_patch() && !any(account_.open, patches))
+      return descent_from(kPatch, {});
     return restart((begun_ - given) % 5);
   }
   [[nodiscard]] bool goes_before(const Job& a, const Job& b) const override {
@@ -56,6 +62,7 @@ class RestartedDescents final : public Policy {
   }
   std::unique_ptr<Solver> make(const Job& job) override {
     const Plan& plan = job.plan();
+    if (plan.kind == kPatch) return std::make_unique<Patching>(problem_, plan.run.number);
     if (plan.kind == kGiven || plan.kind > Sampling::kNearby) return nullptr;
     Serializer::require(plan.kind < Sampling::kPartial || plan.start.size() == dim_, "restart");
     return std::make_unique<Sampling>(problem_, static_cast<Sampling::Kind>(plan.kind),
@@ -65,6 +72,8 @@ class RestartedDescents final : public Policy {
 
   void watch(Job& job) override {
     if (is_long(job)) long_spent_ += static_cast<double>(job.rows());
+    if (job.ended() && job.solver().joined() && problem_.findings->best_point == ledger_.best.x)
+      job.end_at(ledger_.best);
     if (!job.descending() || std::isnan(job.best().score.value)) return;
     const auto outruns = [&](const Job* other) {
       return is_long(*other) &&
@@ -88,6 +97,13 @@ class RestartedDescents final : public Policy {
     const bool counts = review.new_minimum && better(clear, last_bar_, problem_.constraint_tol);
     barren_ = counts || review.improved ? 0 : barren_ + 1;
     last_bar_ = ledger_.bar();
+    if (!problem_.loss) return;
+    const std::uint8_t kind = job.plan().kind;
+    evidence_.enter(job,
+                    kind == kPatch               ? FitEvidence::Start::kPatch
+                    : kind <= Sampling::kDecades ? FitEvidence::Start::kIndependent
+                                                 : FitEvidence::Start::kFromBest,
+                    review.improved);
   }
 
   // Restarts that keep finding the same optimum end the run. The fewer of them do, the more it
@@ -103,6 +119,7 @@ class RestartedDescents final : public Policy {
       return agreed_if(found != 0 && barren_ >= (found == problem_.minima_asked ? 30 : 100) +
                                                     5 * found + 10 * dim_);
     }
+    if (evidence_.conclusive()) return Ending::kAgreed;
     const Consensus& consensus = ledger_.consensus;
     const bool explored = ledger_.budget.spent() > account_.spent;
     const bool mostly = consensus.agreeing() >= 8 && 2 * consensus.agreeing() >= consensus.runs();
@@ -110,19 +127,21 @@ class RestartedDescents final : public Policy {
                      (consensus.agreeing() >= 4 && consensus.fruitless() >= 60 + 20 * dim_));
   }
   void serialize(Serializer& serializer) override {
-    serializer(begun_, long_spent_, barren_, last_bar_);
+    serializer(begun_, long_spent_, barren_, last_bar_, evidence_);
   }
 
  private:
   // The kinds of job, beside those of `Sampling`.
-  static constexpr std::uint8_t kGiven = 0, kFollowUp = Sampling::kNearby + 1;
+  static constexpr std::uint8_t kGiven = 0, kFollowUp = Sampling::kNearby + 1,
+                                kPatch = kFollowUp + 1;
 
   template <class Test>
   [[nodiscard]] static bool any(const std::vector<Job*>& jobs, Test test) {
     return std::any_of(jobs.begin(), jobs.end(), [&](const Job* job) { return test(*job); });
   }
   [[nodiscard]] bool is_long(const Job& job) const {
-    return job.spent() > (kLongDescent + extra_steps_) * step_cost_ + 100.0;
+    return job.plan().kind != kPatch &&
+           job.spent() > (kLongDescent + extra_steps_) * step_cost_ + 100.0;
   }
   [[nodiscard]] bool closing() const {
     return ledger_.budget.left() < std::min(kLastSteps * step_cost_, 0.1 * account_.spent);
@@ -197,6 +216,7 @@ class RestartedDescents final : public Policy {
   // The descents since one added to the minima that were asked for, and the bar after the last.
   std::uint64_t barren_ = 0;
   Score last_bar_{kNaN, kInfinity};
+  FitEvidence evidence_;
 };
 
 }  // namespace

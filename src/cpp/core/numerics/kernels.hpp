@@ -1,0 +1,27 @@
+// The loops over long vectors that are compiled for each instruction set. Every sum has one fixed
+// order and nothing is fused, so all sets give the same bits.
+#pragma once
+
+#include <cstddef>
+
+namespace pyopso::numerics {
+
+struct Kernels {
+  double (*dot)(const double* a, const double* b, std::size_t size);
+  // to += factor * from
+  void (*add_scaled)(double* to, double factor, const double* from, std::size_t size);
+  // to = factor * (a - b), with 0 for what is not finite. Returns the sum of its squares.
+  double (*difference)(double* to, double factor, const double* a, const double* b,
+                       std::size_t size);
+  // to = factor * from, with 0 for what is smaller than `least`. Returns whether any is left.
+  bool (*scale)(double* to, double factor, const double* from, std::size_t size, double least);
+  // Of `count` vectors that lie one after another, adds the product of the ith and the jth to
+  // out[places[i] * stride + places[j]], for j up to i. `size` is a multiple of 4.
+  void (*add_products)(const double* vectors, std::size_t count, std::size_t size,
+                       const std::size_t* places, double* out, std::size_t stride);
+};
+
+// Those of the instruction set in use. cpu/algebra.cpp defines it. Keep the result through a loop.
+const Kernels& kernels();
+
+}  // namespace pyopso::numerics
