@@ -13,8 +13,9 @@ import numpy as np
 def half_width(level: float, freedom: float) -> float:
     """The t within plus or minus which this share lies. With infinite freedom it is normal."""
     normal = -statistics.NormalDist().inv_cdf((1 - level) / 2)
-    if freedom > 1e5:
-        return normal + (normal**3 + normal) / (4 * freedom)
+    if freedom > 5000:  # Fisher's expansion.
+        second = (5 * normal**5 + 16 * normal**3 + 3 * normal) / (96 * freedom)
+        return normal + ((normal**3 + normal) / 4 + second) / freedom
     # The density of the angle whose tangent is t over the root of the freedom is a cosine's power.
     nodes, weights = np.polynomial.legendre.leggauss(64)
     scale = math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)) / math.sqrt(math.pi)

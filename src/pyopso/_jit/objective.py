@@ -105,6 +105,10 @@ class TracedObjective(Objective):
         main, outputs = trace.returned, calling.outputs
         if outputs is not None and isinstance(main, dict) and outputs.objective in main:
             main = main[outputs.objective]
+        form = calling.fit and calling.fit.form
+        if form and form.container:  # In the order of the data.
+            parts = form.parts(main, "what fun returns")
+            return trace, np.concatenate([trace.ids_of(part) for part in parts])
         return trace, trace.ids_of(main) if main is not trace.returned else trace.ids
 
     def differentiates(self, space: Space, calling: Calling) -> bool:
@@ -116,6 +120,9 @@ class TracedObjective(Objective):
         if calling.fit is None or told:
             return False
         trace, ids = self._traced_main(space, calling)
+        form = calling.fit.form
+        if form and ids.size != sum(one.reals for one in form.sets):
+            return False
         try:
             return bool(ids.size and trace.jacobians(ids))
         except TraceError:  # It is too large, so differences must do.

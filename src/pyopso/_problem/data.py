@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -69,7 +70,12 @@ class DataSet(NamedTuple):
 
     @property
     def points(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
+
+    @property
+    def reals(self) -> int:
+        """How many real numbers it has, fitted or not."""
+        return self.points * (1 + self.complex)
 
     @property
     def size(self) -> int:
@@ -105,6 +111,8 @@ class DataSet(NamedTuple):
         rows = slice(None) if self.kept is None else self.kept
         if not self.complex:
             return read(given, self.points)[rows]
+        if getattr(given, "shape", ())[:1] == (self.reals,):  # The parts are laid out already.
+            return read(given, self.reals).reshape(self.points, 2, -1)[rows].reshape(self.size, -1)
 
         def part(take: Callable[[Any], Any]) -> Floats:
             named = isinstance(given, Mapping)
@@ -151,7 +159,9 @@ class Form(NamedTuple):
         """From a Jacobian for each set, or one matrix with the rows of all."""
         parts: Sequence[Any]
         if self.container is not None and getattr(given, "ndim", None) == 2:
-            parts = np.split(given, np.cumsum([one.points for one in self.sets[:-1]]))
+            sizes = [one.reals for one in self.sets]
+            sizes = sizes if sum(sizes) == len(given) else [one.points for one in self.sets]
+            parts = np.split(given, np.cumsum(sizes[:-1]))
         else:
             parts = self.parts(given, "what jac returns")
         blocks = [one.slopes(part, read) for one, part in zip(self.sets, parts, strict=True)]
@@ -208,7 +218,7 @@ def _whitening(covariance: Floats) -> Floats:
 
 
 def _is_covariance(shape: tuple[int, ...], one: DataSet) -> bool:
-    sides = {one.points, one.points * (1 + one.complex)}
+    sides = {one.points, one.reals}
     return len(shape) == 2 and shape != one.shape and shape[0] == shape[1] and shape[0] in sides
 
 
