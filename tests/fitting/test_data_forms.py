@@ -44,7 +44,9 @@ def wave_slopes(x):
 @pytest.mark.parametrize("sigma", [None, SIGMAS, SIGMAS + 0.2j])
 def test_complex_data_are_their_two_parts(sigma, form):
     data = wave(TRUTH) + (DATA - model(TRUTH)) * (1 + 1j * np.cos(9 * T))
-    parts = None if sigma is None else (sigma * (1 if np.iscomplexobj(sigma) else 1 + 1j)).view(float)
+    parts = (
+        None if sigma is None else (sigma * (1 if np.iscomplexobj(sigma) else 1 + 1j)).view(float)
+    )
     expected = fit(lambda x: wave(x).view(float), data=data.view(float), sigma=parts)
     fun, jac = pyopso.jit(wave) if form == "jit" else wave, wave_slopes if form == "jac" else None
     assert_same(fit(fun, jac=jac, data=data, sigma=sigma), expected)
@@ -56,7 +58,10 @@ def test_complex_data_are_their_two_parts(sigma, form):
     [
         {"data": np.ma.array(np.where(GAPS, -999, DATA), mask=GAPS)},
         {"data": np.where(GAPS, np.nan, DATA), "nan_policy": "omit"},
-        {"data": [None if gap else y for gap, y in zip(GAPS, DATA, strict=True)], "nan_policy": "omit"},
+        {
+            "data": [None if gap else y for gap, y in zip(GAPS, DATA, strict=True)],
+            "nan_policy": "omit",
+        },
         {"data": pd.Series(DATA, dtype="Float64").mask(GAPS), "nan_policy": "omit"},
         {"data": DATA, "sigma": np.ma.array(SIGMAS * ~GAPS, mask=GAPS)},
         {"data": np.ma.array(DATA, mask=GAPS), "sigma": np.diag(SIGMAS**2)},
@@ -105,7 +110,9 @@ def test_dates_reach_the_model_as_dates(dates):
 @pytest.mark.parametrize("named", [False, True])
 def test_sets_of_unequal_length_are_fitted_together(named, form):
     def split(numbers):
-        return {"late": numbers[17:], "early": numbers[:17]} if named else [numbers[:17], numbers[17:]]
+        return (
+            {"late": numbers[17:], "early": numbers[:17]} if named else [numbers[:17], numbers[17:]]
+        )
 
     def batch(x):
         sets = split(curve(T[:, None], *x.T))
@@ -137,7 +144,9 @@ def test_units_are_converted():
     millivolts = 1e3 * DATA * UNITS.mV
     for data in (millivolts, list(millivolts)):
         assert_same(fit(lambda x: model(x) * UNITS.V, data=data, sigma=SIGMAS * UNITS.V), expected)
-    assert_same(fit(lambda x: model(x) * UNITS.V - millivolts, sigma=1e3 * SIGMAS * UNITS.mV), expected)
+    assert_same(
+        fit(lambda x: model(x) * UNITS.V - millivolts, sigma=1e3 * SIGMAS * UNITS.mV), expected
+    )
     # A sigma is a difference, to which the offset of a scale does not apply.
     kelvins = {"fun": lambda x: (model(x) + 273.15) * UNITS.K, "sigma": SIGMAS * UNITS.K}
     assert_same(fit(data=UNITS.Quantity(DATA, "degC"), **kelvins), expected)

@@ -66,7 +66,9 @@ def test_a_kept_equality_gives_the_error_bars_of_a_plain_one():
         least_squares(
             residuals,
             BOX,
-            constraints=optimize.NonlinearConstraint(lambda x: x[0] * x[1], 0.6, 0.6, keep_feasible=kept),
+            constraints=optimize.NonlinearConstraint(
+                lambda x: x[0] * x[1], 0.6, 0.6, keep_feasible=kept
+            ),
             maxfev=1500,
             seed=1,
         ).stderr
@@ -92,7 +94,9 @@ def test_the_statistics_and_the_intervals_are_lmfits():
     limits = lmfit.conf_interval(minimizer, peer, sigmas=[0.95])
     bounds = {"top": (0, 50), "half": Real(1e-2, 50, log=True)}
     result = least_squares(lambda p: saturating(**p), bounds, data=data, intervals=0.95, seed=1)
-    assert [result.redchi, result.aic, result.bic] == pytest.approx([peer.redchi, peer.aic, peer.bic])
+    assert [result.redchi, result.aic, result.bic] == pytest.approx(
+        [peer.redchi, peer.aic, peer.bic]
+    )
     assert result.correlation[0, 1] == pytest.approx(peer.params["top"].correl["half"], abs=1e-4)
     for name, (low, high) in result.intervals.items():
         assert [low, high] == pytest.approx([limits[name][0][1], limits[name][-1][1]], rel=1e-3)
@@ -106,7 +110,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     for _ in range(60):
         data = saturating(3, 1.5) + rng.normal(0, 0.25, FEW.size)
         result = local(lambda x: saturating(*x), [(0, 1e4)] * 2, [3, 1.5], data=data, intervals=0.7)
-        covered.append((result.intervals[:, 0] < [3, 1.5]) & ([3, 1.5] < result.intervals[:, 1]))
+        covered.append((result.intervals[:, 0] < [3, 1.5]) & (result.intervals[:, 1] > [3, 1.5]))
     assert np.mean(covered, axis=0) == pytest.approx(0.7, abs=0.13)
 
 
@@ -120,17 +124,23 @@ def test_the_intervals_of_a_linear_model_are_students(absolute):
         np.testing.assert_allclose(result.intervals, [expected], rtol=1e-4)
 
 
-@pytest.mark.parametrize("freedom", [1, 2, 7, 300, 99_999, 10**7])
+@pytest.mark.parametrize("freedom", [1, 2, 7, 300, 5000, 5001, 10**7])
 @pytest.mark.parametrize("level", [0.1, 0.95, 0.999999])
 def test_students_t(level, freedom):
-    assert half_width(level, freedom) == pytest.approx(stats.t.isf((1 - level) / 2, freedom), rel=1e-6)
+    assert half_width(level, freedom) == pytest.approx(
+        stats.t.isf((1 - level) / 2, freedom), rel=1e-6
+    )
 
 
 def test_a_side_that_the_data_do_not_close_is_infinite():
     data = 0.5 * FEW + 0.05 * NOISE[:9]
     bounds = {"top": (0, 1e6), "half": (0, 1e4), "power": Integer(1, 1)}
     result = least_squares(
-        lambda p: saturating(p["top"], p["half"]) ** p["power"], bounds, data=data, intervals=0.99, seed=1
+        lambda p: saturating(p["top"], p["half"]) ** p["power"],
+        bounds,
+        data=data,
+        intervals=0.99,
+        seed=1,
     )
     low, high = result.intervals["half"]
     assert (1 < low < result.x["half"], high) == (True, np.inf)
@@ -144,7 +154,9 @@ def test_intervals_leave_the_fit_alone_and_are_the_same_on_workers():
     assert (result.fun, result.nfev, plain.intervals) == (plain.fun, plain.nfev, None)
     assert len(calls) == result.nfev + result.interval_nfev
     with ThreadPoolExecutor(2) as pool:
-        spread = least_squares(residuals, BOX, seed=1, intervals=0.9, workers=pool, concurrency="batch")
+        spread = least_squares(
+            residuals, BOX, seed=1, intervals=0.9, workers=pool, concurrency="batch"
+        )
     np.testing.assert_allclose(spread.intervals, result.intervals, rtol=1e-6)
     with pytest.raises(ValueError, match="between 0 and 1"):
         least_squares(residuals, BOX, intervals=95)
@@ -165,4 +177,6 @@ def test_the_band_is_that_of_the_linearised_model():
     slopes = jacobian(result.x)
     half = stats.t.ppf(0.975, T.size - 3) * np.sqrt(np.diag(slopes @ result.cov @ slopes.T))
     corners = band.get_paths()[0].vertices
-    np.testing.assert_allclose([np.ptp(corners[corners[:, 0] == t, 1]) for t in T], 2 * half, rtol=1e-3)
+    np.testing.assert_allclose(
+        [np.ptp(corners[corners[:, 0] == t, 1]) for t in T], 2 * half, rtol=1e-3
+    )

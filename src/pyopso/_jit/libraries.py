@@ -35,7 +35,7 @@ def is_users_module(name: str | None) -> bool:
         path = getattr(sys.modules.get(package), "__file__", None) or _STANDARD
         return not path.startswith((_STANDARD, sys.base_prefix))
     # curve_fit wraps the user's model.
-    return package not in _PACKAGES or name == "pyopso._api.fits"
+    return package not in _PACKAGES or name == "pyopso._problem.curve"
 
 
 def module_of(thing: Any) -> str:

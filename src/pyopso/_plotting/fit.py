@@ -66,7 +66,7 @@ def _curves(form: Form | None, x: Any, count: int) -> Iterator[_Curve]:
             yield _Curve(name, places, abscissa)
 
 
-def _unweighted(rows: Floats, sigma: Floats | None) -> Floats:
+def _unweighted(rows: Floats, sigma: Floats | None) -> Any:
     if sigma is None:
         return rows
     return np.linalg.solve(sigma, rows) if sigma.ndim == 2 else (rows.T * sigma).T

@@ -222,10 +222,10 @@ def _is_covariance(shape: tuple[int, ...], one: DataSet) -> bool:
     return len(shape) == 2 and shape != one.shape and shape[0] == shape[1] and shape[0] in sides
 
 
-def _fitted_covariance(matrix: Floats, one: DataSet) -> Floats:
+def _fitted_covariance(matrix: NDArray[Any], one: DataSet) -> Floats:
     if one.complex and len(matrix) == one.points:
         matrix = np.kron(matrix, np.eye(2))
-    places = np.arange(len(matrix)).reshape(one.points, -1)
+    places: Any = np.arange(len(matrix)).reshape(one.points, -1)
     places = (places if one.kept is None else places[one.kept]).ravel()
     return matrix[np.ix_(places, places)]
 

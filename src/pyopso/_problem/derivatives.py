@@ -14,6 +14,8 @@ from pyopso._problem.units import unit_of
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from pyopso._base.types import Floats
     from pyopso._problem.space import Space
 
@@ -116,7 +118,7 @@ class Fit(NamedTuple):
             raise InvalidValueError(text, option="objective")
         if not plain and isinstance(returned, float) and returned != returned:
             return np.array([np.nan])
-        if form is not None:
+        if form is not None and self.data is not None:
             return self._weighted(form.prediction(returned) - self.data)
         numbers = plain_residuals(returned, self.unit)
         if numbers.size == 1 and np.isnan(numbers[0]):
@@ -125,7 +127,7 @@ class Fit(NamedTuple):
 
     def _unmasked(self, rows: Floats, returned: Any) -> Floats:
         """The rows of masked residuals are left out, and the others weighted."""
-        mask = mask_of(returned)
+        mask: NDArray[np.bool_] = mask_of(returned)
         if not np.any(mask) or np.all(mask):
             return self._weighted(rows)
         if self.sigma is not None and self.sigma.ndim == 2:

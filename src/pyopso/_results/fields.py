@@ -72,7 +72,7 @@ def _estimates(result: Mapping[str, Any]) -> Iterator[list[str]]:
             yield [label, *cells, *_interval(result, name, index, error, len(cells))]
 
 
-def _interval(result: Any, name: Any, index: tuple[int, ...], error: float, used: int) -> list[str]:
+def _interval(result: Any, name: Any, index: tuple[int, ...], error: Any, used: int) -> list[str]:
     """The cells that follow so many others in a parameter's row."""
     pairs = _part(result.get("intervals"), name)
     if pairs is None:

@@ -185,20 +185,12 @@ std::size_t invert(const SearchProblem& problem, const Subspace& subspace, doubl
         held[k] ? ParameterState::kOnBound : ParameterState::kDetermined;
   }
   const GaussNewton model(at, problem.loss.value_or(Loss{}), scales, 0.0);
-  const std::vector<bool> on_bound = held;
   if (problem.constraints.empty() && count > held.size())
-    held = pressed(model, on_bound, cost, static_cast<double>(count - held.size()));
-  std::optional<RankSplit> found;
-  std::vector<Vector> directions;
-  // A parameter that others can make up for stays held, or its bound would leave those free.
-  for (const std::vector<bool>& tried : {held, on_bound}) {
-    directions = free_directions(problem, at, scales, tried);
-    if (directions.empty()) return 0;
-    found.emplace(columns_along(directions, model.root()), model.root().size() / held.size(),
-                  directions.size(), at.accuracy);
-    if (found->rank() == directions.size() || tried == on_bound) break;
-  }
-  const RankSplit& split = *found;
+    held = pressed(model, held, cost, static_cast<double>(count - held.size()));
+  const std::vector<Vector> directions = free_directions(problem, at, scales, held);
+  if (directions.empty()) return 0;
+  const RankSplit split(columns_along(directions, model.root()), model.root().size() / held.size(),
+                        directions.size(), at.accuracy);
   for (const Vector& amounts : split.null_space()) {
     const Vector move = combined(directions, amounts);
     const double least = kShareOfNullVector * largest(move.data(), move.size());

@@ -398,7 +398,8 @@ class LevenbergMarquardt final : public Descent {
     // The last digits cost a Jacobian, which a budget has to spare, and an exact one is cheap.
     if (leads() && (exact_ || !problem_.may_converge)) return false;
     const double left = gain * std::max((1.0 - ratio) * (1.0 - ratio), 1e-3);
-    const double allowed = cost() * std::min(kLastFall * static_cast<double>(dim_ * dim_), kMostLastFall);
+    const double allowed =
+        cost() * std::min(kLastFall * static_cast<double>(dim_ * dim_), kMostLastFall);
     if (!unconstrained() || loss_.kind != Loss::kLinear || left > allowed) return false;
     const Vector undamped =
         model_->step(model_->target(), 1e-11, room_around(subspace_, iterate_.x));
@@ -429,7 +430,7 @@ class LevenbergMarquardt final : public Descent {
                 (rough_ && gain * static_cast<double>(at_.residuals.size()) < cost());
     if (finished_) return;
     if (settled && (!leads() || level_ > 0 || slopes_suffice())) {
-      stall();
+      stall(true);
       return;
     }
     source_ = next_source(gain, ratio, missed);
@@ -467,7 +468,7 @@ class LevenbergMarquardt final : public Descent {
 
   // Whether the differences may be lost in noise: a variable has no slope, or no step was found
   // although they point clearly downhill.
-  [[nodiscard]] bool differences_are_suspect() const {
+  [[nodiscard]] bool differences_are_suspect(bool settled) const {
     const Vector step = model_->step(model_->target(), 1e-12, room());
     bool far = false;
     for (std::size_t k = 0; k < dim_; ++k) {
@@ -476,12 +477,12 @@ class LevenbergMarquardt final : public Descent {
       const double rounding = difference_step(axis, iterate_.x[subspace_.places[k]], 1e-10);
       far = far || std::fabs(step[k]) * axis.range > rounding;
     }
-    return far && problem_.constraints.empty() &&
+    return far && !settled && problem_.constraints.empty() &&
            model_->gain(step, 1e-12) > kMissedFall * cost() + 1e2 * floor();
   }
 
-  // No step gains.
-  void stall() {
+  // No step gains, or the last one has `settled` the fit.
+  void stall(bool settled = false) {
     if (!whole() && (source_ == kReused || leads())) {
       damping_ = std::min(damping_, kFirstDamping);
       take_slopes_again(source_ == kReused ? fresh_source(expected_) : kWhole);
@@ -496,7 +497,7 @@ class LevenbergMarquardt final : public Descent {
       findings_.step_level = std::max(findings_.step_level, level_);
     }
     finished_ = exact_ || rough_ || !leads() || level_ + 1 == kStepLevels ||
-                ((level_ > 0 || slopes_suffice()) && !differences_are_suspect());
+                ((level_ > 0 || slopes_suffice()) && !differences_are_suspect(settled));
     if (!finished_) raise_level();
   }
 

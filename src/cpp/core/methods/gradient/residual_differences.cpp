@@ -21,11 +21,19 @@ constexpr double kMostBend = 3e-3;
 constexpr std::size_t kLeastToGroup = 12;
 constexpr double kTailShare = 1e-4;
 // A slope has died away at this share of its column's length.
-constexpr double kDiedAway = 1e-5;
+constexpr double kDiedAway = 5e-5;
 
 // The move of a variable whose effect is as large as the rounding errors.
 double blur(const Gauges& gauges, const Axis& axis, std::size_t k) {
   return gauges.norms[k] > 0.0 ? gauges.rounding / gauges.norms[k] * axis.range : 0.0;
+}
+
+bool dies_within(Span span, const double* column, std::size_t count, double length) {
+  // A slope may be passing through 0, so two are read at each border.
+  const auto dead = [&](std::size_t i) {
+    return span.size() >= 4 && std::fabs(column[i]) + std::fabs(column[i + 1]) < kDiedAway * length;
+  };
+  return (span.begin == 0 || dead(span.begin)) && (span.end == count || dead(span.end - 2));
 }
 
 // It balances rounding against curvature, as in Gill, Murray and Wright, "Practical Optimization".
@@ -62,10 +70,12 @@ void Gauges::note(const Subspace& subspace, const Linearization& at) {
     most = std::max(most, std::fabs(at.x[subspace.places[k]]) / subspace.axes[k].range * norms[k]);
   rounding = kRoundingUnit * std::min(most, 1e300);
   spans.clear();
+  apart = true;
   for (std::size_t k = 0; norms.size() >= kLeastToGroup && k < norms.size(); ++k) {
     const Span span = span_of(&at.jacobian[k * count], count, norms[k], kTailShare);
     // A variable without effect may come to have one anywhere.
     spans.push_back(span.size() == 0 ? Span{0, count} : span.widened(span.size() / 3 + 2, count));
+    apart = apart && dies_within(spans[k], &at.jacobian[k * count], count, norms[k]);
   }
 }
 
@@ -162,6 +172,8 @@ ResidualDifferences::Outcome ResidualDifferences::read(const Evaluations& evalua
   const std::size_t count = at.residuals.size();
   at.jacobian.resize(dim * count);
   gauges.norms.resize(dim);
+  const Vector norms_before = gauges.norms;
+  const double rounding_before = gauges.rounding;
   const auto residuals_of = [&](std::size_t row) {
     const Vector& residuals = evaluations.local(row).residuals;
     const bool usable = residuals.size() == count && std::isfinite(evaluations.values[row]);
@@ -172,7 +184,8 @@ ResidualDifferences::Outcome ResidualDifferences::read(const Evaluations& evalua
       based() ? evaluations[rows() - 1].outputs : iterate_.outputs.data() + 1;
   Outcome outcome = Outcome::kGood;
   std::vector<std::array<End, 2>> all_ends(dim);
-  gauges.apart = groups_.size() < dim;
+  const bool grouped = groups_.size() < dim;
+  bool apart = true;
   for (std::size_t number = 0; number < groups_.size(); ++number) {
     for (std::size_t member = 0; member < groups_[number].size(); ++member) {
       const std::size_t k = groups_[number][member];
@@ -201,13 +214,7 @@ ResidualDifferences::Outcome ResidualDifferences::read(const Evaluations& evalua
                                    own.size())
                  : 0.0;
       gauges.norms[k] = std::min(norm_from(squares, column, count), 1e300);
-      // A slope may be passing through 0, so two are read at each border.
-      const auto lives = [&](std::size_t i) {
-        return own.size() < 4 || gauges.norms[k] == 0.0 ||
-               std::fabs(column[i]) + std::fabs(column[i + 1]) > kDiedAway * gauges.norms[k];
-      };
-      if ((own.begin != 0 && lives(own.begin)) || (own.end != count && lives(own.end - 2)))
-        gauges.apart = false;
+      apart = apart && (!grouped || dies_within(own, column, count, gauges.norms[k]));
       const double inner = ends[0].x - centre(k), outer = ends[1].x - centre(k);
       if (usable && own_residuals != nullptr && inner * outer > 0.0) {
         // The slope between two points on one side is carried back to the centre.
@@ -230,6 +237,9 @@ ResidualDifferences::Outcome ResidualDifferences::read(const Evaluations& evalua
     }
   }
   gauges.note(subspace_, at);
+  gauges.apart = grouped ? apart : gauges.apart;
+  // Steps that were too long make the slopes, and so the rounding, seem less than they are.
+  if (level_ == 1) gauges.rounding = std::max(gauges.rounding, rounding_before);
   at.accuracy = kAccuracies[level_];
   for (std::size_t k = 0; level_ == 1 && k < dim; ++k) {
     // A column that is all but lost in rounding says nothing of the others.
@@ -239,6 +249,8 @@ ResidualDifferences::Outcome ResidualDifferences::read(const Evaluations& evalua
     if (evaluations.points == nullptr && !based())
       outcome = std::max(outcome, weigh_bend(k, all_ends[k], at, gauges));
   }
+  for (std::size_t k = 0; outcome == Outcome::kBent && k < dim; ++k)
+    gauges.norms[k] = std::max(gauges.norms[k], norms_before[k]);
   return outcome;
 }
 

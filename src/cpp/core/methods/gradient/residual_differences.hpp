@@ -27,7 +27,7 @@ struct Gauges {
   std::vector<Span> spans;
   // The size of the residuals' rounding errors, as a length.
   double rounding = 0.0;
-  // Whether in the last groups each variable's effect had died away before the next one's began.
+  // Whether each variable's effect dies away within its span, or its share of a group.
   bool apart = false;
 
   // Follows a Jacobian, whose `norms` have been set.
