@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/base/long_loop.hpp"
+
 namespace pyopso::numerics {
 
 Vector gram(const Vector& by_columns, const Vector& weights, const Vector& factors) {
@@ -13,6 +15,7 @@ Vector gram(const Vector& by_columns, const Vector& weights, const Vector& facto
   Vector products(columns * columns, 0.0);
   Vector block(columns * padded(std::min(rows, kBlockRows)));
   std::vector<std::size_t> places;
+  LongLoop loop;
   for (std::size_t first = 0; first < rows; first += kBlockRows) {
     const std::size_t size = std::min(kBlockRows, rows - first);
     places.clear();
@@ -23,6 +26,7 @@ Vector gram(const Vector& by_columns, const Vector& weights, const Vector& facto
       std::fill(packed + size, packed + padded(size), 0.0);
       places.push_back(k);
     }
+    loop.count(places.size() * places.size() * size / 2);
     fast.add_products(block.data(), places.size(), padded(size), places.data(), products.data(),
                       columns);
   }

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <utility>
 
+#include "core/base/long_loop.hpp"
 #include "core/numerics/gram.hpp"
 
 namespace pyopso::numerics {
@@ -19,7 +20,9 @@ Qr::Qr(Vector by_columns, std::size_t rows, std::size_t columns)
   std::iota(order_.begin(), order_.end(), std::size_t{0});
   std::vector<Length> lengths(columns);
   for (std::size_t k = 0; k < columns && rows != 0; ++k) lengths[k] = measured(k, 0);
+  LongLoop loop;
   for (std::size_t step = 0; step < diagonal_.size(); ++step) {
+    loop.count(2 * (rows - step) * (columns - step));
     pivot(step, lengths);
     double* v = column(step) + step;
     // This sign keeps v[0] from cancelling.
