@@ -29,7 +29,7 @@ def fit(fun=residuals, **options):
 def test_placement_changes_nothing(form):
     expected = bits(fit(**form))
     with ThreadPoolExecutor(3) as threads:
-        assert bits(fit(workers=threads, concurrency="batch", **form)) == expected
+        assert bits(fit(workers=threads, **{"concurrency": "batch"} | form)) == expected
     assert len(fit(keep_evaluations=True, **form).evaluations) == 900
     if "jac" not in form and "constraints" not in form:
         assert (
