@@ -290,3 +290,10 @@ def test_what_the_last_release_saved_goes_on(name, tmp_path):
         run(np.arange(5.0), **resuming)
     resumed, unbroken = run(np.arange(4.0), **resuming), run(np.arange(4.0))
     assert (resumed.fun, resumed.nfev) == (unbroken.fun, 40)
+
+
+def test_fits_of_one_model_at_the_same_places_share_its_trace():
+    line = pyopso.jit(lambda t, slope: slope * t)
+    for places, slope, traces in [(TIMES, 1, 1), (TIMES.copy(), 2, 1), (TIMES + 1, 3, 2)]:
+        found, _ = pyopso.curve_fit(line, places, slope * places, [(0, 5)], seed=1)
+        assert (found, len(line._traces)) == (pytest.approx([slope]), traces)

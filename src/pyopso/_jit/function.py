@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyopso._base.numbers import shown
 from pyopso._jit.inside import INSIDE
+from pyopso._jit.libraries import curve_model
 from pyopso._jit.points import GivenPoint, Points
 from pyopso.errors import InvalidTypeError
 
@@ -27,6 +28,8 @@ class Jit:
         functools.update_wrapper(self, function, updated=())
         #: The last that were used come first.
         self._traces = [] if traces is None else traces
+        if isinstance(model := curve_model(function), Jit):  # So a fit of other data reuses them.
+            self._traces = model._traces
 
     def __repr__(self) -> str:
         return f"pyopso.jit({self.__wrapped__!r})"

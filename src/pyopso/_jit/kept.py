@@ -10,6 +10,7 @@ import numpy as np
 
 from pyopso._jit.checks import check, checked_trace
 from pyopso._jit.compiled import Slot
+from pyopso._jit.libraries import curve_model
 from pyopso._jit.points import GivenPoint, Points
 from pyopso._jit.recording import Recording
 from pyopso._jit.trace import Call, Trace
@@ -37,6 +38,10 @@ def _is_same(a: Any, b: Any) -> bool:
     return isinstance(a, int | float | str | np.generic) and repr(a) == repr(b)
 
 
+def _is_same_curve(a: Any, b: Any) -> bool:
+    return curve_model(a) is not None and type(a) is type(b) and _is_same(vars(a), vars(b))
+
+
 def _form_of(points: Points) -> tuple[Any, Any]:
     """The argument that the function gets, and how that is computed from the coordinates."""
     recording = Recording(points.dim)
@@ -61,7 +66,9 @@ class Kept:
 
     def is_of(self, function: Any, args: tuple[Any, ...], keywords: Mapping[str, Any]) -> bool:
         call = self.trace.call
-        if call.function != function or getattr(function, "__code__", None) is not self._code:
+        if call.function != function and not _is_same_curve(call.function, function):
+            return False
+        if getattr(function, "__code__", None) is not self._code:
             return False
         if (
             len(args) == len(call.args)

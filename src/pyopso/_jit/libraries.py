@@ -78,3 +78,9 @@ def name_of(function: Any) -> str:
     name = getattr(function, "__qualname__", None) or type(function).__name__
     module = ".".join(part for part in module_of(function).split(".") if not part.startswith("_"))
     return name if module in ("builtins", "") else f"{module}.{name}"
+
+
+def curve_model(function: Any) -> Any:
+    """The user's model, if this is what curve_fit makes of one and its xdata."""
+    is_ours = type(function).__module__.startswith("pyopso.")
+    return getattr(function, "_model", None) if is_ours else None
