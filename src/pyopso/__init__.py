@@ -20,12 +20,14 @@ from pyopso.errors import TraceError
 _LATER = {
     "Comparison": "_comparing.comparison",
     "Evaluations": "_results.table",
+    "Explanation": "_explain.explanation",
     "FitResult": "_results.fit",
     "ParetoResult": "_results.front",
     "Program": "_programs.program",
     "Trial": "_results.trial",
     "compare": "_comparing.compare",
     "curve_fit": "_api.fits",
+    "explain": "_explain.explanation",
     "functions": "functions",
     "get_include": "_api.c_flags",
     "get_library_dir": "_api.c_flags",
@@ -49,6 +51,7 @@ if _typing.TYPE_CHECKING:
     from pyopso._comparing.compare import compare
     from pyopso._comparing.comparison import Comparison
     from pyopso._evaluate.device import on_device
+    from pyopso._explain.explanation import Explanation, explain
     from pyopso._jit.function import jit
     from pyopso._log.tables import read_log
     from pyopso._programs.program import Program
@@ -72,6 +75,7 @@ __all__ = [
     "Choice",
     "Comparison",
     "Evaluations",
+    "Explanation",
     "FitResult",
     "Integer",
     "Optimizer",
@@ -88,6 +92,7 @@ __all__ = [
     "compare",
     "curve_fit",
     "errors",
+    "explain",
     "functions",
     "get_include",
     "get_library_dir",

@@ -53,19 +53,22 @@ def convergence(
 
     While the best point breaks a constraint, the line is dotted.
     """
+    from pyopso._plotting.canvas import plain
     from pyopso._plotting.curves import draw_curves
     from pyopso._plotting.data import labelled
 
     if not isinstance(against, str) or against not in _AXES:
         raise InvalidValueError(f"against must be 'nfev', 'nit' or 'seconds'; got {shown(against)}")
     _check_optimum(optimum)
+    found = labelled(source, runs, _MOST_LINES)
     groups = [
-        (label, [series.history(against).steps(optimum) for series in group])
-        for label, group in labelled(source, runs, _MOST_LINES)
+        (label, [one.history(against).steps(optimum) for one in group]) for label, group in found
     ]
+    names = {one.value_name for _, group in found for one in group}
+    name = plain((len(names) == 1 and names.pop()) or "value")
     ax = draw_curves(groups, ax, steps=True)
     ax.set_xlabel(_AXES[against])
-    ax.set_ylabel("best value" if optimum is None else "distance from the optimal value")
+    ax.set_ylabel(f"best {name}" if optimum is None else f"distance from the optimal {name}")
     return ax
 
 
@@ -132,7 +135,8 @@ def slices(
     """Draws the value of every evaluation against each variable, in a panel for each.
 
     `variables` picks by name or index. `column` names an output to draw in place of the value.
-    Given the `optimum`, the distance from it is drawn.
+    Given the `optimum`, the distance from it is drawn. The feasible points set the scale, and
+    infeasible ones that lie far outside it are marked at its edge.
     """
     from pyopso._plotting.data import evaluations_of
     from pyopso._plotting.points import Points
@@ -189,6 +193,7 @@ def front(
 ) -> Axes:
     """Draws the front of a result of `pareto`, or of its log, and marks `compromise(weights)`.
 
+    The evaluations that it dominates are faint. The log may be that of a job that is running.
     Two objectives are drawn in a plane, three in space, and more as parallel coordinates, as are
     three on flat axes. `objectives` picks some by name or index.
     """

@@ -147,7 +147,7 @@ def test_named_variables_get_their_names_and_scales(ax, log, tmp_path, surveyed)
 
 def test_what_cannot_be_drawn_is_refused_with_the_remedy(log, monkeypatch):
     unlogged = minimize(sphere, BOX, **PSO)
-    minimize(sphere, BOX, log=log, **PSO)
+    minimize(sphere, BOX, log=log, log_points=False, **PSO)
     minimize(sphere, BOX * 2, log=log, log_points=True, **PSO)
     for call, kind, message in [
         (lambda: plot.diversity(unlogged), ValueError, "log=PATH and log_points=True"),

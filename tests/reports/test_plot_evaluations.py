@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 from support import drive, sphere
 
-from pyopso import Choice, Integer, Optimizer, Real, functions, minimize, plot
+from pyopso import Choice, Integer, Optimizer, Real, functions, minimize, pareto, plot
 from pyopso._cli import main
 
 BOUNDS = {"$w$": (0, 5), "rate": Real(1e-4, 1, log=True), "n": Integer(1, 9)}
@@ -111,7 +111,7 @@ def test_what_cannot_be_drawn_is_refused_with_the_remedy(result):
     told = drive(Optimizer([(0, 1)], **PSO), sphere).result()
     built_in = minimize(functions.sphere, dim=65, **PSO)
     for call, kind, message in [
-        (lambda: plot.slices(minimize(sphere, [(0, 1)], maxfev=9)), ValueError, "keep_evaluations"),
+        (lambda: plot.slices(minimize(functions.easom, maxfev=9)), ValueError, "keep_evaluations"),
         (lambda: plot.slices(built_in), ValueError, "from 1 to 64 of the run's 65"),
         (lambda: plot.slices(result, variables=["rat"]), ValueError, "did you mean 'rate'"),
         (lambda: plot.slices(result, column="mesh"), ValueError, "one number for each"),
@@ -126,3 +126,29 @@ def test_what_cannot_be_drawn_is_refused_with_the_remedy(result):
     ]:
         with pytest.raises(kind, match=message):
             call()
+
+
+def test_infeasible_outliers_do_not_squash_the_slices(ax):
+    def cliff(x):
+        return {"drag": 50 + x[0] + 1e9 * (x[0] > 0.8) - 1e9 * (x[0] < 0.1), "place": x[0]}
+
+    options = {
+        "objective": "drag",
+        "output_bounds": {"place": (0.1, 0.8)},
+        "method": "pso",
+        "seed": 1,
+    }
+    result = minimize(cliff, [(0, 1)], maxfev=200, **options)
+    plot.slices(result, axes=[ax])
+    assert 49 < ax.get_ylim()[0] < ax.get_ylim()[1] < 52
+    assert {"^", "v"} <= {line.get_marker() for line in ax.lines}
+    ax.clear()
+    assert plot.convergence(result, ax=ax).get_ylabel() == "best drag"
+
+
+def test_a_front_shows_the_points_that_it_dominates(ax):
+    result = pareto(lambda x: (x[0], 1 - x[0] + x[1]), [(0, 1)] * 2, maxfev=300, seed=1)
+    lines = {line.get_label(): line for line in plot.front(result, ax=ax).lines}
+    faint = lines["dominated"].get_xydata()
+    assert (faint.sum(axis=1) > 1.2).any()
+    assert {*map(tuple, faint)} <= {*map(tuple, result.evaluations["fun"])}

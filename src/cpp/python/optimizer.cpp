@@ -95,6 +95,9 @@ py::dict result(Engine& engine, std::size_t known) {
   fields[PYOPSO_NAME("jac_variable")] = it->jac_variable;
   fields[PYOPSO_NAME("jac_component")] = it->jac_component;
   fields[PYOPSO_NAME("settled")] = it->settled;
+  if (it->output_count != 0) {
+    fields[PYOPSO_NAME("components")] = copy_out(it->outputs, it->output_count);
+  }
   fields[PYOPSO_NAME("jac_differs")] = it->jac_differs != 0;
   fields[PYOPSO_NAME("details")] = py::bytes(it->details);
   fields[PYOPSO_NAME("saved_fingerprint")] = py::bytes(it->saved_fingerprint);

@@ -15,7 +15,7 @@ from typing import Any
 import pyopso
 from pyopso._api.c_flags import cflags, libs
 from pyopso._base.json import as_json
-from pyopso._cli import comparing, drawing, export, run, suggesting
+from pyopso._cli import comparing, drawing, export, reporting, run, suggesting
 from pyopso._cli.flags import Parser
 from pyopso._cli.settings import BAD_USAGE, SUCCESS, UsageError, recognised
 from pyopso.errors import PyopsoWarning
@@ -52,6 +52,16 @@ _COMMANDS: dict[str, tuple[str, Any, Any]] = {
         "rank several settings over several seeds",
         comparing.add_arguments,
         comparing.compare,
+    ),
+    "status": (
+        "show how the job that writes a log stands",
+        reporting.status_arguments,
+        reporting.status,
+    ),
+    "report": (
+        "write one HTML file about the run in a log",
+        reporting.report_arguments,
+        reporting.report,
     ),
     "plot": ("draw the runs in a log", drawing.add_arguments, drawing.draw),
     "export": ("write the evaluations in a log as CSV", export.add_arguments, export.export),

@@ -65,7 +65,8 @@ def _points(keywords: dict[str, Any], count: int) -> list[Any]:
     try:
         optimizer = Optimizer(**keywords)
     except EmptyError:  # On the first day, the sheet has only its header.
-        optimizer = Optimizer(**keywords | {"known": None})
+        del keywords["known"]
+        optimizer = Optimizer(**keywords)
     return [trial.x for trial in optimizer.suggest(count)]
 
 

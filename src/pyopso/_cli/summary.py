@@ -14,6 +14,7 @@ from pyopso._pools.launcher import rank_variables
 from pyopso._problem.variables import Choice, Integer, Real
 from pyopso._results import render
 from pyopso._results.fields import Field, fields_of
+from pyopso._results.limits import on_limits
 from pyopso._results.result import Result
 from pyopso._results.values import brief, count_on_bounds
 
@@ -22,7 +23,7 @@ _UNSHOWN = ("history", "residuals", "jac", "cov", "correlation")
 _WIDEST = 100
 # On a terminal a longer field comes first, so that the verdict stays on the screen.
 _MOST_LINES = 12
-_LAST = ("active_bounds", "outputs", "x", "front")
+_LAST = ("active_bounds", "active_limits", "outputs", "x", "front")
 
 
 class _Exact(float):
@@ -62,10 +63,11 @@ def summary(result: Result, bounds: Any) -> str:
     named = bounds.items() if isinstance(bounds, Mapping) else ()
     rows = [[brief(name), _in_words(kind)] for name, kind in named]
     kinds = [Field("bounds", rows=rows)] if rows else []
+    limits = [Field("active_limits", brief(text, None))] if (text := on_limits(result)) else []
     # Some MPI launchers give a rank a terminal, wherever their own output goes.
     if not sys.stdout.isatty() or rank_variables(os.environ):
         exact = {key: value if key == "stderr" else _exact(value) for key, value in facts.items()}
-        fields = fields_of(exact, None) + kinds
+        fields = fields_of(exact, None) + kinds + limits
         whole = [
             [brief(name), brief(one, None)] for name, one in (exact.get("outputs") or {}).items()
         ]
@@ -73,6 +75,6 @@ def summary(result: Result, bounds: Any) -> str:
         fields.sort(key=lambda one: _LAST.index(one.label) if one.label in _LAST else -1)
         return render.as_text(fields, sys.maxsize)
     width = min(shutil.get_terminal_size().columns, _WIDEST)
-    fields = kinds + fields_of(facts, None)
+    fields = kinds + fields_of(facts, None) + limits
     fields.sort(key=lambda one: len(one.rows) + len(one.text) // width <= _MOST_LINES)
     return f"{render.as_text(fields, width)}\n\nNumbers are rounded; --json gives every digit."

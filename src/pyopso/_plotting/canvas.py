@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+import contextvars
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +17,25 @@ if TYPE_CHECKING:
 INFEASIBLE, FAILED, BEST = "0.65", "tab:red", "tab:orange"
 
 
+_windowless = contextvars.ContextVar("windowless", default=False)
+
+
+@contextlib.contextmanager
+def windowless() -> Iterator[None]:
+    """Within it, pyplot does not know the new figures, so it neither shows nor keeps them."""
+    token = _windowless.set(True)
+    try:
+        yield
+    finally:
+        _windowless.reset(token)
+
+
 def new_figure(size: tuple[float, float] | None = None) -> Any:
     try:
+        if _windowless.get():
+            from matplotlib.figure import Figure
+
+            return Figure(size, layout="constrained")
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("pyopso.plot needs matplotlib: pip install matplotlib") from error

@@ -15,6 +15,7 @@ from pyopso._base.options import ROLES
 from pyopso._log.reader import LoggedRun, logged_runs, run_of
 from pyopso._log.tables import run_ids, table_of
 from pyopso._plotting.curves import Curve
+from pyopso._problem.details import decode
 from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
 from pyopso.errors import InvalidTypeError, InvalidValueError
@@ -24,6 +25,21 @@ if TYPE_CHECKING:
 
 # Runs that differ only in these are repeats of one experiment.
 _INCIDENTAL = {"seed", *(name for name, role in ROLES.items() if role in ("placement", "files"))}
+
+
+def value_name(source: Any, logged: LoggedRun | None = None) -> str | None:
+    """What the objective's value is called in a result, a table or a log, if it has a name."""
+    result = source if isinstance(source, Result) else Result()
+    table = getattr(source, "evaluations", None) if isinstance(source, Result) else source
+    if "residuals" in result or (logged and "loss" in logged.options):
+        return "sum of squares"
+    if table is None or table._refusal:
+        outputs = (result.outputs or {}).items()
+        names = (name for name, one in outputs if isinstance(one, float) and one == result.fun)
+        return logged.layout.objective if logged else next(names, None)
+    # The output that a fit's objective names is its prediction.
+    name, first = table._layout.objective, next(filter(None, table._rows.outputs), "")
+    return "sum of squares" if np.size(decode(first).get(name, 0)) > 1 else name
 
 
 class Series:
@@ -39,6 +55,11 @@ class Series:
             options = {k: v for k, v in source.options.items() if k not in _INCIDENTAL}
             problem = {"objective": source.objective.rpartition("functions.")[2]}
             self.kind = problem | {"dim": source.layout.dim} | options | self.kind
+
+    @property
+    def value_name(self) -> str | None:
+        source = self._source
+        return value_name(None, source) if isinstance(source, LoggedRun) else value_name(source)
 
     def _feasible_from(self) -> float:
         source = self._source

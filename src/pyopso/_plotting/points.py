@@ -12,6 +12,7 @@ from pyopso._base.numbers import shown
 from pyopso._base.options import suggestion
 from pyopso._plotting import canvas
 from pyopso._plotting.canvas import BEST, FAILED, INFEASIBLE, plain, spans_decades
+from pyopso._plotting.data import value_name
 from pyopso.errors import InvalidValueError
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class Points:
         self._layout, self._rows = layout, rows = table._layout, table._rows
         self._names = layout.names
         self._picked = _picked(self._names, variables)
-        self._label = plain(column or layout.objective or "value")
+        self._label = plain(column or value_name(table) or "value")
         self._heights = rows.fun if column is None else _heights(table, column)
         if optimum is not None:
             self._heights = abs(self._heights - optimum)
@@ -118,6 +119,26 @@ class Points:
         self._ranked = np.lexsort(
             (-rows.fun if layout.maximize else rows.fun, violations, self._failed)
         )
+
+    @property
+    def best(self) -> int:
+        return int(self._ranked[0])
+
+    def _view(self, y: Floats, *, log: bool) -> tuple[float, float]:
+        """The heights to show: those of the feasible points, and as much again to each side."""
+        own = y[self._feasible & np.isfinite(y)]
+        if len(own) < 2 or own.min() == own.max():
+            return -np.inf, np.inf
+        low, high = np.log([own.min(), own.max()]) if log else (own.min(), own.max())
+        ends = np.array([low - (high - low), high + (high - low)])
+        return tuple((np.exp(ends) if log else ends).tolist())
+
+    def draw_one(self, place: int) -> Axes:
+        """The slice of one of the picked variables, with no key."""
+        ax = canvas.axes_or_new(None)
+        self._draw_slice(ax, self._picked[place])
+        ax.set_ylabel(self._label)
+        return ax
 
     def _kind(self, j: int) -> Any:
         return self._layout.kinds.get(self._names[j])
@@ -163,11 +184,19 @@ class Points:
         loose: dict[str, Any] = {"linestyle": "", "markersize": 3, "markeredgewidth": 0.7, **dense}
         if kind == "log":
             ax.set_xscale("log")
-        if spans_decades(y):
-            ax.set_yscale("log")
-            y = np.where(y == 0, y[y > 0].min(), y)  # An exact 0 is drawn at the foot.
-        marks = []
         infeasible, good = ~self._feasible & ~self._failed, self._feasible
+        if log := spans_decades(deciding := y[good] if good.sum() > 1 else y):
+            ax.set_yscale("log")
+            y = np.where(
+                y == 0, deciding[deciding > 0].min(), y
+            )  # An exact 0 is drawn at the foot.
+        marks = []
+        with np.errstate(over="ignore"):
+            low, high = self._view(y, log=log)
+        for outside, height, marker in ((y < low, 0.015, "v"), (y > high, 0.985, "^")):
+            if (outside := outside & infeasible).any():
+                edge: Any = loose | {"transform": ax.get_xaxis_transform(), "marker": marker}
+                ax.plot(x[outside], np.full(outside.sum(), height), c=INFEASIBLE, zorder=1, **edge)
         if infeasible.any():
             points = x[infeasible], y[infeasible]
             marks += ax.plot(
@@ -182,6 +211,15 @@ class Points:
         if good[best := self._ranked[0]]:
             star: dict[str, Any] = {"markersize": 11, "markeredgecolor": "black", "clip_on": False}
             marks += ax.plot(x[best], y[best], "*", c=BEST, label="best", zorder=3, **star)
+        inside = y[(y >= low) & (y <= high) & np.isfinite(y)]
+        if len(inside) < np.isfinite(y).sum():
+            ends = (
+                np.log([inside.min(), inside.max()])
+                if log
+                else np.array([inside.min(), inside.max()])
+            )
+            ends += 0.08 * np.ptp(ends) * np.array([-1, 1])
+            ax.set_ylim(*(np.exp(ends) if log else ends))
         if isinstance(kind, list):
             shown = range(0, len(kind), math.ceil(len(kind) / _MOST_TICKS))
             slant: Any = (

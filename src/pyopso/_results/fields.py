@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyopso._results.limits import on_limits
 from pyopso._results.values import brief, number, on_bounds, printable, subscripted, with_error
 
 _FIRST = (
@@ -170,6 +171,11 @@ def fields_of(result: Mapping[str, Any], most: int | None) -> list[Field]:
     if "objectives" in result:  # The table of the front has these.
         keys = [key for key in keys if key not in ("x", "objectives")]
     fields = [_field(result, key, most) for key in keys]
+    if limits := on_limits(result):
+        fields.insert(
+            keys.index("x") + 1 + ("active_bounds" in keys),
+            Field("active_limits", printable(limits)),
+        )
     # Minima that nobody asked for are an attribute only.
     if "minima" not in result and (count := len(getattr(result, "minima", None) or ())) > 1:
         fields.append(Field("minima", f"{count} met on the way, listed in .minima"))

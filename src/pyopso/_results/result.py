@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import enum
+import importlib
 import sys
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from numpy.typing import NDArray
 
+    from pyopso import Explanation
+    from pyopso._base.types import Path
     from pyopso._results.table import Evaluations
 
 HISTORY = np.dtype([("nit", np.int64), ("nfev", np.int64), ("fun", np.float64)])
@@ -72,6 +77,8 @@ class Result(dict[str, Any]):
     feasible_from: int | None = None
     #: The path of the run's log and its token there, by which a plot finds it.
     _logged: tuple[str, int] | None = None
+    #: The name of each limited number, its value at `x`, and its lower and upper limit.
+    _limits: tuple[tuple[str, float, float, float], ...] = ()
     _logs_all_points = False
 
     # Setting one of these, or a private attribute, makes no key.
@@ -92,6 +99,15 @@ class Result(dict[str, Any]):
                 super().__setattr__(name, value)
             else:
                 self[name] = value
+
+    def explain(self, tolerances: Mapping[Any, float] | None = None) -> Explanation:
+        """What matters at the best point and what holds it back; see `pyopso.explain`."""
+        found: Explanation = sys.modules["pyopso"].explain(self, tolerances)
+        return found
+
+    def report(self, path: Path, tolerances: Mapping[Any, float] | None = None) -> None:
+        """Writes one HTML file about the run, which needs no network."""
+        importlib.import_module("pyopso._report.report").report_result(self, path, tolerances)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -249,7 +249,22 @@ class Run:
             self._reader.add_minima(result, self._problem.given.get("minima"))
         if self.calling.jac is not None:
             result["njev"] = self._reader.fields["njev"]
+        if "components" in self._reader.fields and "objectives" not in result:
+            result._limits = self._limits_at(self._reader.fields)
         return self._reporting.sign(result)
+
+    def _limits_at(self, best: Mapping[str, Any]) -> tuple[tuple[str, float, float, float], ...]:
+        from pyopso._run.tabulator import components_of
+
+        values, outputs = best["components"].tolist(), self.calling.outputs
+        bounded, details = (
+            len(outputs.bounded) if outputs else 0,
+            best["details"].decode(errors="replace"),
+        )
+        found = components_of(self._problem.limits, bounded, details, len(values))
+        return tuple(
+            (one.name, value, *one[1:3]) for one, value in zip(found, values, strict=False)
+        )
 
     def array(self, name: str) -> Floats:
         numbers = self.engine.array(name)

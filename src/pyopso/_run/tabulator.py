@@ -25,7 +25,7 @@ _REAL = {"fun": 2, "violation": 3, "seconds": 7, "started": 8}
 _RAISED, _COMPONENTS = 6, 10
 
 
-def _components(
+def components_of(
     limits: Sequence[Limits], bounded: int, details: str | None = None, width: int = 0
 ) -> tuple[Component, ...]:
     """The last `bounded` of the limits are those of outputs.
@@ -42,7 +42,7 @@ def _components(
     if extra > 0 and len(open_ended) == 1:
         shapes[open_ended[0]] = (1 + extra,)
     elif extra > 0:
-        known = _components(limits[:first], 0)
+        known = components_of(limits[:first], 0)
         return known + tuple(Component(f"component {k}") for k in range(len(known), width))
     return tuple(
         Component(element_name(name, index), low, high, name if k >= first else None, direction)
@@ -77,7 +77,7 @@ class Tabulator:
             kinds=space.kinds() or {},
             maximize=bool(options.get("maximize") or (outputs and outputs.maximizes)),
             objective=outputs.objective if outputs and outputs.named else None,
-            components=_components(limits, self._bounded),
+            components=components_of(limits, self._bounded),
             tolerance=float(options.get("constraint_tol", DEFAULT_TOLERANCE)),
             choices={name: one.values for name, one in variables if isinstance(one, Choice)},
             workers=workers,
@@ -111,6 +111,6 @@ class Tabulator:
         details = record.outputs[succeeded[0]] if len(succeeded) else None
         width = record.constraints.shape[1]
         if len(succeeded) or width > len(self.layout.components or ()):
-            components = _components(self._limits, self._bounded, details, width)
+            components = components_of(self._limits, self._bounded, details, width)
             self.layout = self.layout._replace(components=components)
         self._sized = bool(len(succeeded))
