@@ -351,6 +351,10 @@ cdef extern from "pyopso.h" nogil:
         pyopso_optimizer* optimizer, const char* name, size_t count, int maximize
     )
     pyopso_error pyopso_get_front(pyopso_optimizer* optimizer, const pyopso_front** front)
+    pyopso_error pyopso_predict(
+        const double* points, const double* values, size_t count, size_t dim, const int* unordered,
+        const double* queries, size_t query_count, double* predicted, double* held_out
+    )
     pyopso_error pyopso_hypervolume(
         const double* fun, size_t count, size_t objectives, const double* reference, double* volume
     )

@@ -80,6 +80,18 @@ static void check_refusals(void) {
   OK(pyopso_destroy(optimizer));
 }
 
+static void check_a_prediction(void) {
+  const double points[] = {0, 1, 2, 3, 4, 5, 6, 7};
+  const double squares[] = {0, 1, 4, 9, 16, 25, 36, 49};
+  const double query = 2.5;
+  double predicted = 0;
+  double held_out[8];
+  OK(pyopso_predict(points, squares, 8, 1, NULL, &query, 1, &predicted, held_out));
+  CHECK(fabs(predicted - 6.25) < 0.1 && fabs(held_out[3] - 9) < 0.2);
+  FAILS(pyopso_predict(points, squares, 1, 1, NULL, &query, 1, &predicted, NULL), VALUE, "differ");
+  FAILS(pyopso_predict(points, NULL, 8, 1, NULL, &query, 1, &predicted, NULL), VALUE, "NULL");
+}
+
 int main(void) {
   const double rows[] = {0, 2, 1, 1, 2, 0, 5, 5};
   const double reference[] = {3, 3};
@@ -88,6 +100,7 @@ int main(void) {
   CHECK(fabs(volume - 6) < 1e-14);
   FAILS(pyopso_hypervolume(rows, 4, 1, reference, &volume), VALUE, "from 2 to 10");
   FAILS(pyopso_hypervolume(NULL, 4, 2, reference, &volume), VALUE, "NULL");
+  check_a_prediction();
   check_a_front("maxfev=1005 points=8");
   check_a_front("maxfev=1005 points=8 concurrency=5");
   check_refusals();

@@ -471,6 +471,16 @@ PYOPSO_API pyopso_error pyopso_get_front(pyopso_optimizer* optimizer, const pyop
 PYOPSO_API pyopso_error pyopso_hypervolume(const double* fun, size_t count, size_t objectives,
                                            const double* reference, double* volume);
 
+/* ---- After a run ---- */
+
+/* Fits the default method's global model to up to 2000 points with a value each, all finite, and
+ * gives its value at each of the queries. `unordered` is NULL, or has a flag for each variable
+ * whose whole numbers are labels. `held_out` is NULL, or gets for each point what the others
+ * predict. */
+PYOPSO_API pyopso_error pyopso_predict(const double* points, const double* values, size_t count,
+                                       size_t dim, const int* unordered, const double* queries,
+                                       size_t query_count, double* predicted, double* held_out);
+
 /* ---- Objectives on a GPU, with option "device" set to "cuda" ---- */
 
 /* A batch function whose `points` and `values` are in the GPU's memory. The points are ready for

@@ -2,6 +2,7 @@
 #include <cerrno>
 
 #include "python/binding.hpp"
+#include "python/prediction.hpp"
 
 namespace pyopso::binding {
 namespace {
@@ -76,4 +77,5 @@ PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   binding::bind_optimizer(module);
   binding::bind_points(module);
   binding::bind_comm(module);
+  binding::bind_prediction(module);
 }

@@ -1,12 +1,20 @@
 #include "core/methods/model/surrogate.hpp"
 
+#include <cmath>
 #include <utility>
 
 namespace pyopso::model {
 namespace {
 
-// Enough for each parameter to cross its range.
-constexpr int kLearningSteps = 30;
+// The parameters are learnt from two starts, since the warp that suits the first step tends to
+// stay: from the search's own start, an exact quadratic is often given a logarithm and missed.
+constexpr double kDominantTrend = 10;
+constexpr int kSmoothSteps = 10;
+constexpr int kRoughSteps = 20;
+// The rough start is tried if the smooth one misses by this share of the values' spread, and if
+// the points are dense enough in so few variables to show more than a trend.
+constexpr double kCloseEnough = 0.02;
+constexpr std::size_t kMostRoughVariables = 20;
 
 SearchProblem problem_on(std::vector<Axis> axes) {
   SearchProblem problem;
@@ -25,9 +33,24 @@ Surrogate::Surrogate(std::vector<Axis> axes, const Vector& points, const Vector&
     if (std::isfinite(values[i])) members_.push_back(i);
   }
   assert(!members_.empty() && archive_.dim() != 0);
-  KernelParameters parameters(&archive_);
-  model_.emplace(archive_, Group{Group::kObjective}, members_, Indices{}, parameters,
-                 kLearningSteps);
+  const auto learn = [&](KernelParameters& parameters, int steps) {
+    model_.emplace(archive_, Group{Group::kObjective}, members_, Indices{}, parameters, steps);
+    const Vector predicted = held_out();
+    double missed = 0.0;
+    for (const std::size_t i : members_) missed += std::fabs(predicted[i] - values[i]);
+    return std::isnan(missed) ? kInfinity : missed;
+  };
+  KernelParameters smooth(&archive_);
+  // The weights of the trends lie between those of the variables and the noise.
+  for (std::size_t p = 2 * archive_.dim(); p + 1 < smooth.logs.size(); ++p) {
+    smooth.logs[p] = kDominantTrend;
+  }
+  const double missed = learn(smooth, kSmoothSteps);
+  double spread = 0.0;
+  for (const std::size_t i : members_) spread += std::fabs(values[i] - values[members_[0]]);
+  if (missed <= kCloseEnough * spread || archive_.dim() > kMostRoughVariables) return;
+  KernelParameters rough(&archive_);
+  if (learn(rough, kRoughSteps) > missed) learn(smooth, 0);
 }
 
 Vector Surrogate::predict(const Vector& points) const {
