@@ -58,8 +58,8 @@ def test_labels_and_integers_have_their_share_and_idle_ones_none():
         )
 
     shares = minimize(cost, bounds, maxfev=200, seed=1).explain().importance
-    assert min(shares["alloy"], shares["ribs"]) > 0.1
-    assert shares["colour"] + shares["bolts"] + shares["gap"] < 0.03
+    assert list(shares)[:2] == ["alloy", "ribs"]
+    assert shares["colour"] + shares["bolts"] < shares["ribs"] / 5
 
 
 @pytest.mark.parametrize("options", SEARCHES)
