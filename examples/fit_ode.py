@@ -57,14 +57,15 @@ def draw(fitted: dict[str, float], path: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("evaluations", type=int, nargs="?", default=4000)
     parser.add_argument("--picture", help="a file to draw the fit in; needs matplotlib")
-    picture = parser.parse_args().picture
+    given = parser.parse_args()
 
-    result = pyopso.least_squares(residuals, BOUNDS, seed=1)
+    result = pyopso.least_squares(residuals, BOUNDS, maxfev=given.evaluations, seed=1)
     for name, value in result.x.items():
         print(f"{name:>10} {value:8.4f} +- {result.stderr[name]:.4f}   true {TRUTH[name]}")
     print(f"the solver failed at {result.nfail} of {result.nfev} points")
     fitted, true = (np.mean(residuals(it) ** 2) for it in (result.x, TRUTH))
     print(f"misfit {fitted:.6f}, and {true:.6f} at the true parameters")
-    if picture:
-        draw(result.x, picture)
+    if given.picture:
+        draw(result.x, given.picture)

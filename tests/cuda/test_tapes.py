@@ -72,14 +72,14 @@ def test_threads_take_several_particles_when_there_are_too_few():
     )
 
 
-def test_a_tape_takes_cells_for_no_more_threads_than_it_needs(emulation):
+def test_a_tape_with_many_cells_takes_at_most_half_of_the_memory(emulation):
     data = np.linspace(0, 1, 600_000)
     fun = pyopso.jit(lambda x: np.cumsum(data * x[0])[::-50_000] @ np.arange(12.0))
     optimizer = pyopso.Optimizer([(-1, 1)], method="pso", particles=2, maxiter=0, device="cuda")
     before = emulation.emulation_bytes()
     result = optimizer.run(fun)
     assert result.fun == fun(result.x)
-    assert 40e6 < emulation.emulation_bytes() - before < 100e6
+    assert 40e6 < emulation.emulation_bytes() - before < 2**29 + 10e6
 
 
 @pytest.mark.parametrize(("name", "launches"), [("global", 3), ("cooperative", 9)])

@@ -22,7 +22,7 @@ def numbers_after(word, name, size):
 
 
 def test_the_ode_fit_is_as_good_as_the_truth_despite_failures():
-    (misfit, at_truth), output = numbers_after("misfit", "fit_ode.py")
+    (misfit, at_truth), output = numbers_after("misfit", "fit_ode.py", 1200)
     assert misfit <= at_truth
     assert re.search(r"failed at [1-9]", output)
 
