@@ -40,8 +40,9 @@ def test_workers_on_a_quick_function_keep_up_with_scipys(benchmark, way):
 
 
 def test_a_program_costs_little_more_than_subprocess(benchmark):
+    program = pyopso.Program(["/bin/echo", "{0}"])
     rivals = {
-        "pyopso": partial(pyopso.Program(["/bin/echo", "{0}"]), [1.5]),
+        "pyopso": lambda: [program([1.5])],  # A bare float would be taken for a time.
         "subprocess": partial(subprocess.run, ["/bin/echo", "1.5"], capture_output=True),
     }
     medians = median_seconds(benchmark, rivals, rounds=500)
