@@ -61,7 +61,7 @@ def test_an_asynchronous_run_follows_a_cluster_that_starts_empty_grows_and_shrin
         finally:
             enough.set()
             result = ending.result()
-    assert (result.status, result.nfail) == (pyopso.Status.CALLBACK, 0)
+    assert (result.status, result.nfail, result.concurrency) == (pyopso.Status.CALLBACK, 0, None)
 
 
 @pytest.mark.timeout(20)

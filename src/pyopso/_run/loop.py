@@ -172,6 +172,8 @@ def _on_pool(engine: Engine, pool: Pool, calling: Calling) -> None:
     from pyopso._run.scheduler import Scheduler
 
     concurrency = engine.result(sys.maxsize)["concurrency"]
+    if calling.concurrent and not concurrency:  # A resumed run whose pool had grown has no number.
+        concurrency = pool.width() or 1
     source: _Source = (
         _Trials(engine, calling, concurrency) if concurrency else _Batches(engine, calling)
     )
