@@ -27,6 +27,11 @@ Function = Callable[[Array], float]
 
 
 def error_function(suite: str, dim: int, number: int, instance: int) -> Function:
+    if suite == "bbob" and dim > 40:  # COCO's own code has no room for more.
+        from cma import bbobbenchmarks
+
+        function, least = bbobbenchmarks.instantiate(number, iinstance=instance)
+        return lambda x: float(function(x) - least)
     if suite == "bbob":
         import cocoex
 
@@ -91,13 +96,14 @@ def trace(solver: str, suite: str, dim: int, budget: int, number: int, instance:
     return errors
 
 
-def cell(solver: str, suite: str, dim: int, budget: int, instances: range) -> float:
+def cell(solver: str, dim: int, budget: int, options: argparse.Namespace) -> float:
+    suite, instances = options.suite, range(options.first, options.first + options.instances)
     numbers, _, worst, best = SUITES[suite]
     # A peer takes no account of its budget, so its longest run holds the others.
-    planned = budget if solver.startswith("pyopso") else max(BUDGETS)
+    planned = budget if solver.startswith("pyopso") else max(options.budgets)
     errors = []
     for instance in instances:
-        for number in numbers:
+        for number in numbers[:: options.every]:
             case = (suite, dim, planned, number, instance)
             errors.append(min(cached(solver, case, partial(trace, solver, *case))[: budget * dim]))
     exponents = np.log10(np.clip(errors, 10.0**best, 10.0**worst))
@@ -108,15 +114,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--suite", choices=SUITES, default="bbob")
     parser.add_argument("--dims", nargs="+", type=int, default=[5, 10])
+    parser.add_argument("--budgets", nargs="+", type=int, default=BUDGETS, help="for each variable")
+    parser.add_argument("--every", type=int, default=1, help="take every so many functions")
     parser.add_argument("--instances", type=int, default=5, help="how many")
     parser.add_argument("--first", type=int, default=11, help="the first instance; 1 for tuning")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     options = parser.parse_args()
-    instances = range(options.first, options.first + options.instances)
-    columns = [(dim, budget) for dim in options.dims for budget in BUDGETS]
+    columns = [(dim, budget) for dim in options.dims for budget in options.budgets]
     print_row(["", *(f"d = {dim}, {budget} d" for dim, budget in columns), "Mean"], heading=True)
     for solver in options.solvers:
-        scores = [cell(solver, options.suite, *column, instances) for column in columns]
+        scores = [cell(solver, *column, options) for column in columns]
         print_row([solver, *(f"{score:.3f}" for score in [*scores, np.mean(scores)])])
 
 

@@ -1,4 +1,4 @@
-"""Prints the models' own processor time, in milliseconds an evaluation, at their largest budget."""
+"""Prints the models' own processor time, in milliseconds an evaluation, on up to 1000 of them."""
 
 from __future__ import annotations
 
@@ -27,7 +27,8 @@ def cases(dim: int) -> dict[str, dict[str, Any]]:
 def milliseconds(fun: Any, dim: int, options: dict[str, Any]) -> float:
     start = time.process_time()
     budget = min(100 * dim, 1000)
-    result = pyopso.minimize(fun, (-5, 5), dim=dim, maxfev=budget, seed=1, threads=1, **options)
+    options = {"models": True, "seed": 1, "threads": 1, **options}
+    result = pyopso.minimize(fun, (-5, 5), dim=dim, maxfev=budget, **options)
     return 1e3 * (time.process_time() - start) / result.nfev
 
 

@@ -14,6 +14,8 @@ constexpr double kLogParameterRange = 16;
 constexpr double kFirstStep = 0.4;
 constexpr double kLeastStep = 0.05;
 constexpr double kLargestStep = 1;
+// A fit with so many steps is the first to its samples.
+constexpr int kManySteps = 16;
 // The parameters after those of the variables.
 constexpr std::size_t kOthers = 4;
 
@@ -144,7 +146,10 @@ GlobalModel::GlobalModel(const Archive& archive, Group group, const Indices& mem
     sites_ = {};
     regression_.process.truncate(0);
     place(members);
-    regression_.fit(archive, group_, members, archive.noisy() ? kNoisyWarpPenalty : kWarpPenalty);
+    // A warp that is chosen before the trend has grown can keep it from growing.
+    const bool early = steps >= kManySteps && 2 * step < steps;
+    const double penalty = archive.noisy() ? kNoisyWarpPenalty : kWarpPenalty;
+    regression_.fit(archive, group_, members, early ? kFarthest : penalty);
     if (step < steps && !regression_.flat()) improve(parameters);
   }
   place(pending);

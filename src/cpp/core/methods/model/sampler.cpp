@@ -64,7 +64,8 @@ void Sampler::take(const KnownPoints& points, std::size_t first, Source source) 
   const std::size_t whole = problem_.axes.size();
   const std::size_t rows = points.values.size();
   const std::size_t width = rows == 0 ? 0 : points.outputs.size() / rows;
-  for (std::size_t row = first; row < std::min(rows, first + kMostKnown); ++row) {
+  const std::size_t end = source == Source::kRun ? rows : std::min(rows, kMostKnown);
+  for (std::size_t row = first; row < end; ++row) {
     Sample sample;
     sample.x = archive_.space.coordinates_of(&points.points[row * whole]);
     sample.outside = source == Source::kOutside;
@@ -100,7 +101,7 @@ Vector Sampler::design_point(std::size_t number, Draws& draws) const {
   Vector x(archive_.dim());
   if (given_ != 0) return untried(draws).value_or(x);
   const double width = std::sqrt(kWholeBoxVariables / static_cast<double>(x.size()));
-  const bool narrow = number != 0 && width < 1.0 && !problem_.several_objectives();
+  const bool narrow = archive_.size() != 0 && width < 1.0 && !problem_.several_objectives();
   for (std::size_t k = 0; k < x.size(); ++k) {
     const Axis& axis = archive_.space.axes[k];
     double unit = draws.unit();

@@ -1,0 +1,223 @@
+"""Which runs get models, and the models with fronts, noise, many variables and campaigns."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support import Spy, bits, drive, sphere
+
+import pyopso
+from pyopso import Choice, Integer, Optimizer, Real, minimize, pareto
+
+UNIT = [(0, 1)] * 3
+NEAR, FAR = np.array([0.15, 0.4, 0.3]), np.array([0.8, 0.55, 0.7])
+
+
+def bowl(x):
+    return sphere(x - NEAR)
+
+
+def distances(x):
+    return np.array([sphere(x - NEAR), sphere(x - FAR)])
+
+
+def off_the_line(points):
+    """How far points are from the line on which the front of `distances` lies."""
+    along = (FAR - NEAR) / np.linalg.norm(FAR - NEAR)
+    moves = np.array(points) - NEAR
+    return np.linalg.norm(moves - np.outer(moves @ along, along), axis=1)
+
+
+def with_noise(fun, size, seed):
+    generator = np.random.default_rng(seed)
+    return lambda x: fun(x) + generator.normal(0, size, np.shape(fun(x)))
+
+
+def best_of_first(count, **options):
+    spy = Spy(bowl)
+    minimize(spy, UNIT, seed=1, callback=lambda _: len(spy.values) >= count, **options)
+    return min(spy.values[:count])
+
+
+@pytest.mark.parametrize(
+    ("options", "modelled"),
+    [
+        ({"maxfev": 100, "polish": False}, True),
+        ({"maxfev": 600}, True),
+        ({"models": True}, True),
+        ({"known": ([[0.9, 0.9, 0.9]], [bowl(np.full(3, 0.9))])}, True),
+        ({"maxfev": 100, "models": False}, False),
+        ({"maxfev": 5000}, False),
+    ],
+)
+def test_the_option_and_the_budget_decide(options, modelled):
+    assert (best_of_first(40, **options) < 1e-5) == modelled
+
+
+def test_a_compiled_function_has_them_only_if_asked():
+    def run(**options):
+        return minimize(pyopso.functions.rosenbrock, dim=3, maxfev=60, seed=1, **options)
+
+    assert bits(run()) == bits(run(models=False)) != bits(run(models=True))
+
+
+@pytest.mark.parametrize("options", [{}, {"concurrency": 2}])
+def test_suggested_trials_have_them_without_a_budget(options):
+    optimizer, values = Optimizer(UNIT, seed=1, **options), []
+    while len(values) < 40:
+        for trial in optimizer.suggest(2):
+            values.append(bowl(trial.x))
+            optimizer.observe(trial, values[-1])
+    assert min(values) < 1e-5
+
+
+def test_too_many_variables_are_refused_by_name():
+    with pytest.raises(ValueError, match="models=True does not apply to 300 variables"):
+        Optimizer((0, 1), dim=300, models=True)
+
+
+def test_a_larger_budget_keeps_what_the_models_gain():
+    scales = np.array([1, 1e3, 1e6])
+    for maxfev in (300, 301, 700, 1100):
+        assert minimize(lambda x: scales @ (x - NEAR) ** 2, UNIT, maxfev=maxfev, seed=1).fun < 1e-9
+
+
+@pytest.mark.parametrize("dim", [24, 25, 70])
+def test_many_variables_with_a_constraint_take_ten_evaluations_for_each(dim):
+    loads = np.linspace(0.5, 2, dim)
+    result = minimize(
+        lambda x: {"area": x.mean(), "sag": np.mean(loads / x)},
+        [(0.3, 3)] * dim,
+        objective="area",
+        output_bounds={"sag": (None, 1)},
+        maxfev=10 * dim,
+        seed=1,
+    )
+    assert result.success
+    assert result.fun < 1.02 * np.sqrt(loads).mean() ** 2
+
+
+@pytest.mark.parametrize("options", [{}, {"concurrency": 10}])
+def test_a_front_takes_few_evaluations(options):
+    result = pareto(distances, UNIT, maxfev=50, seed=1, **options)
+    assert len(result.x) >= 20
+    assert np.median(off_the_line(result.x)) < 0.03
+    assert result.fun.min(axis=0).max() < 0.01
+
+
+def test_a_front_with_a_limit_and_mixed_variables():
+    def design(p):
+        waste = {"steel": 0.3, "glass": 0.0, "wood": 0.6}[p["kind"]] + 0.05 * (p["ribs"] - 4) ** 2
+        return {"cost": p["size"] + waste, "worth": np.sqrt(p["size"]) - waste, "size": p["size"]}
+
+    space = {"size": (0, 1), "ribs": Integer(1, 8), "kind": Choice(["steel", "glass", "wood"])}
+    goals = {"cost": "min", "worth": "max"}
+    limit = {"size": (None, 0.6)}
+    result = pareto(design, space, objectives=goals, output_bounds=limit, maxfev=60, seed=1)
+    assert sum((x["kind"], x["ribs"]) == ("glass", 4) for x in result.x) >= 15
+    assert 0.55 < max(x["size"] for x in result.x) <= 0.6 + 1e-8
+
+
+def test_known_points_give_a_front_its_start():
+    points = np.random.default_rng(1).random((25, 3))
+    spy = Spy(distances)
+    pareto(spy, UNIT, known=(points, [distances(x) for x in points]), maxfev=8, seed=1)
+    assert np.median(off_the_line(spy.points[-8:])) < 0.05
+
+
+def test_a_noisy_front_is_estimated_and_not_lucky():
+    result = pareto(with_noise(distances, 0.05, 1), UNIT, noise=True, maxfev=80, seed=1)
+    errors = result.fun - [distances(x) for x in result.x]
+    assert len(result.x) >= 10
+    assert np.sqrt(np.mean(errors**2)) < 0.025
+
+
+@pytest.mark.parametrize("options", [{"models": False}, {"maxfev": 5000}, {"patience": 3}])
+def test_a_noisy_front_refuses_what_its_models_cannot_serve(options):
+    with pytest.raises(ValueError, match="does not apply"):
+        pareto(distances, UNIT, noise=True, **options)
+
+
+def test_noise_is_averaged_out_by_the_models():
+    found = [
+        minimize(with_noise(bowl, 0.03, seed), UNIT, noise=True, maxfev=70, seed=seed)
+        for seed in range(7)
+    ]
+    assert np.median([bowl(result.x) for result in found]) < 0.006
+    assert np.median([abs(one.fun - bowl(one.x)) / one.fun_stderr for one in found]) < 2
+
+
+@pytest.mark.parametrize("maxfev", [120, 2500])
+def test_a_noisy_limit_is_met_by_its_mean_and_closely(maxfev):
+    def solve(seed):
+        generator = np.random.default_rng(seed)
+        return minimize(
+            lambda x: {"time": -x.sum(), "heat": x @ x + generator.normal(0, 0.04)},
+            [(0, 1.5)] * 2,
+            objective="time",
+            output_bounds={"heat": (None, 1)},
+            noise=True,
+            maxfev=maxfev,
+            seed=seed,
+        )
+
+    found = [solve(seed) for seed in range(8)]
+    assert sum(one.success and 0.88 < one.x @ one.x < 1.01 for one in found) >= 6
+
+
+def test_repeated_settings_in_known_are_replicates():
+    generator = np.random.default_rng(1)
+    points = np.repeat(np.linspace(0, 1, 9), 4)[:, np.newaxis]
+    values = (points[:, 0] - 0.7) ** 2 + generator.normal(0, 0.05, len(points))
+    values[8] = -0.1  # One lucky reading, at 0.25.
+    for seed in range(3):
+        trials = Optimizer([(0, 1)], known=(points, values), seed=seed).suggest(3)
+        assert abs(np.median([trial.x[0] for trial in trials]) - 0.7) < 0.2
+
+
+def test_a_label_whose_settings_need_searching_is_not_given_up():
+    def loss(p):
+        if p["solver"] == "direct":
+            return 1 + 0.02 * (p["block"] - 5) ** 2
+        if p["solver"] == "jacobi":
+            return 1.2 + (p["damping"] - 0.5) ** 2
+        return 0.4 + 8 * (p["damping"] - 0.8) ** 2 + 0.4 * (np.log10(p["drop"]) + 4) ** 2
+
+    space = {"solver": Choice(["direct", "jacobi", "krylov"]), "block": Integer(1, 10)}
+    space |= {"damping": (0, 1), "drop": Real(1e-6, 1, log=True)}
+    assert sum(minimize(loss, space, maxfev=60, seed=seed).fun < 0.6 for seed in range(8)) >= 7
+
+
+def test_a_campaign_of_new_optimizers_converges():
+    points = list(np.random.default_rng(1).random((5, 3)))
+    while len(points) < 35:
+        known = np.array(points), [bowl(x) for x in points]
+        points += [trial.x for trial in Optimizer(UNIT, known=known, seed=1).suggest(3)]
+    assert min(map(bowl, points)) < 1e-4
+
+
+def test_points_outside_the_bounds_reach_no_function_and_are_never_the_result():
+    points = np.random.default_rng(1).random((30, 3))
+    points[0] = NEAR
+    limit, spy = Spy(lambda x: 2 - x.sum()), Spy(bowl)
+    known = points, [bowl(x) for x in points]
+    constraint = {"type": "ineq", "fun": limit}
+    result = minimize(spy, [(0.3, 1)] * 3, known=known, constraints=constraint, maxfev=20, seed=1)
+    assert np.min([*spy.points, *limit.points, result.x]) >= 0.3
+    assert result.fun == pytest.approx(bowl(np.maximum(NEAR, 0.3)), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "options"),
+    [([(0, 1)] * 12, {"maxfev": 160}), ([(0, 1)] * 26, {"maxfev": 130, "concurrency": 3})],
+)
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_fit_that_stands_for_several_results_is_the_same_after_loading(bounds, options, noise):
+    def fun(x):
+        return float(np.sum(np.abs(x - 0.3) ** 1.5))
+
+    straight = drive(Optimizer(bounds, noise=noise, seed=1, **options), fun)
+    optimizer = Optimizer(bounds, noise=noise, seed=1, **options)
+    while not optimizer.done:
+        optimizer = pickle.loads(pickle.dumps(drive(optimizer, fun, 1)))
+    assert bits(optimizer.result()) == bits(straight.result())
