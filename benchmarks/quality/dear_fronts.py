@@ -1,7 +1,7 @@
 """Fronts from 80 evaluations, on pymoo's problems. The models were tuned on none of these.
 
 A score is the hypervolume of all that a solver evaluated, over that of a front from 20,000
-evaluations. Each objective is scaled so that this front spans [0, 1], and the volume reaches to 1.1.
+evaluations. Each objective is scaled so that this front spans [0, 1], and the volume reaches 1.1.
 """
 
 from __future__ import annotations
