@@ -94,7 +94,7 @@ def queued_sphere(user, room):
 
 
 def agrees(fun, host=functions.sphere, **options):
-    options = PROBLEM | options
+    options = PROBLEM | {"models": False} | options
     result = pyopso.minimize(pyopso.on_device(fun), device="cuda", **options)
     assert bits(result) == bits(pyopso.minimize(host, vectorized=True, **options))
     return result

@@ -77,7 +77,7 @@ def test_a_run_without_limits_or_seed_resumes_to_the_same_end(path, search):
 
 
 def test_a_killed_run_resumes_on_other_threads(path, search):
-    options = search | {"seed": 4, "maxfev": 800}
+    options = search | {"seed": 4, "maxfev": 800, "models": False}
     saving = {"checkpoint": path, "checkpoint_every": 0, "resume": True}
     for calls in (3, 290, 301):
         killed(minimize, functions.rastrigin, calls, BOX, **options, **saving)
@@ -87,9 +87,9 @@ def test_a_killed_run_resumes_on_other_threads(path, search):
 
 
 def test_a_run_saved_in_one_process_goes_on_in_a_new_one(path):
-    drive(Optimizer(BOX, maxiter=50, seed=1), functions.ackley, 20).save(path)
+    drive(Optimizer(BOX, maxiter=50, seed=1, models=False), functions.ackley, 20).save(path)
     script = f"import pyopso as p; print(p.Optimizer.load({str(path)!r}).run(p.functions.ackley).x"
-    whole = minimize(functions.ackley, BOX, maxiter=50, seed=1)
+    whole = minimize(functions.ackley, BOX, maxiter=50, seed=1, models=False)
     assert python(script + ".tobytes())").stdout.strip() == str(whole.x.tobytes())
 
 

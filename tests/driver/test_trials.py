@@ -57,7 +57,9 @@ def at_random(optimizer, seed, *, fun=bumpy, most=None, reload=None):
 @pytest.mark.parametrize("limits", LIMITS, ids=str)
 @pytest.mark.parametrize("options", CONCURRENT + BATCHES, ids=range(11))
 def test_the_bits_do_not_depend_on_the_order_of_completion(options, limits, tmp_path):
-    options, given = options | limits | {"seed": 2}, options.get("concurrency")
+    # A built-in function is compared with others, so the kind of objective must not decide.
+    models = options == {"concurrency": 9} and "maxiter" in limits
+    options, given = options | limits | {"seed": 2, "models": models}, options.get("concurrency")
     spy = Spy(bumpy)
     result = minimize(spy, BOX, **options)
     assert (result.nfev, result.fun) == (len(spy.values), bumpy(result.x))

@@ -57,6 +57,7 @@ def test_the_result_is_what_a_call_gives(case):
 @pytest.mark.parametrize("search", SEARCHES)
 def test_a_run_equals_one_that_calls_it_point_by_point(search):
     options = {"bounds": (-5, 5), "dim": 6, "seed": 1, "maxfev": 170} | SEARCHES[search]
+    options["models"] = False
     called = pyopso.maximize(lambda x: rastrigin(x), **options)
     assert bits(pyopso.maximize(rastrigin, **options)) == bits(called)
 
@@ -181,6 +182,7 @@ def beam(p):
 
 
 BEAM = {"bounds": {"width": (0.1, 5), "height": (0.1, 9)}, "objective": "mass", "seed": 1}
+BEAM |= {"models": False}  # So that the plain and the compiled function are searched alike.
 BEAM |= {"maxfev": 600, "output_bounds": {"stress": (None, 25), "gaps": (None, 0)}}
 
 

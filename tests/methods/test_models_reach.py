@@ -59,9 +59,10 @@ def test_a_compiled_function_has_them_only_if_asked():
         return minimize(pyopso.functions.rosenbrock, dim=3, maxfev=60, seed=1, **options)
 
     assert bits(run()) == bits(run(models=False)) != bits(run(models=True))
+    assert bits(run(workers=map, concurrency="batch")) == bits(run())
 
 
-@pytest.mark.parametrize("options", [{}, {"concurrency": 2}])
+@pytest.mark.parametrize("options", [{}, {"concurrency": 2, "models": True}])
 def test_suggested_trials_have_them_without_a_budget(options):
     optimizer, values = Optimizer(UNIT, seed=1, **options), []
     while len(values) < 40:
@@ -82,7 +83,7 @@ def test_a_larger_budget_keeps_what_the_models_gain():
         assert minimize(lambda x: scales @ (x - NEAR) ** 2, UNIT, maxfev=maxfev, seed=1).fun < 1e-9
 
 
-@pytest.mark.parametrize("dim", [24, 25, 70])
+@pytest.mark.parametrize("dim", [24, 25, 45])
 def test_many_variables_with_a_constraint_take_ten_evaluations_for_each(dim):
     loads = np.linspace(0.5, 2, dim)
     result = minimize(

@@ -115,6 +115,7 @@ class Shekel(Function):
 class BuiltinObjective(Objective):
     fun: Function
     has_bounds = takes_batches = True
+    expensive = False
 
     def __init__(self, fun: Function) -> None:
         super().__init__(fun)

@@ -45,8 +45,8 @@ class Objective(abc.ABC):
     #: Whether it is a Python function or a program, and so taken to be dear: by default its
     #: evaluations are kept, and the search is as wide as its workers.
     is_python = False
-    #: Whether its evaluations are taken to be worth models, whatever the budget.
-    expensive = False
+    #: Whether its evaluations are taken to be worth models whatever the budget, or never to be.
+    expensive: bool | None = None
 
     def __init__(self, fun: Any) -> None:
         self.fun = fun

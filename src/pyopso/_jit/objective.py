@@ -45,6 +45,7 @@ def _run(tape: Tape, sizes: list[int], engine: Engine) -> None:
 class TracedObjective(Objective):
     fun: Jit
     takes_rows = True
+    expensive = False
     _columns: Any = None
     _confirm: Callable[[Floats], None] | None = None
     _digest = ""

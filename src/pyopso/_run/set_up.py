@@ -200,9 +200,7 @@ def set_problem(
     if not spread and _follows_workers(options, calling, place, objective):
         planned = width
     configure(engine, space, {**options, "workers": planned})
-    # Trials that are suggested with no end in sight are experiments or simulations.
-    endless = calling.concurrent and not {"maxfev", "maxiter"} & options.keys()
-    if objective.expensive if objective else endless and not calling.has_workers:
+    if objective and objective.expensive:
         engine.set_int("expensive", 1)
     given = {**saved, **options, "jac": options.get("jac")}  # A checkpoint holds only a flag.
     calling = _with_derivatives(engine, space, given, calling, objective)
@@ -228,6 +226,9 @@ def set_problem(
         runner = objective.runner(space, calling) if objective else None
     if calling.outputs:
         calling.outputs.declare(engine)
+    # The core knows a compiled function only where it runs that itself.
+    if objective and objective.expensive is False and isinstance(runner, InPython):
+        engine.set_int("expensive", 0)
 
     # Processes with fixed shares would have to send each other all their points, without end.
     keeps = place.size == 1 and options.get("device") != "cuda"

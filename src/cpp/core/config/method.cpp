@@ -17,6 +17,7 @@ const Method& choose_method(const SearchProblem& problem, const Options& options
   check_objectives(problem, options, *method);
   for_each_option([&](Option option) {
     if (option == Option::kConcurrency && goes_by_batches(options)) return;
+    if (option == Option::kModels && problem.models == false) return;
     if (options.at_default(option) || method->can(spec_of(option).needs)) return;
     refuse(about(option), name_of(option), " does not apply to method '", method->name, "'");
   });

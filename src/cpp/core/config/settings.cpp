@@ -110,7 +110,8 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.particles = options.count(Option::kParticles, 0);
   problem.model_batch = problem.particles;
   if (options.has(Option::kModels)) problem.models = options.count(Option::kModels, 0) != 0;
-  if (!options.at_default(Option::kExpensive)) problem.cost = Cost::kExpensive;
+  if (options.has(Option::kExpensive))
+    problem.cost = options.count(Option::kExpensive, 0) != 0 ? Cost::kExpensive : Cost::kCompiled;
   problem.latin_hypercube = !options.word<bool>(Option::kInit);
   problem.noise = !options.at_default(Option::kNoise);
   settings.asynchronous = !options.at_default(Option::kAsynchronous);
