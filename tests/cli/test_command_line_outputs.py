@@ -269,7 +269,8 @@ lb = 0
         ("p.toml", "first", "second", "command"),
         ("p.toml", "'J ", "'J +", "pattern"),
         ("p.toml", "[program]", "[program]\nenv.A = '1'", "env"),
-        ("p.toml", ".9f", ".8f", "program of constraint 1"),
+        # It gives the same numbers, so only its digest tells.
+        ("p.toml", ".9f}", ".9f}0", "program of constraint 1"),
         ("deck", "{a}", "-{a}", "template"),
         ("sim.sh", "cat", "tail", "program file"),
     ],
@@ -280,7 +281,7 @@ def test_resuming_after_a_change_is_refused_and_names_it(cli, file, old, new, pa
     cli.result("case/p.toml --maxfev 2")
     path = Path("case").rename("moved") / file
     path.write_text(path.read_text().replace(old, new))
-    assert f"the {part} changed" in cli.refusal("moved/p.toml --maxfev 2")
+    assert f"the {part} changed" in cli.refusal("run moved/p.toml --maxfev 2")
 
 
 def test_a_warning_is_one_plain_line(cli):

@@ -152,7 +152,9 @@ def _priced(
             flat if one.stepped else _NEGLIGIBLE * whole.scale
         )
         is_settled = error < _SMALL_ERROR * abs(factor) and abs(factor) * length > flat / 100
-        is_idle = (is_slight and (doubt or not is_settled)) or factor * whole.sides[k] > 2 * error
+        is_idle = (is_slight and (doubt or not is_settled)) or factor * whole.sides[
+            k
+        ] > error / _LARGEST_ERROR
         if has_slope and whole.unique and is_idle:
             continue
         holds = has_slope and factor and factor * whole.sides[k] <= 0 and not doubt
