@@ -34,7 +34,8 @@ Surrogate::Surrogate(std::vector<Axis> axes, const Vector& points, const Vector&
   }
   assert(!members_.empty() && archive_.dim() != 0);
   const auto learn = [&](KernelParameters& parameters, int steps) {
-    model_.emplace(archive_, Group{Group::kObjective}, members_, Indices{}, parameters, steps);
+    model_ = std::make_unique<GlobalModel>(archive_, Group{Group::kObjective}, members_, Indices{},
+                                           parameters, steps);
     const Vector predicted = held_out();
     double missed = 0.0;
     for (const std::size_t i : members_) missed += std::fabs(predicted[i] - values[i]);

@@ -1,6 +1,8 @@
 // The global model of one quantity, for those who have points of their own.
 #pragma once
 
+#include <memory>
+
 #include "core/methods/model/global_model.hpp"
 
 namespace pyopso::model {
@@ -23,7 +25,7 @@ class Surrogate {
   SearchProblem problem_;
   Archive archive_;
   Indices members_;
-  std::optional<GlobalModel> model_;
+  std::unique_ptr<GlobalModel> model_;
 };
 
 }  // namespace pyopso::model
