@@ -39,7 +39,7 @@ def test_noise_that_shrinks_with_the_value_does_not_stop_the_descent():
 
 @pytest.mark.parametrize("maxfev", [300, 3000])
 def test_the_error_bar_covers_the_truth_as_often_as_it_should(maxfev):
-    runs = [search(noisy(seed), seed=seed, maxfev=maxfev) for seed in range(200)]
+    runs = [search(noisy(seed), seed=seed, maxfev=maxfev, models=False) for seed in range(200)]
     scores = np.array([(run.fun - bowl(run.x)) / run.fun_stderr for run in runs])
     assert abs(scores.mean()) < 0.25
     assert 0.58 < np.mean(abs(scores) < 1) < 0.78
