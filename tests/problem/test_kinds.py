@@ -247,7 +247,8 @@ def test_compiled_functions_give_the_same_run(options):
     bounds = {name: kind for name, kind in ALL.items() if name != "kernel"}
     for fun, space in [(named, bounds), (lambda x: x[0] + x[3] * x[4] - x[2], LISTED)]:
         plain, compiled = (
-            minimize(one, space, maxfev=300, models=False, seed=1, **options) for one in (fun, pyopso.jit(fun))
+            minimize(one, space, maxfev=300, models=False, seed=1, **options)
+            for one in (fun, pyopso.jit(fun))
         )
         assert bits(plain) == bits(compiled)
 

@@ -115,8 +115,9 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     **The search**
 
     method
-        `"pso"`, `"cooperative"`, `"adaptive"`, `"auto"`, or a published variant, which has its
-        own defaults: `"fips"`, `"clpso"`, `"spso2011"` or `"binary"`. Default: `"auto"`.
+        `"pso"`, `"cooperative"`, `"adaptive"`, `"local"`, `"auto"`, or a published variant,
+        which has its own defaults: `"fips"`, `"clpso"`, `"spso2011"` or `"binary"`. Default:
+        `"auto"`.
     particles
         The size of the whole population. Default: pso: 40, or 20 for each island. Cooperative:
         8 for each group, 16 above 8 variables to a group. Adaptive: it varies.
@@ -166,6 +167,9 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         How many distinct minima to look for, up to 1000. Default: None. Methods: Adaptive.
     jac
         The gradient: a function, or `True` if `fun` returns it too. Default: None.
+    models
+        Whether to search by models of the objective, which saves evaluations and costs time.
+        Default: By the budget and the kind of objective. Methods: Adaptive, pareto.
     noise
         The objective is random. Default: `False`. Methods: Adaptive.
     concurrency
