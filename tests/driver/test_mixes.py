@@ -9,6 +9,7 @@ import random
 from pathlib import Path
 
 import pytest
+from launching import require
 from mixes.drawing import Mix
 from mixes.placements import PLACEMENTS
 from mixes.promises import check_points, check_result, differences
@@ -52,6 +53,10 @@ def test_a_mix_keeps_every_promise(seed, tmp_path, monkeypatch, capfd):
             assert not differences(again, result), placement.__name__
             if (tried := tried + 1) == 2:
                 break
+
+
+def test_mixes_on_two_ranks():
+    require("mixed", "mixes_give_the_same_bits", 2)
 
 
 def test_the_swarms_evaluate_the_points_that_the_last_release_did():
