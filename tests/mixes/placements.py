@@ -84,10 +84,13 @@ def by_ask_and_tell(mix, keywords, rng, folder):
 
 
 def in_any_order(mix, keywords, rng, folder):
+    """A caller who asks for more while results wait their turn gets them used as they arrive."""
     optimizer = _optimizer(mix, keywords) if "concurrency" in mix.options else None
-    trials = []
+    trials, made = [], 0
     while optimizer and not optimizer.done:
-        trials += optimizer.suggest(rng.randint(1, 4))
+        waiting = made - min((trial.id for trial in trials), default=made)
+        new = optimizer.suggest(min(rng.randint(1, 4), mix.options["concurrency"] - waiting))
+        trials, made = trials + new, max([made, *(trial.id + 1 for trial in new)])
         optimizer = _copied(optimizer, rng)
         if not optimizer.done:
             trial = trials.pop(rng.randrange(len(trials)))
