@@ -75,7 +75,7 @@ def test_a_changed_output_is_refused(saved):
     options = saved | {"objective": "f", "output_bounds": {"g": (None, 99)}, "maxfev": 30}
     minimize(lambda x: {"f": bowl(x), "g": x[0]}, BOX, **options)
     with pytest.raises(CheckpointError, match="output 'g'"):
-        minimize(lambda x: {"f": bowl(x), "g": x[1]}, BOX, **options)
+        minimize(lambda x: {"f": bowl(x), "g": x[0] + 1}, BOX, **options)
 
 
 def test_a_front_whose_ends_stay_is_refused(saved):
