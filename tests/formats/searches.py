@@ -16,6 +16,7 @@ import pyopso
 
 BOX = [(-5, 5)] * 3
 TIMES = np.linspace(0, 2, 9)
+BY_BATCHES = {"maxfev": 3000, "seed": 1, "concurrency": "batch"}
 PLANE = LinearConstraint([[1, 1, 1]], 1, 1)
 
 
@@ -101,7 +102,7 @@ def summary(result):
 
 def save_with_trials(name, path):
     fun, bounds, options, steps = RUNS[name]
-    optimizer = pyopso.Optimizer(bounds, **{"maxfev": 3000, "seed": 1, **options})
+    optimizer = pyopso.Optimizer(bounds, **{**BY_BATCHES, **options})
     for _ in range(steps):
         for trial in optimizer.suggest(1000 if "concurrency" not in options else 3):
             optimizer.observe(trial, fun(trial.x))
@@ -116,7 +117,7 @@ def save_with_journal(name, path):
     options, count = JOURNALS[name]
     with tempfile.TemporaryDirectory() as folder:
         live = Path(folder, path.name)
-        optimizer = pyopso.Optimizer(BOX, maxfev=3000, seed=1, checkpoint=live, **options)
+        optimizer = pyopso.Optimizer(BOX, checkpoint=live, **BY_BATCHES | options)
         trials = optimizer.suggest(count)
         optimizer.save(live)
         for trial in trials:
@@ -152,7 +153,7 @@ def main():
     (draft / "held.json").write_text("{\n" + lines + "\n}\n")
     (version,) = struct.unpack_from("<Q", (draft / "swarm.ckpt").read_bytes(), 8)
     folder = Path(__file__).with_name(f"v{version}") / "searches"
-    shutil.copytree(draft, folder, ignore=shutil.ignore_patterns("*.lock"))
+    shutil.copytree(draft, folder, ignore=shutil.ignore_patterns("*.lock", "*.evaluations"))
     folder.chmod(0o755)
 
 

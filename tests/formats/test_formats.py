@@ -6,6 +6,8 @@ Nothing here depends on the points that the search picks next, so it may be tune
 import json
 import pickle
 import shutil
+import struct
+import zlib
 from pathlib import Path
 
 import logs
@@ -160,3 +162,20 @@ def test_a_descent_goes_on_with_the_point_that_it_had_in_hand(folder, name, tmp_
     result = solve(lambda x: seen.append(x.tolist()) or fun(x), searches.BOX, **files, **options)
     assert seen[0] == held["next"]
     assert (result.nfev, result.success) == (held["nfev"] + len(seen), True)
+
+
+@pytest.mark.parametrize("name", ["later", "models", "tour", "front", "concurrent", "noise"])
+def test_a_search_of_another_revision_keeps_its_result_and_its_trials(name, tmp_path):
+    path = tmp_path / f"{name}.ckpt"
+    held = searches.save_with_trials(name, path)
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<Q", data, data.index(b"scheduler".ljust(16, b"\0")) + 24, 10**6)
+    struct.pack_into("<Q", data, len(data) - 8, zlib.crc32(data[:-8]))
+    path.write_bytes(data)
+
+    optimizer, trials = load_search(tmp_path, name), held.pop("trials")
+    np.testing.assert_equal(searches.summary(optimizer.result()), held)
+    optimizer.recall()
+    assert [[one.id, searches.plain(one.x)] for one in optimizer.suggest(len(trials))] == trials
+    result = optimizer.run(searches.RUNS[name][0])
+    assert (result.success, result.nfev) == (True, searches.RUNS[name][2].get("maxfev", 3000))

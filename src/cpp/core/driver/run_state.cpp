@@ -86,6 +86,13 @@ void RunState::judge() {
   progress.on_plateau =
       (window != nullptr ? window->used() : completed) >= 2 && main->on_plateau() &&
       std::any_of(axes.begin(), axes.end(), [](const Axis& axis) { return axis.range > 0.0; });
+  if (!progress.on_plateau || !open || !run.ranks.alone()) return;
+  // The search has not seen the rows of a batch that is unfinished.
+  for (std::size_t row = 0; row < batch.share().count; ++row) {
+    const double value = batch.evaluations().values[row];
+    if (batch.done(row) && value < kInfinity && value != progress.incumbent.best.score.value)
+      progress.on_plateau = false;
+  }
 }
 
 bool RunState::holds(std::uint64_t id) const {

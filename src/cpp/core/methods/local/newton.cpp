@@ -40,6 +40,10 @@ constexpr std::size_t kMostFailures = 2;
 // It gives up after so many gains in a row below this share of its gap to the bar.
 constexpr double kHopelessSteps = 2;
 constexpr double kHopelessGain = 0.05;
+// At a kink only heavily damped steps gain. After so many in a row it leaves the rest to the
+// polish.
+constexpr double kCrawl = 0.1;
+constexpr std::size_t kMostCrawls = 3;
 constexpr double kSettledGain = 1e-12;
 constexpr std::size_t kMostNewtonSteps = 200;
 // A recipe with this merit brings its stencil even if there is no room for that.
@@ -118,7 +122,7 @@ class Newton final : public Solver {
   // For each recipe, a fading sum of its gains, each as a share of its batch's best.
   Vector merits_;
   double last_gain_ = 0.0;
-  std::size_t taken_ = 0, failures_ = 0, hopeless_ = 0;
+  std::size_t taken_ = 0, failures_ = 0, hopeless_ = 0, crawls_ = 0;
   // The batch, whose first rows are the trials.
   Vector points_;
   std::vector<Trial> trials_;
@@ -139,7 +143,7 @@ Vector Newton::damped(const Vector& gradient, double damping) const {
 double Newton::damping_for(double length) const {
   const Vector gradient(iterate_.jacobian.data(), iterate_.jacobian.data() + dim_);
   double damping = 0.0;
-  for (double change = norm(gradient) / length;
+  for (double change = std::min(norm(gradient) / length, kFarthest);
        change > 1e-3 * damping && change > 1e-3 * curvatures_[0]; change *= 0.5) {
     if (norm(damped(gradient, damping + change)) > length) damping += change;
   }
@@ -298,6 +302,7 @@ void Newton::take_trials(const Evaluations& evaluations) {
                                  : best;
   last_gain_ = gains[chosen];
   failures_ = 0;
+  crawls_ = kRecipes[trials_[best].recipe].length <= kCrawl ? crawls_ + 1 : 0;
   move_to(evaluations, chosen);
   judge(gains[best]);
 }
@@ -379,7 +384,8 @@ void Newton::judge(double gain) {
   hopeless_ = gain < kHopelessGain * gap && gap > 1e3 * rounding ? hopeless_ + 1 : 0;
   if (static_cast<double>(hopeless_) >= kHopelessSteps) {
     stage_ = Stage::kGivenUp;
-  } else if (++taken_ >= kMostNewtonSteps || (feasible && gain > 0.0 && gain <= rounding)) {
+  } else if (++taken_ >= kMostNewtonSteps || crawls_ >= kMostCrawls ||
+             (feasible && gain > 0.0 && gain <= rounding)) {
     stage_ = Stage::kSettled;
   }
 }
@@ -387,7 +393,7 @@ void Newton::judge(double gain) {
 void Newton::serialize(Serializer& serializer) {
   serializer(stage_, width_, bar_, iterate_, directions_, curvatures_, steps_, multipliers_,
              penalties_, earlier_x_, earlier_hessian_, moved_, hessian_change_, merits_, last_gain_,
-             taken_, failures_, hopeless_);
+             taken_, failures_, hopeless_, crawls_);
   if (!serializer.loading()) return;
   const auto require = [](bool holds) { Serializer::require(holds, "descent"); };
   const auto sized = [](const Vector& numbers, std::size_t size) {

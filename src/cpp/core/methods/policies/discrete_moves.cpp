@@ -76,6 +76,7 @@ class AnnealingStep final : public Solver {
   [[nodiscard]] bool converged() const override { return done_; }
   void serialize(Serializer& serializer) override {
     serializer(trials_, points_);
+    Serializer::require(trials_.empty() || trials_.size() == plan_.first_size, "annealing");
     Serializer::require(discrete::are_points(ledger_.domain, points_, trials_.size()), "annealing");
     for (const discrete::Trial& trial : trials_)
       Serializer::require(ledger_.domain.has(trial.move), "annealing");

@@ -33,7 +33,9 @@ enum Kind : std::uint8_t {
 };
 
 bool is_main(Kind kind) { return kind <= kDifferential; }
-Kind kind_of(const Job& job) { return static_cast<Kind>(job.plan().kind); }
+Kind kind_of(const Job& job) {
+  return static_cast<Kind>(std::min<std::uint8_t>(job.plan().kind, kFollowUp));
+}
 bool is_restart(Kind kind) { return is_main(kind) || kind == kShortRestart; }
 
 class Populations final : public Policy {
@@ -67,7 +69,7 @@ class Populations final : public Policy {
   std::unique_ptr<Solver> make(const Job& job) override;
 
   void watch(Job& job) override {
-    spent_[job.plan().kind] += static_cast<double>(job.rows());
+    spent_[kind_of(job)] += static_cast<double>(job.rows());
     if (wide() && job.best().x == ledger_.best.x &&
         ledger_.best.score.value < last_lead_ - consensus_.margin()) {
       last_lead_ = ledger_.best.score.value;
@@ -198,7 +200,8 @@ double Populations::claim(Kind kind) const {
   if (!wide()) return weight(kind);
   const double covariance = kind == kCovariance ? kConcurrentCovariance : 1.0;
   if (is_main(kind))
-    return left() < kFewRounds * slots() && ledger_.has_best() && polish_pays()
+    return left() < (begun_[kind] == 0 ? 0.4 : 1.0) * kFewRounds * slots() && ledger_.has_best() &&
+                   polish_pays()
                ? 0.0
                : covariance * weight(kind);
   return (kind == kShortRestart  ? kConcurrentRestart
@@ -437,7 +440,7 @@ Plan Populations::plan(Kind kind) {
   if (kind == kFollowUp) plan.score = ledger_.best.score;
   if (is_main(kind) || kind == kFollowUp ? polishes() : polish_pays())
     plan.descent = kind == kPerturbation ? Plan::Descent::kTrial : Plan::Descent::kPolish;
-  plan.width = wide() ? static_cast<std::size_t>(std::max(1.0, kPolishSlots * slots()))
+  plan.width = wide() ? static_cast<std::size_t>(std::max(1.0, kSampleSlots * slots()))
                       : std::max<std::size_t>(problem_.particles, 1);
 
   // Run number 0 begins with x0.
