@@ -137,7 +137,7 @@ static void kept_results_survive_abandoning(void) {
 }
 
 int main(void) {
-  outputs_give_the_bits_of_a_constraint("maxfev=300");
+  outputs_give_the_bits_of_a_constraint("concurrency=batch maxfev=300");
   outputs_give_the_bits_of_a_constraint("islands=2 maxfev=300");
   outputs_give_the_bits_of_a_constraint("concurrency=7 maxfev=300");
   outputs_give_the_bits_of_a_constraint("method=pso concurrency=7 maxfev=300");

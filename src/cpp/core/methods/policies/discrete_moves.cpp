@@ -37,8 +37,8 @@ class DiscreteMoves : public Policy {
   [[nodiscard]] double fruitless() const {
     return rearrangements_ == ledger_.rearrangements ? static_cast<double>(fruitless_) : 0.0;
   }
-  [[nodiscard]] double usual_weight(bool stalled) const {
-    const bool leads = ledger_.rearranger == account_.number;
+  [[nodiscard]] double usual_weight(bool stalled, bool may_lead = true) const {
+    const bool leads = may_lead && ledger_.rearranger == account_.number;
     return kMoveWeight * (stalled ? kStalledWeight : leads ? kRearrangerWeight : 1.0);
   }
   void serialize(Serializer& serializer) override { serializer(rearrangements_, fruitless_); }
@@ -111,7 +111,8 @@ class AnnealingRounds final : public DiscreteMoves {
   // Integers with an order are for the populations too, and weigh by their share of the variables.
   [[nodiscard]] double weight() const override {
     const double share = free_.unordered > 0.0 ? 1.0 : free_.discrete / free_.ordered;
-    return square(square(share)) * usual_weight(stalled());
+    // Beside continuous variables it finds the easy changes, and only a refit the hard ones.
+    return square(square(share)) * usual_weight(stalled(), free_.reals == 0.0);
   }
   std::optional<Plan> plan() override {
     if (!account_.waiting.empty()) return std::nullopt;
