@@ -213,16 +213,15 @@ constexpr double kConcurrentCoordinates = 20;  // [chosen]
 constexpr double kSecondJobPenalty = 100;      // [chosen]
 // The most that descents from the populations' best points may take of all.
 constexpr double kFollowUpShare = 0.2;  // [tuned]
-// Shares of the slots: the least populations, and a polish's batches.
+// Shares of the slots: the least populations.
 constexpr double kCovarianceSlots = 0.6;     // [tuned]
 constexpr double kDifferentialSlots = 0.2;   // [tuned]
 constexpr double kNeighborhoodSlots = 0.12;  // [chosen]
-constexpr double kPolishSlots = 0.06;        // [tuned]
 // Those for the Newton steps of the best descent, and of any other.
 constexpr double kLeaderSlots = 0.5;    // [tuned]
 constexpr double kFollowerSlots = 0.1;  // [chosen]
-// A short restart has this share of the slots, and at least so many points. Its rounds are the last
-// share of those so far.
+// A short restart and a polish have this share of the slots, and the restart at least so many
+// points. Its rounds are the last share of those so far.
 constexpr double kSampleSlots = 0.15;  // [chosen]
 constexpr double kFewestSamples = 12;  // [chosen]
 constexpr double kShortRounds = 0.03;  // [chosen]
