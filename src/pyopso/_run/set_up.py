@@ -11,7 +11,7 @@ import numpy as np
 from pyopso._base.options import arguments, flag, seconds
 from pyopso._base.raising import about
 from pyopso._evaluate.calling import Calling, OnError
-from pyopso._evaluate.objective import Objective, Runner
+from pyopso._evaluate.objective import InPython, Objective, Runner
 from pyopso._problem.configure import configure
 from pyopso._problem.derivatives import OWN_JAC, Fit, jac_of
 from pyopso._problem.outputs import Limits, Outputs
