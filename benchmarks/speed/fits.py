@@ -145,12 +145,17 @@ def jit() -> Iterator[bool]:
     yield own <= peer and not worse
 
 
+def _until(seconds: float) -> Callable[[Any], bool]:
+    end = time.process_time() + seconds
+    return lambda _: time.process_time() > end
+
+
 def unguessed() -> Iterator[bool]:
     for anywhere in (False, True):
         for model in (gaussians, lorentzians):
             case = spectrum(model, 67, 0, anywhere=anywhere)
             goal = case.cost(case.ours(method="local").x) * (1 + 1e-6)
-            own, result = timed(functools.partial(case.ours, p0=None, maxtime=12, target=goal))
+            own, result = timed(functools.partial(case.ours, p0=None, callback=_until(12)))
             print(
                 f"201 unguessed, {model.__name__} {'anywhere' if anywhere else 'in turn'}"
                 f": {result.fun / goal:.3f} times the best in {own:.2f} s and {result.nfev} calls"

@@ -104,3 +104,19 @@ def test_the_plot_shows_the_data_the_fit_and_the_residuals():
     np.testing.assert_array_equal(bottom.lines[-1].get_ydata(), result.residuals)
     with pytest.raises(ValueError, match="x has 3 numbers"):
         pyopso.plot.fit(result, [1, 2, 3])
+
+
+def test_a_loop_of_compiled_fits_traces_again_only_when_something_has_changed():
+    level, times = [0.0], T.copy()
+    compiled = pyopso.jit(lambda t, a: a * t + level[0])
+
+    def slope(y):
+        return pyopso.curve_fit(compiled, times, y, [(-9, 9)], seed=1)[0][0]
+
+    assert slope(2 * T) == pytest.approx(2)
+    (first,) = compiled._traces
+    assert (slope(3 * T), compiled._traces) == (pytest.approx(3), [first])
+    times *= 2
+    assert slope(3 * T) == pytest.approx(1.5)
+    level[0] = 1.0
+    assert slope(4 * T + 1) == pytest.approx(2)

@@ -39,7 +39,7 @@ class Differentiable:
         self._count = 0
 
     def __call__(self, rows: Floats, out: Record) -> None:
-        points, needs = np.ascontiguousarray(rows[:, :-1]), rows[:, -1].astype(int).tolist()
+        points, needs = rows[:, :-1], rows[:, -1].tolist()
         if not self._vectorized:
             self._each(points, needs, out)
             return
@@ -47,13 +47,13 @@ class Differentiable:
         while first < len(rows):
             # All of a call's points have the same need.
             most = 1 if self._fit and not self._count else _MOST_AT_ONCE // max(self._count, 1)
-            same = int(np.append(rows[first:, -1] != needs[first], True).argmax())
-            part = slice(first, first + min(same, max(most, 1)))
+            _, same = next(itertools.groupby(needs[first : first + max(most, 1)]))
+            part = slice(first, first + len(list(same)))
             self._at_once(points[part], needs[first], out, first)
             out.report(part)
             first = part.stop
 
-    def _each(self, rows: Floats, needs: list[int], out: Record) -> None:
+    def _each(self, rows: Floats, needs: list[float], out: Record) -> None:
         numbers = itertools.count()
 
         def with_slopes(point: Any) -> Any:
@@ -80,7 +80,7 @@ class Differentiable:
         call, args = (with_slopes, ()) if callable(self._jac) else (self._fun, self._args)
         _core.call_each(call, self._space.points(rows.copy()), args, take, skip, out, False)
 
-    def _at_once(self, rows: Floats, need: int, out: Record, first: int) -> None:
+    def _at_once(self, rows: Floats, need: float, out: Record, first: int) -> None:
         """The rows are those of the record from `first` on."""
 
         def call(part: slice) -> Any:
@@ -121,7 +121,7 @@ class Differentiable:
         return _rows_of(returned, count, what)
 
     def _enter(
-        self, out: Record, row: int, returned: Any, slopes: Any, point: Floats, need: int
+        self, out: Record, row: int, returned: Any, slopes: Any, point: Floats, need: float
     ) -> float:
         """Gives the value."""
         fit, outputs = self._fit, self._outputs
@@ -165,7 +165,8 @@ def _rows_of(returned: Any, count: int, what: str) -> Any:
     if isinstance(returned, dict):
         columns = [_rows_of(column, count, what) for column in returned.values()]
         return [dict(zip(returned, row, strict=True)) for row in zip(*columns, strict=True)]
-    if ((len(returned),) if isinstance(returned, list) else np.shape(returned)[:1]) != (count,):
+    listed = isinstance(returned, list) or (type(returned) is np.ndarray and returned.ndim)
+    if ((len(returned),) if listed else np.shape(returned)[:1]) != (count,):
         raise InvalidValueError(
             f"a vectorized {what} must return a row for each of the {count} points; got shape "
             f"{np.shape(returned)}",

@@ -80,5 +80,8 @@ class Jacobians:
         count, dim = rows.shape
         if self.backwards:
             return self.tape(rows).reshape(count, -1, dim)
-        directed = np.hstack([rows.repeat(dim, 0), np.tile(np.eye(dim), (count, 1))])
-        return np.ascontiguousarray(self.tape(directed).reshape(count, dim, -1).swapaxes(1, 2))
+        directed = np.zeros((count, dim, 2 * dim))
+        directed[:, :, :dim] = rows[:, np.newaxis]
+        directed.reshape(count, -1)[:, dim :: 2 * dim + 1] = 1.0
+        found = self.tape(directed.reshape(-1, 2 * dim))
+        return np.ascontiguousarray(found.reshape(count, dim, -1).swapaxes(1, 2))

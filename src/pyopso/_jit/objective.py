@@ -137,6 +137,8 @@ class TracedObjective(Objective):
         function: Any = trace.compiled
         if calling.fit is None:
             function = self._compile(space, calling)[0]
+        elif getattr(trace.returned, "shape", None) == ids.shape:  # One row of real numbers.
+            function = trace.tape(ids)
         if calling.outputs:
             batched = calling.outputs if calling.vectorized else None
             function = partial(_columns, trace.compiled, batched)

@@ -68,6 +68,8 @@ def _taken(given: Any, kept: Any) -> Any:
 
 def _one_curve(x: Any, y: Any, sigma: Any, omit: bool) -> tuple[Any, Any, Any]:
     """A point without an x is dropped altogether, so that the model never sees it."""
+    if type(x) is np.ndarray and x.dtype == float and np.isfinite(x).all():
+        return x.copy(), y, sigma
     x = _as_given_to_model(x)
     masked, missing = _gaps(x)
     if not omit and np.any(missing):

@@ -48,11 +48,6 @@ def numbers_of(given: Any, expected: str) -> NDArray[Any]:
     return np.where(mask_of(given), np.nan, array).astype(np.complex128)
 
 
-def _as_reals(numbers: NDArray[Any]) -> Floats:
-    """Flat, with the two parts of each complex number side by side."""
-    return numbers.ravel().view(np.float64)
-
-
 class DataSet(NamedTuple):
     """How one array of data lies in the row."""
 
@@ -85,10 +80,13 @@ class DataSet(NamedTuple):
     def flat(self, numbers: NDArray[Any]) -> Floats:
         """From a number for each point."""
         numbers = numbers.ravel() if self.kept is None else numbers.ravel()[self.kept]
-        return _as_reals(numbers.astype(np.complex128) if self.complex else numbers)
+        # The two parts of each complex number lie side by side.
+        return numbers.astype(np.complex128).view(np.float64) if self.complex else numbers
 
     def prediction(self, returned: Any) -> Floats:
         plain = type(returned) is np.ndarray and self.unit is None
+        if plain and returned.shape == self.shape and returned.dtype == np.float64:
+            return self.flat(returned)
         returned = returned if plain else in_unit(returned, self.unit, "the model", self.title)
         if self.complex:
             numbers = numbers_of(returned, "fun must return numbers")
@@ -193,7 +191,8 @@ def _read(given: Any, unit: Any, name: str, whose: str, **conversion: Any) -> tu
 
 
 def _require_finite(numbers: NDArray[Any], left_out: Any, name: str) -> None:
-    if (bad := np.flatnonzero(~(np.isfinite(numbers) | left_out))).size:
+    if not (good := np.isfinite(numbers) | left_out).all():
+        bad = np.flatnonzero(~good)
         first = numbers.flat[bad[0]]
         advice = 'nan_policy="omit" leaves such points out' if np.isnan(first) else "mask it"
         raise InvalidValueError(
@@ -247,7 +246,7 @@ def _read_set(key: Any, given: Any, sigma: Any, omit: bool) -> tuple[DataSet, Fl
             left_out = left_out | _for_each_point(masked, one, name)
             _require_finite(sigma, left_out, name)
     _require_finite(numbers, left_out, one.title)
-    if np.any(left_out):
+    if left_out is not False and left_out.any():
         one = one._replace(kept=np.flatnonzero(~left_out))
     if is_matrix:
         sigma = _whitening(_fitted_covariance(sigma, one))

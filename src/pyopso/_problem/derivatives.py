@@ -67,6 +67,8 @@ def _side_by_side(
 def jacobian_of(returned: Any, count: int | None, space: Space, row: Floats, what: str) -> Floats:
     """What `what` returned for so many numbers, or for one value, along the core's coordinates."""
     shape = (space.dim,) if count is None else (count, space.dim)
+    if type(returned) is np.ndarray and returned.shape == shape and returned.dtype == np.float64:
+        return returned.copy() if space.direct else returned * space.slopes(row)
     expected = f"{what} must give real numbers"
     if isinstance(returned, Mapping):
         jacobian = _side_by_side(space, returned, shape[:-1], what)
@@ -137,7 +139,8 @@ class Fit(NamedTuple):
 
     def jacobian(self, given: Any, returned: Any, read: Callable[[Any, int], Floats]) -> Floats:
         """`read` makes a new matrix of what `jac` has given for so many numbers."""
-        for part in given.values() if isinstance(given, Mapping) else [given]:
+        named = type(given) is not np.ndarray and isinstance(given, Mapping)
+        for part in given.values() if named else [given]:
             if type(part) is not np.ndarray and unit_of(part) is not None:
                 text = f"jac must give plain numbers in the data's units; got {unit_of(part)}"
                 raise InvalidValueError(text, option="jac")

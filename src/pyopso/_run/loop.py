@@ -66,7 +66,7 @@ def _open_pool(runner: InPython) -> Pool | None:
 
 def _with_needs(engine: Engine, rows: Floats) -> Floats:
     """The rows that were just asked or suggested, each ending with what it must give."""
-    return np.column_stack([rows, engine.needs()])
+    return np.concatenate((rows, engine.needs()[:, np.newaxis]), axis=1)
 
 
 def _asking(engine: Engine, calling: Calling) -> Callable[[], Floats]:
