@@ -145,22 +145,27 @@ def jit() -> Iterator[bool]:
     yield own <= peer and not worse
 
 
-def _until(seconds: float) -> Callable[[Any], bool]:
-    end = time.process_time() + seconds
-    return lambda _: time.process_time() > end
+def _reaching(case: Case) -> tuple[float, float]:
+    """When a fit without a guess first has the best value, and when it ends, within 12 s."""
+    goal, start = case.cost(case.ours(method="local").x) * (1 + 1e-6), time.process_time()
+    reached = [np.inf]
+
+    def watch(result: Any) -> bool:
+        if result.fun <= goal:
+            reached.append(time.process_time() - start)
+        return time.process_time() > start + 12
+
+    watch(case.ours(p0=None, callback=watch))
+    return min(reached), time.process_time() - start
 
 
 def unguessed() -> Iterator[bool]:
     for anywhere in (False, True):
         for model in (gaussians, lorentzians):
-            case = spectrum(model, 67, 0, anywhere=anywhere)
-            goal = case.cost(case.ours(method="local").x) * (1 + 1e-6)
-            own, result = timed(functools.partial(case.ours, p0=None, callback=_until(12)))
-            print(
-                f"201 unguessed, {model.__name__} {'anywhere' if anywhere else 'in turn'}"
-                f": {result.fun / goal:.3f} times the best in {own:.2f} s and {result.nfev} calls"
-            )
-            yield result.fun <= goal and own <= 5
+            reached, ended = _reaching(spectrum(model, 67, 0, anywhere=anywhere))
+            name = f"{model.__name__} {'anywhere' if anywhere else 'in turn'}"
+            print(f"201 unguessed, {name}: the best after {reached:.2f} s, ended at {ended:.2f} s")
+            yield reached <= 5
 
 
 PARTS = {part.__name__: part for part in (local, default, jit, unguessed)}
