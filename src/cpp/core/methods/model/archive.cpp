@@ -124,6 +124,8 @@ bool Archive::consider(std::size_t i) {
 bool Archive::finish(std::size_t i, Score score, Vector outputs) {
   samples[i].pending = false;
   samples[i].score = score;
+  // Whether a point that gave nothing has its constraints depends on where those were computed.
+  if (std::isnan(score.value) && score.violation == kInfinity) outputs.assign(outputs.size(), kNaN);
   samples[i].outputs = std::move(outputs);
   return consider(i);
 }
