@@ -55,11 +55,15 @@ def test_the_option_and_the_budget_decide(options, modelled):
 
 
 def test_a_compiled_function_has_them_only_if_asked():
-    def run(**options):
-        return minimize(pyopso.functions.rosenbrock, dim=3, maxfev=60, seed=1, **options)
+    compiled = pyopso.jit(lambda x: np.sum((x - NEAR) ** 2))
 
-    assert bits(run()) == bits(run(models=False)) != bits(run(models=True))
-    assert bits(run(workers=map, concurrency="batch")) == bits(run())
+    def run(fun, **options):
+        return bits(minimize(fun, UNIT, maxfev=60, seed=1, **options))
+
+    for fun in (pyopso.functions.rosenbrock, compiled):
+        assert run(fun) == run(fun, models=False) != run(fun, models=True)
+    assert run(compiled, workers=map, concurrency="batch") == run(compiled)
+    assert run(compiled, method="pso", models=False) == run(compiled, method="pso")
 
 
 @pytest.mark.parametrize("options", [{}, {"concurrency": 2, "models": True}])
