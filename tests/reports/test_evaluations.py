@@ -349,3 +349,10 @@ def test_a_checkpoint_never_gets_ahead_of_its_table(tmp_path, monkeypatch):
             minimize(sphere, BOX, maxfev=90, **saving)
     assert Optimizer.load(saving["checkpoint"]).result().nfev == 20
     assert_whole(minimize(sphere, BOX, maxfev=90, **saving, **KEEP))
+
+
+def test_a_result_pickles_although_a_choice_that_lost_does_not():
+    bounds = {"a": (0, 1), "c": Choice([abs, lambda x: x])}
+    result = minimize(lambda p: p["a"] + (p["c"] is not abs), bounds, maxfev=40, **PSO)
+    table = pickle.loads(pickle.dumps(result)).evaluations
+    assert set(table["c"]) == {"<builtin_function_or_method abs>", "<function <lambda>>"}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -64,7 +65,12 @@ class Evaluations:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._refusal:
             return Evaluations, (None, (), self._refusal)
-        return _in_given_order, (self._layout, self._rows), {"_nfev": self._nfev}
+        layout = self._layout
+        try:
+            pickle.dumps(layout.choices)
+        except Exception:  # A result must not fail to pickle for a value that it does not hold.
+            layout = layout._replace(choices={})
+        return _in_given_order, (layout, self._rows), {"_nfev": self._nfev}
 
     @functools.cached_property
     def _content(self) -> tuple[Layout, Sequence[Record]]:
