@@ -7,6 +7,7 @@
 #include <new>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 namespace pyopso::binding {
@@ -26,8 +27,13 @@ struct Block {
            std::size_t end) {
     for (std::size_t row = first; row < end; ++row) {
       const char* text = pyopso_recorded_details(optimizer, row);
-      has_details = has_details || *text != '\0';
-      details.append(text, std::strlen(text) + 1);
+      const std::size_t length = std::strlen(text);
+      if (length != 0 && !std::exchange(has_details, true)) {
+        // Growing would copy them all, and touch twice the pages.
+        constexpr std::size_t kMostReserved = 1 << 24;
+        details.reserve(std::min(numbers.capacity() / width * length * 5 / 4, kMostReserved));
+      }
+      details.append(text, length + 1);
     }
     numbers.insert(numbers.end(), rows + first * width, rows + end * width);
   }
