@@ -105,7 +105,7 @@ void OutputText::write_row(std::size_t row) {
     }
     text_ += field.after;
   }
-  text_ += "}";
+  text_ += '}';
 }
 
 void OutputText::write(PyObject* outputs, int64_t index) {

@@ -6,7 +6,6 @@
 #include <mutex>
 #include <new>
 #include <string>
-#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -45,13 +44,13 @@ struct Block {
     py::list texts;
     const char* at = details.data();
     for (std::size_t row = 0; row < end; ++row) {
-      const std::string_view text(at);
-      at += text.size() + 1;
+      const std::size_t length = std::strlen(at);
+      const char* text = std::exchange(at, at + length + 1);
       if (row < first) continue;
-      const auto size = static_cast<py::ssize_t>(text.size());
+      const auto size = static_cast<py::ssize_t>(length);
       texts.append(size == 0 ? py::none()
                              : py::reinterpret_steal<py::object>(
-                                   PyUnicode_DecodeUTF8(text.data(), size, "replace")));
+                                   PyUnicode_DecodeUTF8(text, size, "replace")));
     }
     return py::make_tuple(table, texts);
   }
