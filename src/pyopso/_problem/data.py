@@ -221,7 +221,7 @@ def _is_covariance(shape: tuple[int, ...], one: DataSet) -> bool:
     return len(shape) == 2 and shape != one.shape and shape[0] == shape[1] and shape[0] in sides
 
 
-def _fitted_covariance(matrix: NDArray[Any], one: DataSet) -> Floats:
+def _fitted_covariance(matrix: NDArray[Any], one: DataSet) -> Any:
     if one.complex and len(matrix) == one.points:
         matrix = np.kron(matrix, np.eye(2))
     places: Any = np.arange(len(matrix)).reshape(one.points, -1)
