@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import Spy, bits, python
 
-from pyopso import Optimizer, functions, minimize
+from pyopso import Choice, Integer, Optimizer, Permutation, functions, minimize
 
 GROUPS = [[5, 0], [3], [1, 6, 2], [4]]
 
@@ -119,3 +119,10 @@ def test_a_particle_stores_only_its_slice():
 def test_what_it_cannot_do_is_refused_by_name(options, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         minimize(pytest.fail, [(0, 1)] * 4, **options)
+
+
+@pytest.mark.parametrize("kind", [Choice(["oak", "ash"]), Integer(0, 3), Permutation(3)])
+def test_the_refusal_of_a_discrete_variable_names_it(kind):
+    with pytest.raises(ValueError, match=r"variable 'wood.*is discrete.*'cooperative'") as caught:
+        minimize(len, {"width": (0, 1), "wood": kind}, method="cooperative")
+    assert caught.value.variable.startswith("wood")

@@ -66,6 +66,21 @@ def declare(engine: Engine, space: Space) -> None:
             _set_lists(engine, option, [range(span.start, span.stop) for span in spans])
 
 
+def blame_variable(error: Error, space: Space) -> None:
+    """Rewords the refusal of an option that `declare` set, and so the user never wrote."""
+    sorts = {"permutations": Permutation, "subsets": Subset, "unordered": Choice}
+    if error.option not in (*sorts, "integrality") or space.plain:
+        return
+    option, _, rest = str(error).partition(" does not apply ")
+    if option == error.option:
+        sort = sorts.get(option, object)
+        j = int(np.argmax(space.integral & space.each(lambda kind: isinstance(kind, sort))))
+        kind = space.each(lambda kind: type(kind).__name__)[j]
+        label = space.labels()[j]
+        error.option, error.variable = "bounds", label if space.named else j
+        error.args = (f"variable {label!r} is discrete ({kind}), which does not apply {rest}",)
+
+
 def _seed(value: Any) -> int:
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         if value < 0:

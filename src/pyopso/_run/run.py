@@ -18,7 +18,7 @@ from pyopso._evaluate.kinds import objective_of
 from pyopso._evaluate.objective import Objective
 from pyopso._evaluate.telling import record_of, worst_of
 from pyopso._problem import details
-from pyopso._problem.configure import new_engine
+from pyopso._problem.configure import blame_variable, new_engine
 from pyopso._problem.space import make_space
 from pyopso._results.reader import Reader
 from pyopso._results.result import Result, Status
@@ -27,7 +27,7 @@ from pyopso._run.loop import drive
 from pyopso._run.place import Place
 from pyopso._run.reporting import Reporting
 from pyopso._run.set_up import saved_space, set_problem
-from pyopso.errors import CheckpointError, InvalidTypeError, InvalidValueError
+from pyopso.errors import CheckpointError, Error, InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats, Path
@@ -60,6 +60,8 @@ class Run:
             self._set_up(bounds, saved)
             self._reporting.start(self, saved, table)
         except BaseException as error:
+            if isinstance(error, Error) and hasattr(self, "space") and "integrality" not in options:
+                blame_variable(error, self.space)
             place.fail(error)
             if not place.dispatched:  # Otherwise the others have yet to hear of this.
                 place.close()
