@@ -16,10 +16,11 @@ SEARCHES = {
     "islands": {"islands": 3, "particles": 22, "sync_every": [2, 5], "boundary": "random"},
     "polished": {"method": "pso", "particles": 12, "polish": True},
     "cooperative": {"groups": 3},
-    "adaptive": {"method": "adaptive"},
+    # By default a Python function would get models, and a compiled one would not.
+    "adaptive": {"method": "adaptive", "models": False},
 }
 # The same on any number of workers or ranks, which the default method would otherwise follow.
-BY_BATCHES = SEARCHES | {"adaptive": {"method": "adaptive", "concurrency": "batch"}}
+BY_BATCHES = SEARCHES | {"adaptive": SEARCHES["adaptive"] | {"concurrency": "batch"}}
 TOPOLOGIES = "global ring circle wheel cluster von_neumann pyramid random knn".split()  # noqa: SIM905
 
 

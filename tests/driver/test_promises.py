@@ -19,6 +19,7 @@ FURTHER = {
     "memory": SEARCHES["knn"] | {"social_memory": True},
     "printed": {"groups": 3, "safeguard": False},
     "found": {"groups": "auto"},
+    "modelled": {"models": True},
 }
 
 

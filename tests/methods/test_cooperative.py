@@ -123,6 +123,6 @@ def test_what_it_cannot_do_is_refused_by_name(options, cause):
 
 @pytest.mark.parametrize("kind", [Choice(["oak", "ash"]), Integer(0, 3), Permutation(3)])
 def test_the_refusal_of_a_discrete_variable_names_it(kind):
-    with pytest.raises(ValueError, match=r"variable 'wood.*is discrete.*'cooperative'") as caught:
+    with pytest.raises(ValueError, match=r"discrete variable 'wood.*'cooperative'") as caught:
         minimize(len, {"width": (0, 1), "wood": kind}, method="cooperative")
     assert caught.value.variable.startswith("wood")

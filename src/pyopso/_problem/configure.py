@@ -75,10 +75,9 @@ def blame_variable(error: Error, space: Space) -> None:
     if option == error.option:
         sort = sorts.get(option, object)
         j = int(np.argmax(space.integral & space.each(lambda kind: isinstance(kind, sort))))
-        kind = space.each(lambda kind: type(kind).__name__)[j]
         label = space.labels()[j]
         error.option, error.variable = "bounds", label if space.named else j
-        error.args = (f"variable {label!r} is discrete ({kind}), which does not apply {rest}",)
+        error.args = (f"bounds has the discrete variable {label!r}, which does not apply {rest}",)
 
 
 def _seed(value: Any) -> int:
