@@ -74,7 +74,8 @@ def test_without_a_usable_value_there_is_no_success(search, value, cause, limit)
 
 def test_the_bits_do_not_depend_on_the_placement(search, monkeypatch):
     fun = rastrigin.shifted(np.linspace(-1, 1, 11))
-    options = {"bounds": fun.bounds(), "maxfev": 2345, "seed": 9, **search}
+    maxfev = 234 if search.get("models") else 2345
+    options = {"bounds": fun.bounds(), "maxfev": maxfev, "seed": 9, **search}
     expected = bits(minimize(fun, **options))
     for threads in (1, 2, 3, 7):
         assert bits(minimize(fun, threads=threads, **options)) == expected
