@@ -162,3 +162,11 @@ def test_a_swarm_a_static_schedule_and_an_earlier_serial_run_stay_with_batches(t
         for options in ({"method": "pso"}, {"schedule": "static"}, saving):
             result = pyopso.minimize(sphere, BOX, workers=three, maxfev=60, **options)
             assert result.concurrency is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_asynchronous_run_on_a_fixed_pool_can_be_replayed(shuffling, seed, tmp_path):
+    options, log = {"asynchronous": True, "maxfev": 100, "seed": seed}, tmp_path / "runs.db"
+    first = pyopso.minimize(sphere, BOX, workers=shuffling(seed), log=log, **options)
+    assert first.concurrency == Shuffling.num_workers
+    assert bits(pyopso.minimize(sphere, BOX, replay=log, **options)) == bits(first)

@@ -101,8 +101,16 @@ void Optimizer::suggest(std::size_t most, std::vector<std::int64_t>& ids,
     queued_ = false;
   }
   std::vector<std::uint32_t> rows = waiting_rows(most, true);
+  // A run that has turned elastic cannot be replayed, so a window stays fixed unless it is its
+  // size that holds trials back, and not the budget or the search.
+  const auto outgrown = [&] {
+    const TrialWindow* window = state_.window;
+    if (window == nullptr || window->elastic()) return true;
+    return window->evaluations_before(window->next_id()) < setup_.rules.maxfev &&
+           std::max(most - 1, window->outstanding().size()) >= settings_.problem.concurrency;
+  };
   // The journal may answer new trials, so that more must be made.
-  while (rows.size() < most && !done() && may_stretch()) {
+  while (rows.size() < most && !done() && may_stretch() && outgrown()) {
     const std::uint64_t before =
         state_.window != nullptr ? state_.window->next_id() : state_.completed;
     guarded([&] { stretch(most - rows.size()); });
