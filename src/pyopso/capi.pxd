@@ -53,7 +53,7 @@ cdef extern from "pyopso.h" nogil:
         const int32_t* words, size_t word_count, const double* constants, size_t constant_count,
         pyopso_function** out
     )
-    pyopso_error pyopso_function_set_machine_code(pyopso_function* function, void (*code)() noexcept)
+    pyopso_error pyopso_function_set_machine_code(pyopso_function* function, void (*code)())
     pyopso_error pyopso_function_shape(const pyopso_function* function, size_t* dim, size_t* outputs)
     void pyopso_function_destroy(pyopso_function* function)
     pyopso_error pyopso_function_shift(pyopso_function* function, const double* offset)

@@ -225,9 +225,8 @@ def test_ask_and_tell_workers_and_resuming_have_the_bits_of_one_run(way):
         optimizer = pickle.loads(pickle.dumps(drive(optimizer, bowl, 2)))
     assert bits(optimizer.result()) == expected
     with ThreadPoolExecutor(2) as pool:
-        shared = pyopso.minimize(
-            bowl, BOX, workers=pool, concurrency="batch", parallel_constraints=True, **options
-        )
+        placed = {"workers": pool, "concurrency": "batch", "parallel_constraints": True}
+        shared = pyopso.minimize(bowl, BOX, **placed | options)
     assert bits(shared) == expected
 
 

@@ -120,6 +120,7 @@ def test_an_error_carries_the_best_so_far_and_the_run_can_go_on(search):
         optimizer.run(fragile)
     partial = caught.value.partial_result
     assert (partial.fun, partial.nfev, partial.status) == (min(spy.values), 205, Status.FAILED)
+    assert not partial.success
     assert bits(optimizer.run(fragile)) == bits(
         minimize(rastrigin, BOX, maxfev=500, seed=1, **search)
     )

@@ -175,13 +175,16 @@ def test_a_copy_taken_at_any_step_goes_on_to_the_same_bits(method, concurrency):
     "options", [*({"method": name} for name in METHODS), {"safeguard": False}, {"groups": "auto"}]
 )
 def test_a_known_point_is_used_and_workers_change_nothing(options):
-    spy, known = Spy(trap), ([[1.0] * 9], [-9.0])
+    def needle(x):
+        return -9.0 if x.sum() == 9 else trap(x)
+
+    spy, known = Spy(needle), ([[1.0] * 9], [-9.0])
     options = options | {"known": known, "maxfev": 150, "seed": 1}
     result = minimize(spy, BITS, **options)
-    assert (result.fun, result.nfev, len(spy.points)) == (-9, 150, 150)
-    assert np.sum(spy.points, axis=1).max() < 9
+    assert (result.fun, result.nfev, len(spy.points)) == (-9, 150, 151)
+    assert spy.values.count(-9) == 1  # Its value is checked, outside the budget.
     with ThreadPoolExecutor(2) as pool:
-        assert bits(minimize(trap, BITS, workers=pool, **options)) == bits(result)
+        assert bits(minimize(needle, BITS, workers=pool, **options)) == bits(result)
 
 
 @pytest.mark.parametrize("method", METHODS)

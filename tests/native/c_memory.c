@@ -11,7 +11,7 @@
 
 enum { kAdaptive = kSearches - 1, kConstrained, kModelled };
 
-/* Up to 100 evaluations a variable, the default method fits models, which allocate far more. */
+/* Models allocate far more. */
 static int64_t budget(int method) {
   return method == kModelled ? 10 : method < kAdaptive ? 150 : 301;
 }
@@ -45,6 +45,9 @@ static pyopso_error work(Job* job) {
   TRY(pyopso_set_options(job->optimizer, "seed=7"));
   TRY(pyopso_set_int(job->optimizer, "maxfev", budget(job->method)));
   TRY(pyopso_set_options(job->optimizer, job->method < kSearches ? search(job->method) : ""));
+  /* Left open, it would depend on whether the run began by asking or on the built-in function. */
+  if (job->method >= kAdaptive)
+    TRY(pyopso_set_int(job->optimizer, "models", job->method == kModelled));
   TRY(constrain(job));
   job->set_up = 1;
   TRY(pyopso_ask(job->optimizer, &numbers, &size));
@@ -104,7 +107,7 @@ static int survives(int method, long granted, int lasting, Answer expected) {
 static int leaves_a_sound_checkpoint(int method, long granted, Answer expected) {
   pyopso_optimizer* it = made(search(method));
   OK(pyopso_set_int(it, "maxfev", budget(method)));
-  OK(pyopso_set_options(it, "checkpoint=memory.pso"));
+  OK(pyopso_set_options(it, "checkpoint=memory.pso models=0"));
   OK(pyopso_start(it));
   ration_memory(granted, 0);
   const pyopso_error error = pyopso_run(it, bowl, NULL);
@@ -129,6 +132,7 @@ int main(void) {
   for (int method = 0; method < kSearches; ++method) {
     pyopso_optimizer* it = made(search(method));
     OK(pyopso_set_int(it, "maxfev", budget(method)));
+    OK(pyopso_set_int(it, "models", 0));
     const Answer expected = finished(it);
     long granted = 0;
     while (leaves_a_sound_checkpoint(method, granted, expected)) granted += 1 + granted / 2;

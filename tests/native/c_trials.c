@@ -89,6 +89,7 @@ static void a_trial_stays_outstanding_through_a_save(void) {
   pyopso_optimizer *first = made("concurrency=4 maxfev=50"), *copy = NULL;
   OK(pyopso_suggest(first, 2, &ids, &points, &count));
   copy = reloaded(first);
+  OK(pyopso_set_options(copy, "resume=unchecked")); /* The value below is not the bowl's. */
   one.count = 1;
   one.values = &value;
   FAILS(pyopso_observe(copy, &unknown, &one), VALUE, "never suggested");

@@ -328,10 +328,8 @@ def test_problem_files_and_flags_declare_every_kind(cli):
         result = cli.result(line)
         assert (result["fun"], result["x"]["order"]) == (expected.fun, expected.x["order"].tolist())
     assert cli.result("numpy:sum --bounds subset,5,2")["x"] == [0, 1]
-    assert cli.result("numpy:sum --maxfev 99 --bounds [[1,4,integer],[1e-3,1,log]]")["x"] == [
-        1,
-        1e-3,
-    ]
+    listed = """--bounds '[[1, 4, "integer"], [1e-3, 1, "log"]]'"""
+    assert cli.result(f"numpy:sum --maxfev 99 {listed}")["x"] == [1, 1e-3]
     assert "0:1" in cli.refusal("run numpy:sum --bounds a=0:1 --bounds b=0,1")
 
 
@@ -359,7 +357,7 @@ def test_problem_files_and_flags_declare_every_kind(cli):
         (lambda: Optimizer({"a": Real(0, 1, shape=2)}, x0={"a": 0.3}), r"shape \(2,\)"),
         (lambda: Optimizer(ALL, init_bounds={"order": (0, 2)}), "part of a permutation"),
         (lambda: Optimizer(Permutation(4), groups=2), "does not apply to method 'cooperative'"),
-        (lambda: Optimizer(Permutation(4), method="pso", device="cuda"), "permutations does not"),
+        (lambda: Optimizer(Permutation(4), method="pso", device="cuda"), "discrete.*device 'cuda'"),
     ],
 )
 def test_what_makes_no_sense_is_refused(make, cause):

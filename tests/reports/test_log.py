@@ -289,7 +289,7 @@ def test_a_locked_log_holds_up_nothing_but_the_end(log, monkeypatch):
 def test_a_full_disk_ends_the_run_with_its_best_its_checkpoint_and_a_sound_log(log):
     options = PSO | {"checkpoint": log.with_name("run"), "resume": True, "maxiter": 300}
     with small_disk(200_000), pytest.raises(OSError, match="cannot write log") as caught:
-        minimize(sphere, BOX * 25, log=log, log_points=True, **options)
+        minimize(sphere, BOX * 25, log=log, log_points=True, keep_evaluations=False, **options)
     assert caught.value.partial_result.nfev > 0
     assert Optimizer.load(options["checkpoint"]).result().nfev == caught.value.partial_result.nfev
     assert query(log, "PRAGMA integrity_check") == [{"integrity_check": "ok"}]

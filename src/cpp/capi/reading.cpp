@@ -22,14 +22,16 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
   }
   const Settings& settings = optimizer.setup().settings;
   if (handle.method.empty()) handle.method = settings.method->name;
-  const Status status = handle.torn ? Status::kInterrupted : handle.spoilt ? Status::kFailed : optimizer.status();
+  const Status status = handle.torn     ? Status::kInterrupted
+                        : handle.spoilt ? Status::kFailed
+                                        : optimizer.status();
   handle.message = progress.message(status);
   handle.result = {progress.result().x.data(),
                    settings.sign * progress.result().best.score.value,
                    static_cast<int64_t>(progress.nfev),
                    static_cast<int64_t>(progress.nit()),
                    static_cast<int64_t>(progress.nfail),
-                   progress.success() ? 1 : 0,
+                   progress.success() && status != Status::kFailed ? 1 : 0,
                    static_cast<pyopso_status>(status),
                    handle.message.c_str(),
                    static_cast<int64_t>(settings.problem.seed),
@@ -55,7 +57,8 @@ void fill_result(pyopso_optimizer& handle, bool observing) {
                    progress.error()};
   const Findings* findings = settings.problem.findings.get();
   if (findings == nullptr || findings->check != Findings::kDiffers ||
-      findings->wrong_component == search::kLeftOut) return;
+      findings->wrong_component == search::kLeftOut)
+    return;
   handle.result.jac_differs = 1;
   handle.result.jac_variable = findings->wrong_variable;
   handle.result.jac_component = findings->wrong_component;
