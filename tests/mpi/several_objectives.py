@@ -7,13 +7,15 @@ from mpi.problems import raises
 import pyopso
 
 SHORT = {"maxfev": 207, "points": 12, "seed": 1, "models": False}
+BATCHES = {"concurrency": "batch"}  # A Python function would follow the ranks.
 NAMED = {"objectives": GOALS, "output_bounds": {"cost": (None, 30)}, **SHORT}
 
 
 def check_fronts_have_the_bits_of_one_process(comm):
     for fun, bounds, options in ((curve, BOX, SHORT), (beam, BEAM, NAMED)):
         alone = bits(pyopso.pareto(fun, bounds, **options))
-        for placement in ({}, {"rank_speeds": [1, 100, 50]}, {"schedule": "dynamic"}):
+        dynamic = BATCHES | {"schedule": "dynamic"}
+        for placement in (BATCHES, {"rank_speeds": [1, 100, 50]}, dynamic):
             for given in (fun, pyopso.jit(fun)):
                 assert (
                     bits(pyopso.pareto(given, bounds, comm=comm, **placement, **options)) == alone
@@ -39,7 +41,7 @@ def check_a_failure_keeps_the_front_and_the_run_resumes(comm):
         seen.append(curve(x))
         return seen[-1]
 
-    saving = {"checkpoint": "run.ckpt", "comm": comm, **SHORT}
+    saving = {"checkpoint": "run.ckpt", "comm": comm, **BATCHES, **SHORT}
     with raises(RuntimeError, "power cut") as caught:
         pyopso.pareto(failing, BOX, **saving)
     everything = np.vstack(comm.allgather(seen))

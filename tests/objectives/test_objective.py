@@ -49,9 +49,10 @@ def test_an_exception_comes_through_as_it_is(vectorized):
 def test_skipping_ranks_exactly_the_points_that_raised_last(vectorized):
     skipped = minimize(picky, BOX, vectorized=vectorized, on_error="skip", **QUICK)
     assert skipped.nfail > 0
-    assert bits(skipped) == bits(
-        minimize(lambda x: np.nan if x[0] < -1 else picky(x), BOX, **QUICK)
-    )
+    quiet = minimize(lambda x: np.nan if x[0] < -1 else picky(x), BOX, **QUICK)
+    failures = f"{quiet.nfail} of {quiet.nfev} evaluations failed"
+    said = f"{quiet.message} {failures}; the first error was: ValueError: out of range"
+    assert bits(skipped) == bits(quiet) | {"message": said}
 
 
 @either_form

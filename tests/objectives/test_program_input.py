@@ -259,7 +259,7 @@ def test_a_result_that_came_with_the_folder_is_not_read():
 
 
 @pytest.mark.parametrize("name", ["case/input", "case/mesh"])
-def test_resuming_warns_of_a_change_anywhere_in_the_folder(name):
+def test_resuming_is_refused_after_a_change_anywhere_in_the_folder(name):
     def resume():
         program = Program("cat input", template="case")
         return solve(program, {"a": (0, 1)}, checkpoint="run.ckpt", resume=True)
@@ -270,7 +270,7 @@ def test_resuming_warns_of_a_change_anywhere_in_the_folder(name):
         warnings.simplefilter("error")
         assert resume().fun == resume().fun
     saved(name, Path(name).read_text() + "0")
-    with pytest.warns(RuntimeWarning, match="the template changed"):
+    with pytest.raises(pyopso.errors.CheckpointError, match="the template changed"):
         resume()
 
 
@@ -325,4 +325,4 @@ def test_a_program_under_mpi_starts_a_job_of_its_own(ranks):
     inner = ["mpiexec", "-n", "2"] if ranks == 2 else []
     line = ["run", "--mpi", "--bounds=a=0,1", "--maxfev=1", "--", *inner]
     job = launching.mpiexec(2, *PYOPSO, *line, sys.executable, saved("size.py", code), "{a}")
-    assert f"fun: {ranks}.0\n" in job.stdout, job.stderr
+    assert f"fun: {ranks}\n" in job.stdout, job.stderr

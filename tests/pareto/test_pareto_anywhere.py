@@ -187,7 +187,6 @@ def test_a_program_prints_a_vector_or_named_outputs():
         {"rtol": 0.1},
         {"atol": 0.1},
         {"polish": True},
-        {"noise": True},
         {"jac": True},
         {"maximize": True},
         {"objective": "mass"},

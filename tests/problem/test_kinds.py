@@ -328,7 +328,7 @@ def test_problem_files_and_flags_declare_every_kind(cli):
         result = cli.result(line)
         assert (result["fun"], result["x"]["order"]) == (expected.fun, expected.x["order"].tolist())
     assert cli.result("numpy:sum --bounds subset,5,2")["x"] == [0, 1]
-    listed = """--bounds '[[1, 4, "integer"], [1e-3, 1, "log"]]'"""
+    listed = """--bounds [[1,4,"integer"],[1e-3,1,"log"]]"""
     assert cli.result(f"numpy:sum --maxfev 99 {listed}")["x"] == [1, 1e-3]
     assert "0:1" in cli.refusal("run numpy:sum --bounds a=0:1 --bounds b=0,1")
 

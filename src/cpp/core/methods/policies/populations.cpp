@@ -110,6 +110,16 @@ class Populations final : public Policy {
     return std::max(account_.share * ledger_.budget.left(), 1.0);
   }
   [[nodiscard]] double horizon() const { return account_.spent + left(); }
+  // Only a descent can follow such a surface: a population seldom lands on it, and a move along one
+  // variable always leaves it.
+  [[nodiscard]] bool on_curved_surface() const {
+    for (std::size_t j = 0; j < problem_.constraints.size(); ++j) {
+      const ComponentTraits& traits = problem_.traits[j];
+      const Limits& limits = problem_.constraints[j];
+      if (limits.low == limits.high && !traits.linear() && !traits.kept) return true;
+    }
+    return false;
+  }
   [[nodiscard]] bool polishes() const { return problem_.polish && free_.reals > 0.0; }
   [[nodiscard]] bool polish_pays() const {
     return in_charge_ && polishes() && failed_polishes_ < kFailedPolishes;
@@ -234,7 +244,7 @@ bool Populations::restart_is_due(double open) const {
   if (problem_.may_converge && consensus_.unanimous()) return open == 0.0;
   const double ended = static_cast<double>(begun_[kShortRestart]) - open;
   const double each = ended > 0.0 ? spent_[kShortRestart] / ended : kRestartCost * dim_;
-  const double opening = kOpeningShare * horizon();
+  const double opening = (on_curved_surface() ? 3.0 : 1.0) * kOpeningShare * horizon();
   return spent_[kShortRestart] + open * each < opening;
 }
 
@@ -310,7 +320,8 @@ std::optional<Plan> Populations::plan() {
 double Populations::coordinate_rounds() const {
   const bool few =
       !wide() && dim_ < kFewestCoordinates && horizon() < kLeastForFewCoordinates * dim_;
-  if (few || dim_ < std::max(2.0, static_cast<double>(problem_.particles))) return 0.0;
+  if (few || on_curved_surface() || dim_ < std::max(2.0, static_cast<double>(problem_.particles)))
+    return 0.0;
   const double rounds = kCoordinateShare * left() / dim_;
   return rounds < kLeastRounds ? 0.0 : std::min(rounds, kMostRounds);
 }
