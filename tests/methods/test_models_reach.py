@@ -51,7 +51,8 @@ def best_of_first(count, **options):
     ],
 )
 def test_the_option_and_the_budget_decide(options, modelled):
-    assert (best_of_first(40, **options) < 1e-5) == modelled
+    best, without = best_of_first(40, **options), best_of_first(40, **options | {"models": False})
+    assert best < without / 100 if modelled else best == without
 
 
 def test_a_compiled_function_has_them_only_if_asked():

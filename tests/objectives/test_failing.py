@@ -61,8 +61,8 @@ def test_a_model_that_is_valid_only_in_a_small_region_runs_on(options):
 
 
 @pytest.mark.parametrize("shape", [(3, 4), (5, 1)])
-def test_a_matrix_as_x0_with_one_pair_of_bounds_is_warned_of(shape):
-    with pytest.warns(UserWarning, match=f"read as {shape[0]} starting points"):
+def test_a_matrix_as_x0_with_one_pair_of_bounds_needs_dim(shape):
+    with pytest.raises(ValueError, match=f"For {shape[0]} starting points"):
         minimize(sphere, (0, 1), x0=np.zeros(shape), maxfev=9)
     assert minimize(sphere, (0, 1), x0=np.zeros(shape), dim=shape[1], maxfev=9).fun == 0
 

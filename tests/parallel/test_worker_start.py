@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):
     work_in(tmp_path, monkeypatch)
+    monkeypatch.delenv("TMPDIR")  # It is too long for the sockets of multiprocessing.
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     yield

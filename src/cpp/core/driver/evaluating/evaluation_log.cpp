@@ -46,7 +46,9 @@ void EvaluationLog::append(std::size_t row, std::uint64_t order, std::uint64_t i
 void EvaluationLog::append_rows(std::size_t first, std::size_t end) {
   const Batch& batch = state_.batch;
   const std::size_t dim = state_.run.settings.dim();
-  const std::uint64_t iteration = state_.main->iteration() - (state_.aside ? 1 : 0);
+  // A polish or a recheck belongs to the iteration before it, if one has ended.
+  const std::uint64_t current = state_.main->iteration();
+  const std::uint64_t iteration = current - (state_.aside && current > 0 ? 1 : 0);
   if (first >= end) return;
   std::vector<double> points((end - first) * dim);
   state_.points(first, end - first, points.data());
