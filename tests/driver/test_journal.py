@@ -61,7 +61,7 @@ def test_forty_kills_at_random_moments_repeat_no_finished_evaluation(options, fi
     assert sorted(os.listdir(tmp_path)) == ["calls", "run.ckpt", "run.ckpt.evaluations"]
     assert result.nfev == 150
     assert "asynchronous" in options or bits(result) == bits(
-        minimize(bumpy, BOX, seed=1, maxfev=150, **options)
+        minimize(Spy(bumpy), BOX, seed=1, maxfev=150, **options)
     )
 
 
@@ -83,7 +83,7 @@ def test_outputs_survive_a_kill(options, files):
 
 def test_a_torn_or_foreign_journal_costs_only_its_evaluations(files, tmp_path):
     files["maxfev"] = 30
-    expected = bits(minimize(bumpy, BOX, seed=1, maxfev=30))
+    expected = bits(minimize(Spy(bumpy), BOX, seed=1, maxfev=30))
     journal, other = tmp_path / "run.ckpt.journal", tmp_path / "other.ckpt"
     killed(minimize, lambda x: slow(x) - 100, 25, BOX, **files | {"checkpoint": other})
     killed(minimize, slow, 25, BOX, **files)
