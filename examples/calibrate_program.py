@@ -18,6 +18,8 @@ if __name__ == "__main__":
     parser.add_argument("evaluations", type=int, nargs="?", default=600)
     evaluations = parser.parse_args().evaluations
     run = [sys.executable, "-m", "pyopso", "run", PROBLEM, f"--maxfev={evaluations}", "--json"]
+    # With a number here, the search is the same on any number of ranks.
+    run.append("--concurrency=4")
 
     with tempfile.TemporaryDirectory() as folder:
         checkpoint = Path(folder, "run.ckpt")

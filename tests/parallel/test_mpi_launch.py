@@ -86,8 +86,8 @@ def test_mpi_pool_gives_the_serial_result(tmp_path):
     def run(**options):
         return pyopso.minimize(lambda x: x @ x, [(-5, 5)] * 3, maxfev=200, seed=1, **options).fun
     with MPIPoolExecutor() as pool:
-        print(pool.num_workers, run(workers=pool) == run())
-        print(run(workers=pool, concurrency="auto") == run(concurrency=6))
+        print(pool.num_workers, run(workers=pool, concurrency="batch") == run())
+        print(run(workers=pool, concurrency="auto") == run(concurrency=2))
 """)
     job = mpiexec(3, *PYTHON, "-m", "mpi4py.futures", tmp_path / "farm.py")
     assert job.stdout == "2 True\nTrue\n", job.stderr

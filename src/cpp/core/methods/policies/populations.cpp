@@ -13,6 +13,9 @@
 namespace pyopso::search {
 namespace {
 
+// With slots, descents have these rounds to show that the problem is smooth. [chosen]
+constexpr double kOpeningRounds = 25;
+
 // Among the kinds that have not run, the first goes first.
 enum Kind : std::uint8_t {
   // The main runs, which are long enough to converge on their own.
@@ -55,6 +58,7 @@ class Populations final : public Policy {
   }
   std::optional<Plan> plan() override;
   [[nodiscard]] bool goes_before(const Job& a, const Job& b) const override {
+    if (is_overdue(kind_of(a)) != is_overdue(kind_of(b))) return is_overdue(kind_of(a));
     if (presses(a) != presses(b)) return presses(a);
     return presses(a) ? Policy::goes_before(a, b) : behind(kind_of(a)) < behind(kind_of(b));
   }
@@ -103,7 +107,13 @@ class Populations final : public Policy {
   [[nodiscard]] bool presses(const Job& job) const {
     const Kind kind = kind_of(job);
     return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
-           (kind == kNeighborhood && due() == kind);
+           (kind == kNeighborhood && due() == kind) || is_overdue(kind);
+  }
+  [[nodiscard]] bool past_opening() const { return account_.spent > kOpeningRounds * slots(); }
+  // Restarts fill the slots while a main run waits for its batch. It must not then queue behind
+  // them, or it would get only a few generations.
+  [[nodiscard]] bool is_overdue(Kind kind) const {
+    return wide() && past_opening() && is_main(kind) && behind(kind) < behind(kShortRestart);
   }
   // The evaluations that this policy can expect.
   [[nodiscard]] double left() const {
@@ -214,7 +224,7 @@ double Populations::claim(Kind kind) const {
                    polish_pays()
                ? 0.0
                : covariance * weight(kind);
-  return (kind == kShortRestart  ? kConcurrentRestart
+  return (kind == kShortRestart  ? (past_opening() ? 1.0 : kConcurrentRestart)
           : kind == kCoordinates ? kConcurrentCoordinates
                                  : kConcurrentLocal) *
          weight(kind);
