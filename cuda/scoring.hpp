@@ -29,6 +29,7 @@ class FunctionCache {
       work_.reserve(threads * each);
       function.tape = tape_.data();
     }
+    function.machine_code = nullptr;  // It is the host's.
     function.offset = offset_.data();
     function.table = table_.data();
     return {function, work_.data(), threads};
