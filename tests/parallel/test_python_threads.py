@@ -58,8 +58,11 @@ def test_threads_that_share_an_optimizer_get_a_whole_answer_or_an_error():
 
     with ThreadPoolExecutor(2) as pool:
         readers, steps = [pool.submit(read), pool.submit(read)], 0
-        while not all(reader.done() and reader.result() is None for reader in readers):
+        # Each step lengthens the table that the readers pickle, so the steps need a limit.
+        while steps < 3000 and not all(reader.done() for reader in readers):
             patiently(optimizer.tell, rastrigin(patiently(optimizer.ask)))
             steps += 1
+        for reader in readers:
+            reader.result()
     alone = drive(pyopso.Optimizer((-5, 5), **options), rastrigin, steps)
     assert bits(optimizer.result()) == bits(alone.result())
