@@ -21,7 +21,7 @@ struct pyopso_optimizer {
   Doing doing = Doing::kNothing;
   // A failed allocation may leave a step half made, after which only the result can be trusted.
   bool spoilt = false;
-  bool torn = false;  // Whether it was Ctrl-C within a long step that did so.
+  bool torn = false;             // Whether it was Ctrl-C within a long step that did so.
   bool inherits_budget = false;  // Whether maxiter and maxfev are still a checkpoint's.
 
   [[nodiscard]] bool verifying() const { return verification && verification->pending(); }

@@ -245,7 +245,8 @@ void bind_running(py::class_<Engine>& type) {
 void bind_reading(py::class_<Engine>& type) {
   // Unlike a method, what this gives does not claim the engine. The caller keeps that alive.
   const auto visitor = [](Engine& engine) {
-    return py::cpp_function([&engine](const py::object& function) { return engine.visit(function); });
+    return py::cpp_function(
+        [&engine](const py::object& function) { return engine.visit(function); });
   };
   type.def("result", &result)
       .def("visitor", visitor)

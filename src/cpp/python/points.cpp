@@ -38,7 +38,8 @@ Array<double> log_scale(const Array<double>& coordinates, const Function& exact)
   }
   if (places.empty()) return values;
   std::vector<double> settled(places.size());
-  check(pyopso_function_evaluate(exact.handle.get(), doubtful.data(), places.size(), settled.data()));
+  check(
+      pyopso_function_evaluate(exact.handle.get(), doubtful.data(), places.size(), settled.data()));
   for (std::size_t k = 0; k < places.size(); ++k) out[places[k]] = settled[k];
   return values;
 }

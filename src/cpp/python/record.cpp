@@ -25,7 +25,8 @@ Array<Number> filled(std::size_t count, Number value) {
 py::dict pending(std::size_t count) {
   py::dict columns;
   columns[PYOPSO_NAME("status")] = filled(count, kPending);
-  for (const py::handle name : {PYOPSO_NAME("fun"), PYOPSO_NAME("seconds"), PYOPSO_NAME("started")}) {
+  for (const py::handle name :
+       {PYOPSO_NAME("fun"), PYOPSO_NAME("seconds"), PYOPSO_NAME("started")}) {
     columns[name] = filled(count, std::numeric_limits<double>::quiet_NaN());
   }
   columns[PYOPSO_NAME("worker")] = filled<int64_t>(count, -1);

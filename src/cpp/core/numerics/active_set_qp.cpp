@@ -5,8 +5,8 @@
 #include <cmath>
 #include <optional>
 
-#include "core/numerics/cholesky.hpp"
 #include "core/base/long_loop.hpp"
+#include "core/numerics/cholesky.hpp"
 #include "core/numerics/quadratic_program.hpp"
 #include "rules/lanes.hpp"
 

@@ -32,10 +32,12 @@ void Evaluator::take_local(const double* residuals, const double* jacobian, std:
   const double* told = jacobian + local.jacobian.size();
   const bool sparse = problem_.linear && problem_.linear->sparse;
   for (const std::size_t column : components_.told()) {
-    const auto unstored = std::count_if(
-        problem_.traits.begin(), problem_.traits.begin() + static_cast<std::ptrdiff_t>(sparse ? column : 0),
-        [](const ComponentTraits& traits) { return traits.linear(); });
-    const auto at = static_cast<std::ptrdiff_t>(column * dim_) - unstored * static_cast<std::ptrdiff_t>(dim_);
+    const auto unstored =
+        std::count_if(problem_.traits.begin(),
+                      problem_.traits.begin() + static_cast<std::ptrdiff_t>(sparse ? column : 0),
+                      [](const ComponentTraits& traits) { return traits.linear(); });
+    const auto at =
+        static_cast<std::ptrdiff_t>(column * dim_) - unstored * static_cast<std::ptrdiff_t>(dim_);
     local.constraint_jacobian.insert(local.constraint_jacobian.begin() + at, told, told + dim_);
     told += dim_;
   }

@@ -26,8 +26,12 @@ class GradientDescent final : public Descent {
   GradientDescent(const SearchProblem& problem, const Vector& start)
       : Descent(problem, start), model_(new_model()), trial_(start) {}
 
-  std::size_t propose() override { return differencing() ? variables_in_batch() * stencil_.rows_per_variable() : 1; }
-  [[nodiscard]] Need need() const override { return differencing() ? Need::kValue : Need::kDerivatives; }
+  std::size_t propose() override {
+    return differencing() ? variables_in_batch() * stencil_.rows_per_variable() : 1;
+  }
+  [[nodiscard]] Need need() const override {
+    return differencing() ? Need::kValue : Need::kDerivatives;
+  }
   void point(std::size_t row, double* out) const override {
     const Vector& x = differencing() ? iterate_.x : trial_;
     std::copy(x.begin(), x.end(), out);
@@ -46,7 +50,8 @@ class GradientDescent final : public Descent {
     serializer.section("model", [&] { serializer(*model_); });
     const bool on_line = path_.direction.size() == dim_ && path_.correction.size() == dim_;
     Serializer::require(subspace_.admits(trial_) && (shorter_gain_ == 0.0 || fits(shorter_)) &&
-                            (finished_ || iterate_.outputs.empty() || differencing() || (on_line && fits(iterate_))),
+                            (finished_ || iterate_.outputs.empty() || differencing() ||
+                             (on_line && fits(iterate_))),
                         "gradient descent");
   }
 
@@ -178,7 +183,8 @@ class GradientDescent final : public Descent {
   // Under keep_feasible, one end of a difference may be rejected.
   const Stencil stencil_{problem_.keeps_feasible ? kCentralStep : kForwardStep,
                          problem_.keeps_feasible};
-  // The rows of the Jacobian that must be differenced, and the variables along which they have been.
+  // The rows of the Jacobian that must be differenced, and the variables along which they have
+  // been.
   std::vector<std::size_t> left_out_;
   std::size_t differenced_ = dim_;
   Vector last_step_;
