@@ -282,6 +282,7 @@ def test_a_c_function_gets_a_pointer_and_a_stream(user, user_path, method, on_er
         assert text is None or c.pyopso_set_text(handle, name, text) == 0
     for name in ("seed", "maxfev"):
         assert c.pyopso_set_int(handle, name.encode(), ctypes.c_int64(PROBLEM[name])) == 0
+    assert c.pyopso_set_int(handle, b"models", ctypes.c_int64(0)) == 0  # As for the built-in.
     objective = fails_on_batches if on_error else user.user_objective
     assert c.pyopso_run_device(handle, objective, None) == 0
     assert c.pyopso_get_result(handle, ctypes.byref(result)) == 0
