@@ -109,7 +109,7 @@ bool Progress::gained(Score score) const {
 // A front gains by a point that beats each of those that it had at its last gain, in some
 // objective.
 bool Progress::front_gained() {
-  if (rules_.patience == kUnlimited) return true;
+  if (rules_.patience == kUnlimited || !front) return true;
   const auto beats = [&](const std::vector<double>& now, const std::vector<double>& then) {
     for (std::size_t k = 0; k < std::min(now.size(), then.size()); ++k) {
       if (now[k] < then[k] - rules_.atol - rules_.rtol * std::fabs(then[k])) return true;

@@ -133,7 +133,7 @@ void Verification::adopt_readings() {
     }
     const Evaluation evaluation{0, EvaluationStatus::kSucceeded, fresh.score, fresh.outputs.data()};
     for (pareto::Solution& solution : front) {
-      if (solution.x != witness.x) continue;
+      if (!progress.front || solution.x != witness.x) continue;
       solution = progress.front->solution_of(evaluation, witness.x, fresh.details);
       if (!progress.front->eligible(evaluation)) solution.objectives.clear();
     }

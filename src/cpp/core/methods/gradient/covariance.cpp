@@ -150,6 +150,7 @@ bool is_on_bound(const Axis& axis, double x, double slope, double misfit) {
 std::vector<bool> pressed(const GaussNewton& model, std::vector<bool> on_bound, double cost,
                           double freedom) {
   std::vector<Limits> room;
+  room.reserve(on_bound.size());
   for (const bool held : on_bound) room.push_back(held ? Limits{0.0, 0.0} : Limits{-1e300, 1e300});
   const std::size_t count =
       static_cast<std::size_t>(std::count(on_bound.begin(), on_bound.end(), true));

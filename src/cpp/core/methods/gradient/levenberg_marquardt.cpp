@@ -62,7 +62,8 @@ class LevenbergMarquardt final : public Descent {
     if (stage_ != kDifferences) return 1;
     base_.clear();
     const auto lay_out = [&] {
-      differences_.emplace(subspace_, iterate_, base_, level_, gauges_, source_ == kGrouped);
+      differences_ = std::make_unique<ResidualDifferences>(subspace_, iterate_, base_, level_,
+                                                           gauges_, source_ == kGrouped);
     };
     lay_out();
     if (problem_.keeps_feasible) {
@@ -509,7 +510,7 @@ class LevenbergMarquardt final : public Descent {
   std::size_t level_;
   Vector trial_;
   Vector base_;  // Of the differences under keep_feasible. It follows from the iterate.
-  std::optional<ResidualDifferences> differences_;
+  std::unique_ptr<ResidualDifferences> differences_;
   Gauges gauges_;
   // Whether a step has borne out the forward differences.
   bool trusted_ = false;

@@ -21,7 +21,7 @@ void require(bool holds) { Serializer::require(holds, "search"); }
 
 template <class T = std::uint64_t>
 T take(Serializer& in) {
-  T value{};
+  T value{};  // NOLINT(bugprone-invalid-enum-default-initialization): it is read next
   in(value);
   return value;
 }

@@ -143,9 +143,10 @@ Vector Newton::damped(const Vector& gradient, double damping) const {
 double Newton::damping_for(double length) const {
   const Vector gradient(iterate_.jacobian.data(), iterate_.jacobian.data() + dim_);
   double damping = 0.0;
-  for (double change = std::min(norm(gradient) / length, kFarthest);
-       change > 1e-3 * damping && change > 1e-3 * curvatures_[0]; change *= 0.5) {
+  double change = std::min(norm(gradient) / length, kFarthest);
+  while (change > 1e-3 * damping && change > 1e-3 * curvatures_[0]) {
     if (norm(damped(gradient, damping + change)) > length) damping += change;
+    change *= 0.5;
   }
   return damping;
 }

@@ -13,6 +13,7 @@ namespace pyopso::search {
 struct CurvedIterate : Iterate {
   Vector hessians;
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): it is saved only as a whole
   void serialize(Serializer& serializer) {
     Iterate::serialize(serializer);
     serializer(hessians);

@@ -72,7 +72,7 @@ std::optional<Vector> climb(const Archive& archive, const Forecast& forecast, co
     const double progress = static_cast<double>(panel) / static_cast<double>(task.panels);
     const bool climbs = progress >= kClimbFrom && best;
     while (points.size() < kPanelWidth) {
-      if (climbs) {
+      if (climbs && best) {
         points.push_back(
             mutated(archive, lengths, *best, exponential(-1.0 - 3.0 * draws.unit()), draws));
       } else if (progress >= kNearFrom && progress < kClimbFrom && task.parent) {

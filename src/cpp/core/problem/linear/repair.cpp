@@ -71,6 +71,7 @@ void Repair::prepare_dense() {
 
 // Returns whether it found a point. Otherwise it leaves x as it is.
 bool Repair::project_dense(double* x) const {
+  if (!dense_) return false;
   std::vector<double> changes;
   std::vector<Limits> room = room_at(x);
   for (std::size_t i = 0; i < rows_.size(); ++i) {
