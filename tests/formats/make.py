@@ -144,6 +144,8 @@ def main():
             **problem, **SMALL, maxiter=3, checkpoint=path
         ).history.tolist()
     forget_paths(draft / "runs.db")
+    for table in draft.rglob("*.evaluations"):  # One is enough.
+        forget_paths(table) if table.name == "pso.ckpt.evaluations" else table.unlink()
     log_outputs(draft / "outputs.db")
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(one)}" for name, one in held.items())
     (draft / "held.json").write_text("{\n" + lines + "\n}\n")

@@ -29,7 +29,9 @@ def test_version_1_has_a_file_of_every_case():
     assert len(list(FOLDER.glob("v1/problems/*.ckpt"))) == 4
 
 
-@pytest.mark.parametrize("saved", sorted(FOLDER.glob("v*/problems/*")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "saved", sorted(FOLDER.glob("v*/problems/*.ckpt")), ids=lambda path: path.stem
+)
 def test_a_checkpoint_still_knows_its_problem(saved, tmp_path):
     held = json.loads(saved.parent.with_name("held.json").read_text())[saved.stem]
     files = {"checkpoint": shutil.copy(saved, tmp_path), "resume": True}
@@ -96,6 +98,12 @@ def test_a_log_keeps_its_outputs_errors_and_order(saved, tmp_path):
     options = OUTPUTS | SMALL | {"replay": log, "keep_evaluations": True}
     again = pyopso.minimize(simulate, **options).evaluations
     assert again["rate"].tolist() == pyopso.read_log(log, 1)["rate"].tolist()
+
+
+@pytest.mark.parametrize("table", sorted(FOLDER.glob("v*/*.evaluations")), ids=lambda p: p.name)
+def test_a_checkpoint_finds_the_table_beside_it(table):
+    result = pyopso.Optimizer.load(table.with_suffix(""), keep_evaluations=True).result()
+    assert (len(result.evaluations), result.evaluations["fun"].min()) == (result.nfev, result.fun)
 
 
 def searches_in(names):
