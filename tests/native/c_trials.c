@@ -101,12 +101,15 @@ static void a_trial_stays_outstanding_through_a_save(void) {
   OK(pyopso_destroy(first));
 }
 
+static int calls_at_known;
+
 static double wary_bowl(const double* x, size_t dim, void* known) {
-  CHECK(memcmp(x, known, dim * sizeof *x) != 0);
-  return bowl(x, dim, NULL);
+  if (memcmp(x, known, dim * sizeof *x) != 0) return bowl(x, dim, NULL);
+  ++calls_at_known;
+  return -3;
 }
 
-static void a_known_point_is_used_and_never_evaluated(const char* options) {
+static void a_known_point_is_used_and_checked_once(const char* options) {
   double points[] = {0.5, 1, 2, 9, 9, 9};
   const double values[] = {-3, -4};
   pyopso_evaluations known = {0};
@@ -115,7 +118,9 @@ static void a_known_point_is_used_and_never_evaluated(const char* options) {
   known.values = values;
   OK(pyopso_set_int(optimizer, "maxfev", 200));
   OK(pyopso_add_known(optimizer, points, &known));
+  calls_at_known = 0;
   OK(pyopso_run(optimizer, wary_bowl, points));
+  CHECK(calls_at_known == 1);
   const Answer answer = answer_of(optimizer);
   CHECK(answer.fun == -3 && answer.x[0] == 0.5 && answer.nfev == 200);
 }
@@ -144,8 +149,8 @@ int main(void) {
   outputs_give_the_bits_of_a_constraint("method=pso concurrency=7 maxfev=300");
   a_trial_stays_outstanding_through_a_save();
   for (int method = 0; method < kSearches; ++method)
-    a_known_point_is_used_and_never_evaluated(search(method));
-  a_known_point_is_used_and_never_evaluated("concurrency=5");
+    a_known_point_is_used_and_checked_once(search(method));
+  a_known_point_is_used_and_checked_once("concurrency=5");
   kept_results_survive_abandoning();
   return 0;
 }
