@@ -159,7 +159,7 @@ def test_a_swarm_a_static_schedule_and_an_earlier_serial_run_stay_with_batches(t
     saving = {"checkpoint": tmp_path / "run", "resume": True}
     pyopso.minimize(sphere, BOX, maxfev=20, **saving)
     with ThreadPoolExecutor(3) as three:
-        for options in ({"method": "pso"}, {"schedule": "static"}, saving):
+        for options in ({"method": "pso"}, {"schedule": "static"}, {"particles": 9}, saving):
             result = pyopso.minimize(sphere, BOX, workers=three, maxfev=60, **options)
             assert result.concurrency is None
 
