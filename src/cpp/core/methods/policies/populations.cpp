@@ -109,7 +109,10 @@ class Populations final : public Policy {
     return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
            (kind == kNeighborhood && due() == kind) || is_overdue(kind);
   }
-  [[nodiscard]] bool past_opening() const { return account_.spent > kOpeningRounds * slots(); }
+  // A run without a limit ends when descents agree, so there they keep the lead.
+  [[nodiscard]] bool past_opening() const {
+    return !problem_.may_converge && account_.spent > kOpeningRounds * slots();
+  }
   // Restarts fill the slots while a main run waits for its batch. It must not then queue behind
   // them, or it would get only a few generations.
   [[nodiscard]] bool is_overdue(Kind kind) const {
