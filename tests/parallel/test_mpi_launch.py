@@ -5,7 +5,7 @@ import signal
 import time
 
 import pytest
-from launching import PYTHON, finish, mpiexec, script, start
+from launching import OPENMPI, PYTHON, finish, mpiexec, script, start
 from support import bits, sphere
 
 import pyopso
@@ -49,34 +49,68 @@ def test_a_rank_shares_only_the_cores_that_others_on_its_host_may_use():
     assert [host_share(rank, ranks) for rank in ranks[:4]] == [0.75, 0.5, 1.0, 0.25]
 
 
-@pytest.mark.parametrize(
-    ("target", "schedule"), [("launcher", "auto"), ("launcher", "dynamic"), ("rank 1", "auto")]
-)
-def test_sigterm_saves_a_checkpoint_that_one_process_resumes(tmp_path, target, schedule):
+def stop_by_sigterm(folder, target, schedule, objective="sphere"):
+    """Runs a job on two ranks, and signals the target once it has made three iterations."""
     code = f"""
-    import os
+    import os, time
     ranks = comm.allgather(os.getpid())
     def announce(result):
         if result.nit == 3:
             os.symlink(str(ranks[1]), "ready")
     pyopso.minimize(
-        sphere, [(-5, 5)] * 3, topology="ring", seed=1, maxiter=10**9, comm=comm,
+        {objective}, [(-5, 5)] * 3, topology="ring", seed=1, maxiter=10**9, comm=comm,
         checkpoint="run", checkpoint_every=1e6, callback=announce, schedule="{schedule}",
     )
     """
-    job = start(2, *script(code), cwd=tmp_path)
+    job = start(2, *script(code), cwd=folder)
     deadline = time.monotonic() + 60
-    while not (tmp_path / "ready").is_symlink() and time.monotonic() < deadline:
+    while not (folder / "ready").is_symlink() and time.monotonic() < deadline:
         time.sleep(0.02)
-    os.kill(
-        job.pid if target == "launcher" else int(os.readlink(tmp_path / "ready")), signal.SIGTERM
-    )
+    os.kill(job.pid if target == "launcher" else int(os.readlink(folder / "ready")), signal.SIGTERM)
     finish(job)
+
+
+def unbroken(maxiter):
+    return pyopso.minimize(sphere, [(-5, 5)] * 3, topology="ring", seed=1, maxiter=maxiter)
+
+
+# Open MPI's launcher kills the ranks a quarter of a second later, whether or not they have saved.
+patient_launcher = pytest.mark.skipif(bool(OPENMPI), reason="the save would race the launcher")
+
+
+@pytest.mark.parametrize(
+    ("target", "schedule"),
+    [
+        pytest.param("launcher", "auto", marks=patient_launcher),
+        pytest.param("launcher", "dynamic", marks=patient_launcher),
+        ("rank 1", "auto"),
+        ("rank 1", "dynamic"),
+    ],
+)
+def test_sigterm_saves_a_checkpoint_that_one_process_resumes(tmp_path, target, schedule):
+    stop_by_sigterm(tmp_path, target, schedule)
     nit = pyopso.Optimizer.load(tmp_path / "run").result().nit
     assert nit >= 2
     resumed = pyopso.Optimizer.load(tmp_path / "run", maxiter=nit + 5).run(sphere)
-    unbroken = pyopso.minimize(sphere, [(-5, 5)] * 3, topology="ring", seed=1, maxiter=nit + 5)
-    assert bits(resumed) == bits(unbroken)
+    assert bits(resumed) == bits(unbroken(nit + 5))
+
+
+@pytest.mark.parametrize("schedule", ["auto", "dynamic"])
+def test_a_launcher_that_does_not_wait_for_the_save_costs_no_slow_evaluation(tmp_path, schedule):
+    stop_by_sigterm(tmp_path, "launcher", schedule, "lambda x: time.sleep(0.002) or sphere(x)")
+    nit = pyopso.Optimizer.load(tmp_path / "run").result().nit + 20
+    calls = []
+    resumed = pyopso.minimize(
+        lambda x: calls.append(x) or sphere(x),
+        [(-5, 5)] * 3,
+        topology="ring",
+        seed=1,
+        maxiter=nit,
+        checkpoint=tmp_path / "run",
+        resume=True,
+    )
+    assert bits(resumed) == bits(unbroken(nit))
+    assert len(calls) <= resumed.nfev - unbroken(2).nfev
 
 
 def test_mpi_pool_gives_the_serial_result(tmp_path):

@@ -41,7 +41,8 @@ class Companion:
         self._written = 0
         self._left_as: tuple[int, ...] | None = None
 
-    def _opened(self) -> Log:
+    def open(self) -> Log:
+        """Comes early, since a launcher may leave the last save only a quarter of a second."""
         from pyopso._log.writer import Log
 
         if self._log is None:
@@ -57,7 +58,7 @@ class Companion:
         records = ([] if self.has_earlier else keeper.earlier) + keeper.records(self._written, end)
         if self._log is None and not records:
             return
-        log = self._opened()
+        log = self.open()
         log.name_components(keeper.tabulator.layout.components or ())
         for record in records:
             ordered = len(record.order) > 0 and bool(self._beginning[1].get("asynchronous"))

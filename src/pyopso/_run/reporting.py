@@ -235,6 +235,8 @@ class Reporting:
             outlets.open = True
             if outlets.log:
                 outlets.log.name_objective(objective())
+            if outlets.companion:
+                outlets.companion.open()
 
     def _note(self, outlets: Outlets) -> dict[str, Any]:
         log, bar, outlets.open = outlets.log, outlets.bar, True
