@@ -2,7 +2,7 @@
 
     python -m benchmarks.quality.tune kOpeningShare 0.04 0.07 0.12
 
-For each value it edits constants.hpp, builds pyopso into a folder of its own, and scores that on
+For each value it edits the header, builds pyopso into a folder of its own, and scores that on
 the instances and seeds that are set aside for tuning. The header is put back afterwards. With no
 constant, it scores the installed pyopso.
 """
@@ -24,7 +24,8 @@ from benchmarks.quality import bbob, cec, cec2006, noise, rounds
 from benchmarks.quality.cache import FOLDER, print_row
 
 ROOT = Path(__file__).resolve().parents[2]
-HEADER = ROOT / "src/cpp/core/methods/constants.hpp"
+METHODS = ROOT / "src/cpp/core/methods"
+HEADERS = [METHODS / "constants.hpp", METHODS / "policies/population_constants.hpp"]
 
 
 def on_bbob(sizes: list[tuple[int, int]], instances: range) -> float:
@@ -54,18 +55,19 @@ WORKLOADS: dict[str, Callable[[range], float]] = {
 
 
 def build_with(constant: str, value: str) -> Path:
-    original = HEADER.read_text()
-    edited, found = re.subn(rf"(?<= {re.escape(constant)} = )[^;]+", value, original)
-    if found != 1:
-        raise SystemExit(f"{HEADER} has no constant {constant}")
+    header = next((path for path in HEADERS if f" {constant} = " in path.read_text()), None)
+    if header is None:
+        raise SystemExit(f"there is no constant {constant}")
+    original = header.read_text()
+    edited = re.sub(rf"(?<= {re.escape(constant)} = )[^;]+", value, original)
     target = FOLDER / "tuned"
     options = ["--quiet", "--no-deps", "--upgrade", f"--target={target}"]
     options += [f"-Cbuild-dir={FOLDER / 'tuning'}", "-Ccmake.define.PYOPSO_CUDA=OFF"]
     try:
-        HEADER.write_text(edited)
+        header.write_text(edited)
         subprocess.run([sys.executable, "-m", "pip", "install", *options, ROOT], check=True)
     finally:
-        HEADER.write_text(original)
+        header.write_text(original)
     return target
 
 

@@ -11,104 +11,22 @@
 
 namespace pyopso::search {
 
-// ---- The share of the budget for each kind of job, beside 1 for a differential run ----
+// ---- Any job ----
 
-// Short restarts take this share of the whole before any other kind runs.
-constexpr double kOpeningShare = 0.07;        // [tuned]
-constexpr double kShortRestartWeight = 0.2;   // [tuned]
-constexpr double kCovarianceWeight = 0.6;     // [tuned]
-constexpr double kNeighborhoodWeight = 0.15;  // [tuned]
-constexpr double kPerturbationWeight = 0.03;  // [tuned]
-constexpr double kCoordinateWeight = 0.04;    // [tuned]
-// Under tight constraints, or with only integers, the swarm has weight 1, and a differential run
-// this.
-constexpr double kOtherDifferentialWeight = 0.5;  // [chosen]
-// Under constraints a differential run goes before the swarm, given so many evaluations times d.
-constexpr double kLeastForDifferentialFirst = 1000;  // [chosen]
-// The kind that found the incumbent counts this many times.
-constexpr double kFinderBoost = 4;  // [tuned]
-// The most that the first covariance run is planned to take of what is left, and how many times
-// that it may take while it is ahead.
-constexpr double kCovarianceShare = 0.3;  // [tuned]
-constexpr double kOverrun = 2;            // [chosen]
-// Beside the annealing: the populations' weight where permutations or subsets are held for them,
-// and once they have agreed.
-constexpr double kHeldWeight = 1.0 / 3.0;  // [chosen]
-constexpr double kAgreedWeight = 0.03;     // [chosen]
-// What a main run may take of what is left, once polishes have beaten one.
-constexpr double kContestedShare = 0.5;  // [tuned]
-// Kept back from a run for its polish.
-constexpr double kPolishShare = 0.05;  // [tuned]
-// Polishes in a row that gain less than this many times the noise, after which they are given up.
-constexpr std::size_t kFailedPolishes = 3;  // [chosen]
-constexpr double kClearOfNoise = 10;        // [chosen]
+// A polish has paid if it gains this many times the noise.
+constexpr double kClearOfNoise = 10;  // [chosen]
+// The shares of the slots for the Newton steps of the best descent, and of any other.
+constexpr double kLeaderSlots = 0.5;    // [tuned]
+constexpr double kFollowerSlots = 0.1;  // [chosen]
 // A search with no limit to plan by plans for this many evaluations for each variable, or rounds of
 // its slots, and then for a multiple of what it has spent.
 constexpr double kFirstHorizon = 500;  // [chosen]
 constexpr double kFirstRounds = 100;   // [chosen]
 constexpr double kHorizonGrowth = 4;   // [chosen]
-
-// ---- The sizes and lengths of runs, for d variables ----
-
-constexpr std::size_t kShortRestartSize = 20;  // [0.1.0]
-constexpr double kShortRestartLength = 20;     // Times d. [tuned]
-constexpr double kLongestShortRestart = 4000;  // [chosen]
-// With more variables a short restart ends before it could learn a basis.
-constexpr double kMostOrientedInShortRestart = 12;  // [chosen]
-// Times d^2, and longer by kGrowth at each restart.
-constexpr double kSwarmLength = 300;         // [0.1.0]
-constexpr double kDifferentialLength = 400;  // [tuned]
-constexpr double kGrowth = 2;                // [chosen]
-// The first size is this times the square root of the length, or times that power of it.
-constexpr double kSwarmSize = 0.5;          // [0.1.0]
-constexpr double kDifferentialSize = 0.4;   // [tuned]
-constexpr double kDifferentialPower = 0.6;  // [chosen]
-constexpr std::size_t kLastSize = 8;        // [0.1.0]
-// Times 4 + 3 log d. A covariance run's grows at each restart (Auger and Hansen, "A restart CMA
-// evolution strategy with increasing population size").
-constexpr double kCovarianceSize = 6;    // [tuned]
-constexpr double kCovarianceGrowth = 2;  // [paper]
-constexpr double kNeighborhoodSize = 2;  // [tuned]
-// A covariance run's size must leave it this many batches times sqrt d, and it needs a budget of so
-// many evaluations times d^1.5.
-constexpr double kGenerations = 35;          // [tuned]
-constexpr double kLeastForCovariance = 30;   // [tuned]
-constexpr double kNeighborhoodLength = 500;  // Times d. [chosen]
-// With fewer than so many times d^1.5, or no limit, the first one starts from the best point with
-// this size and spread.
-constexpr double kAmpleForCovariance = 300;  // [chosen]
-constexpr double kQuickSize = 2;             // [chosen]
-constexpr double kQuickSpread = 0.1;         // [chosen]
 // Limits on any population. The last bounds its memory.
 constexpr std::size_t kLeastMembers = 6;     // [chosen]
 constexpr std::size_t kMostMembers = 4096;   // [chosen]
 constexpr double kMostCoordinates = 0x1p20;  // [chosen]
-
-// ---- Standard deviations at the start, in units of the ranges ----
-
-constexpr double kFirstSpread = 0.18;  // [tuned]
-// These two kinds try values from the least up to a multiple of it, as in Hansen, "Benchmarking a
-// BI-population CMA-ES on the BBOB-2009 function testbed".
-constexpr double kLeastNeighborhood = 0.005;  // [tuned]
-constexpr double kNeighborhoodSpan = 20;      // [chosen]
-constexpr double kLeastPerturbation = 0.03;   // [chosen]
-constexpr double kPerturbationSpan = 6;       // [chosen]
-
-// ---- Coordinate search ----
-
-// It takes at most this share of what is left, and waits that share for a gain. Both are then
-// limited in rounds.
-constexpr double kCoordinateShare = 0.6;      // [0.1.0]
-constexpr double kLeastRounds = 30;           // [0.1.0]
-constexpr double kMostRounds = 400;           // [0.1.0]
-constexpr double kCoordinatePatience = 0.02;  // [chosen]
-constexpr double kLeastPatience = 40;         // [0.1.0]
-constexpr double kMostPatience = 200;         // [chosen]
-// Its share of any slots.
-constexpr double kCoordinateSlots = 0.5;  // [tuned]
-// With fewer variables than this, it needs a budget of that many evaluations for each.
-constexpr double kFewestCoordinates = 8;         // [0.1.0]
-constexpr double kLeastForFewCoordinates = 400;  // [tuned]
 
 // ---- Repeats in a finite space ----
 
@@ -197,40 +115,6 @@ constexpr double kResolution = 1e-4;  // [chosen]
 constexpr std::size_t kAgreeingRuns = 6;      // [chosen]
 constexpr std::size_t kAgreeingMainRuns = 3;  // [chosen]
 constexpr std::size_t kLogScaleRuns = 2;      // [chosen]
-
-// ---- Jobs side by side ----
-
-// A whole batch is filled up to so many rows, as long as the run has that many batches. Until one
-// has ended, a short restart is taken to cost the last times d.
-constexpr double kFilledRows = 64;      // [chosen]
-constexpr double kFilledBatches = 300;  // [chosen]
-constexpr double kRestartCost = 100;    // [chosen]
-// With slots: factors on the weights, and on the turn of a kind for each of its jobs that is busy.
-constexpr double kConcurrentCovariance = 2.5;  // [tuned]
-constexpr double kConcurrentRestart = 6;       // [tuned]
-constexpr double kConcurrentLocal = 2;         // [tuned]
-constexpr double kConcurrentCoordinates = 20;  // [chosen]
-constexpr double kSecondJobPenalty = 100;      // [chosen]
-// The most that descents from the populations' best points may take of all.
-constexpr double kFollowUpShare = 0.2;  // [tuned]
-// Shares of the slots: the least populations.
-constexpr double kCovarianceSlots = 0.6;     // [tuned]
-constexpr double kDifferentialSlots = 0.2;   // [tuned]
-constexpr double kNeighborhoodSlots = 0.12;  // [chosen]
-// Those for the Newton steps of the best descent, and of any other.
-constexpr double kLeaderSlots = 0.5;    // [tuned]
-constexpr double kFollowerSlots = 0.1;  // [chosen]
-// A short restart and a polish have this share of the slots, and the restart at least so many
-// points. Its rounds are the last share of those so far.
-constexpr double kSampleSlots = 0.15;  // [chosen]
-constexpr double kFewestSamples = 12;  // [chosen]
-constexpr double kShortRounds = 0.03;  // [chosen]
-// A main run's share of what is left.
-constexpr double kMainShare = 0.4;  // [chosen]
-// No main run begins in the last rounds. Runs end this share, or so many rounds, before the budget.
-constexpr double kFewRounds = 40;    // [chosen]
-constexpr double kLastShare = 0.15;  // [tuned]
-constexpr double kLastRounds = 40;   // [chosen]
 
 // ---- Noise ----
 
