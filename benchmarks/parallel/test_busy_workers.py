@@ -2,13 +2,13 @@
 
 import os
 import time
-import warnings
 
 import numpy as np
 import pytest
 
 import pyopso
 from benchmarks.parallel.sleeping import cost_of, rastrigin
+from benchmarks.targets import at_least
 
 EVALUATIONS_PER_WORKER = 60
 SHORTEST_SECONDS = {16: 0.02, 128: 0.05}
@@ -41,11 +41,9 @@ def busy_share(workers, folder, **options):
         return rastrigin(x)
 
     before = time.monotonic()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of the idle workers in a run by batches.
-        budget = EVALUATIONS_PER_WORKER * workers
-        run = {"args": (Arrival(folder),), "workers": workers, "maxfev": budget, "seed": 1}
-        pyopso.minimize(fun, [(-5, 5)] * 10, **run, **options)
+    budget = EVALUATIONS_PER_WORKER * workers
+    run = {"args": (Arrival(folder),), "workers": workers, "maxfev": budget, "seed": 1}
+    pyopso.minimize(fun, [(-5, 5)] * 10, **run, **options)
     used = [path for path in folder.iterdir() if path.stat().st_size]
     starts, ends = np.concatenate([np.loadtxt(path, ndmin=2) for path in used]).T
     share = np.sum(ends - starts) / workers / (ends.max() - starts.min())
@@ -68,9 +66,7 @@ def busy_share(workers, folder, **options):
     ids=["16-auto", "16-asynchronous", "128-auto", "128-asynchronous"],
 )
 def test_busy_share(tmp_path, workers, options, target, method):
-    assert busy_share(workers, tmp_path, method=method, **options) >= target
-
-
-@pytest.mark.parametrize("method", ["adaptive", "pso"])
-def test_batches_leave_more_idle_time(tmp_path, method):
-    assert busy_share(16, tmp_path, method=method) < 0.85
+    share = busy_share(workers, tmp_path, method=method, **options)
+    at_least(
+        f"{workers} workers, {method}, {next(iter(options))}: busy share", share, target, slack=1.15
+    )

@@ -6,7 +6,7 @@ import pytest
 from building import ROOT
 from launching import PYTHON, mpiexec
 
-MISSED = pytest.mark.xfail(reason="two cores do not reach this; docs/clusters.md says why")
+from benchmarks.targets import at_least, at_most
 
 
 def ratio(benchmark, work, rounds, slower, faster, *controls):
@@ -29,22 +29,24 @@ def ratio(benchmark, work, rounds, slower, faster, *controls):
         ("1 ms, islands", 1.8),
         ("knn, k = 5", 1.6),
         ("knn, k = 5000", 1.0),
-        pytest.param("cooperative, built-in", 1.7, marks=MISSED),
+        ("cooperative, built-in", 1.7),
         ("cooperative, numba", 1.7),
-        pytest.param("cooperative, NumPy", 1.7, marks=MISSED),
+        ("cooperative, NumPy", 1.7),
     ],
 )
 def test_two_ranks_against_one(benchmark, work, target):
-    assert ratio(benchmark, work, 20, "1 rank", "2 ranks", "2 copies") >= target
+    gain = ratio(benchmark, work, 20, "1 rank", "2 ranks", "2 copies")
+    at_least(f"two ranks, {work}: gain", gain, target)
 
 
 @pytest.mark.parametrize("slow_rank", [0, 1])
 @pytest.mark.parametrize("kind", ["sleeping", "computing"])
 def test_dynamic_against_equal_shares(benchmark, kind, slow_rank):
     work = f"{kind}, rank {slow_rank} four times slower"
-    assert ratio(benchmark, work, 3, "2 ranks", "2 ranks, dynamic") >= 2.1
+    gain = ratio(benchmark, work, 3, "2 ranks", "2 ranks, dynamic")
+    at_least(f"the dynamic schedule, {work}: gain", gain, 2.1)
 
 
 @pytest.mark.parametrize("work", ["40 x 30, built-in", "40 x 30, Python", "knn, k = 5000"])
 def test_one_rank_against_no_communicator(benchmark, work):
-    assert ratio(benchmark, work, 30, "1 rank", "no comm") <= 1.1
+    at_most(f"one rank over none, {work}", ratio(benchmark, work, 30, "1 rank", "no comm"), 1.1)

@@ -9,6 +9,7 @@ from scipy.optimize import differential_evolution
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_least, at_most
 
 BOX = [(-5, 5)] * 10
 
@@ -25,7 +26,7 @@ def test_a_second_run_starts_and_ends_two_workers_in_30_ms(benchmark):
     run = partial(pyopso.minimize, lambda x: x @ x, BOX, method="pso", particles=4, maxfev=4)
     run(workers=2)
     medians = median_seconds(benchmark, {"two": partial(run, workers=2), "none": run}, rounds=20)
-    assert medians["two"] - medians["none"] < 0.03
+    at_most("starting two workers again, ms", 1e3 * (medians["two"] - medians["none"]), 30)
 
 
 @pytest.mark.parametrize("way", [{}, {"concurrency": "batch"}, {"method": "pso"}], ids=str)
@@ -36,7 +37,11 @@ def test_workers_on_a_quick_function_keep_up_with_scipys(benchmark, way):
     rivals = {"pyopso": ours, "scipy": partial(differential_evolution, *problem, **theirs)}
     assert ours().nfev == rivals["scipy"]().nfev
     medians = median_seconds(benchmark, rivals, rounds=3)
-    assert medians["pyopso"] <= medians["scipy"]
+    at_least(
+        f"two workers on 0.1 ms, {way or 'default'}: lead over SciPy",
+        medians["scipy"] / medians["pyopso"],
+        1,
+    )
 
 
 def test_a_program_costs_little_more_than_subprocess(benchmark):
@@ -46,4 +51,4 @@ def test_a_program_costs_little_more_than_subprocess(benchmark):
         "subprocess": partial(subprocess.run, ["/bin/echo", "1.5"], capture_output=True),
     }
     medians = median_seconds(benchmark, rivals, rounds=500)
-    assert medians["pyopso"] < 1.3 * medians["subprocess"]
+    at_most("a Program over subprocess.run", medians["pyopso"] / medians["subprocess"], 1.3)

@@ -7,6 +7,7 @@ import pyopso
 from benchmarks.rastrigins import RASTRIGINS
 from benchmarks.rounds import median_seconds, twice_at_once
 from benchmarks.shifts import shifted
+from benchmarks.targets import at_least
 
 BUDGET = 1024 * 6000
 
@@ -57,4 +58,8 @@ def test_two_threads_against_one(benchmark, kind):
 
     rivals = {"threads=1": on(1), "threads=2": on(2), "2 copies": twice_at_once(on(1))}
     seconds = median_seconds(benchmark, rivals, rounds=21)
-    assert seconds["threads=1"] / seconds["threads=2"] >= 1.7
+    at_least(
+        f"two threads on cooperative, {kind}: gain",
+        seconds["threads=1"] / seconds["threads=2"],
+        1.7,
+    )

@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_least
 
 
 @pytest.mark.parametrize(("dim", "rows"), [(60, 20), (150, 50), (300, 100)])
@@ -36,4 +37,8 @@ def test_dense_equalities(benchmark, dim, rows):
     with threadpool_limits(1):
         rivals = {"pyopso": ours, "SLSQP": lambda: slsqp(callback=stop_at_target)}
         seconds = median_seconds(benchmark, rivals, rounds=7)
-    assert seconds["pyopso"] <= seconds["SLSQP"]
+    at_least(
+        f"{rows} dense equalities in {dim} variables: lead over SLSQP",
+        seconds["SLSQP"] / seconds["pyopso"],
+        1,
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from building import ROOT, run
 
 from benchmarks.speed.test_speed import LARGE, SMALL, ours
+from benchmarks.targets import at_most
 from pyopso import functions
 
 SIZES = {size[0]: size for size in (SMALL, LARGE)}
@@ -29,6 +30,7 @@ def test_the_generator_is_cheaper_than_philox_and_the_engine_is_near_the_floor(b
     medians = {key: np.median(rows, axis=0) for key, rows in samples.items()}
     for key, (floor, splitmix, philox, engine) in medians.items():
         print(f"\n{key}: {floor=:.2f} {splitmix=:.2f} {philox=:.2f} {engine=:.2f} ns", end="")
-    for floor, splitmix, philox, engine in medians.values():
-        assert splitmix < philox
-        assert engine < 3 * floor
+    for (name, particles, dim), (floor, splitmix, philox, engine) in medians.items():
+        case = f"{name}, {particles} x {dim}"
+        at_most(f"{case}: a bare loop with SplitMix64 over one with Philox", splitmix / philox, 1)
+        at_most(f"{case}: pso over a loop without random numbers", engine / floor, 3)

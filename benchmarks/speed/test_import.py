@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_most
 
 TIMED = """
 import time
@@ -26,4 +27,8 @@ def test_import_adds_under_20_ms(benchmark, tmp_path):
 
     seconds()
     rivals = {"numpy": lambda: seconds()[0], "pyopso": lambda: seconds()[1]}
-    assert median_seconds(benchmark, rivals, rounds=11)["pyopso"] < 0.020
+    at_most(
+        "import beyond NumPy's, ms",
+        1e3 * median_seconds(benchmark, rivals, rounds=11)["pyopso"],
+        20,
+    )

@@ -11,7 +11,8 @@ from scipy.optimize import NonlinearConstraint
 import pyopso
 from benchmarks.rounds import median_seconds, twice_at_once
 from benchmarks.speed import peers
-from benchmarks.speed.test_speed import LARGE, SMALL, WIDTH, leads, ours, sizes
+from benchmarks.speed.test_speed import LARGE, SMALL, leads, named, ours, sizes
+from benchmarks.targets import at_least, at_most
 
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
 
@@ -130,18 +131,22 @@ def test_own_rastrigin(benchmark, size):
     }
     rivals["pyopso"]()
     lead = leads(benchmark, size, rivals, rounds=7 if size == LARGE else 21)
-    assert lead["evosax"] >= WIDTH * 7
-    assert lead["pygmo"] >= WIDTH * (10 if size == SMALL else 15)
-    assert lead["built-in"] >= 1 / 2
+    for peer, target in {
+        "evosax": 10,
+        "pygmo": 10 if size == SMALL else 15,
+        "built-in": 0.5,
+    }.items():
+        at_least(f"jit Rastrigin, {named(size)}: lead over {peer}", lead[peer], target)
 
 
 def test_a_curve_fit(benchmark):
-    assert lead_over_the_best(benchmark, runs_of(misfit, misfit_loop, FIT_BOX)) >= WIDTH * 5
+    rivals = runs_of(misfit, misfit_loop, FIT_BOX)
+    at_least("jit misfit: lead over the best peer", lead_over_the_best(benchmark, rivals), 5)
 
 
 def test_lennard_jones(benchmark):
     rivals = runs_of(lennard_jones, lennard_jones_loop, [(-2, 2)] * 39)
-    assert lead_over_the_best(benchmark, rivals) >= 1
+    at_least("jit Lennard-Jones: lead over the best peer", lead_over_the_best(benchmark, rivals), 1)
 
 
 def test_a_formula_with_constraints(benchmark):
@@ -171,7 +176,7 @@ def test_a_formula_with_constraints(benchmark):
     for name, fun in margins.items():
         constraint = NonlinearConstraint(fun, 0, np.inf)
         rivals[name] = partial(rivals[name], constraints=constraint, vectorized=name != "pyopso")
-    assert lead_over_the_best(benchmark, rivals) >= 1
+    at_least("jit welded beam: lead over the best peer", lead_over_the_best(benchmark, rivals), 1)
 
 
 @pytest.mark.parametrize("particles", [40, 1024])
@@ -182,7 +187,12 @@ def test_two_threads_on_the_fit(benchmark, particles):
     rivals = {f"threads={n}": partial(run, threads=n) for n in (1, 2)}
     rivals["2 copies"] = twice_at_once(rivals["threads=1"])
     seconds = median_seconds(benchmark, rivals, rounds=31)
-    assert seconds["threads=1"] / seconds["threads=2"] >= (1.8 if particles > 40 else 1.3)
+    gain = seconds["threads=1"] / seconds["threads=2"]
+    at_least(
+        f"two threads on a jit fit, {particles} particles: gain",
+        gain,
+        1.85 if particles > 40 else 1.3,
+    )
 
 
 def test_the_cost_of_compiling(benchmark):
@@ -193,4 +203,4 @@ def test_the_cost_of_compiling(benchmark):
         "plain NumPy": lambda: misfit(np, x),
     }
     seconds = median_seconds(benchmark, rivals, rounds=101)
-    assert seconds["first call"] < 0.01
+    at_most("jit misfit: first call, ms", 1e3 * seconds["first call"], 10)

@@ -5,6 +5,7 @@ import statistics
 import time
 
 import pyopso
+from benchmarks.targets import at_most
 
 
 def ten_milliseconds(x):
@@ -27,6 +28,5 @@ def test_the_journal_adds_under_two_percent(benchmark, tmp_path):
             samples.append(time.perf_counter() - start)
 
     benchmark.pedantic(one_round, rounds=5)
-    added = statistics.median(seconds[True]) / statistics.median(seconds[False]) - 1
-    print(f"\nthe checkpoint and journal add {added:.2%}")
-    assert added < 0.02
+    ratio = statistics.median(seconds[True]) / statistics.median(seconds[False])
+    at_most("10 ms evaluations with a checkpoint, over without", ratio, 1.02, slack=1.05)

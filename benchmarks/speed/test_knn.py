@@ -8,9 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import pyopso
 from benchmarks.rounds import median_seconds
-
-# The targets against other libraries are halved without AVX-512.
-WIDTH = 1.0 if pyopso.info()["isa"] == "avx512" else 0.5
+from benchmarks.targets import at_least, at_most
 
 
 def iteration(particles, dim, steps=10, threads=1, bounds=(-100, 100), **options):
@@ -25,8 +23,7 @@ def iteration(particles, dim, steps=10, threads=1, bounds=(-100, 100), **options
     return run
 
 
-def test_against_scikit_learn_and_pyswarms(benchmark, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)  # pyswarms writes a log file.
+def test_against_scikit_learn_and_pyswarms(benchmark):
     from pyswarms.single import LocalBestPSO
     from sklearn.neighbors import NearestNeighbors
 
@@ -47,14 +44,14 @@ def test_against_scikit_learn_and_pyswarms(benchmark, monkeypatch, tmp_path):
     }
     with threadpool_limits(1):
         seconds = median_seconds(benchmark, rivals, rounds=3)
-    assert seconds["scikit-learn"] / seconds["pyopso"] >= 2 * WIDTH
-    assert seconds["pyswarms"] / seconds["pyopso"] >= 12 * WIDTH
+    for peer, target in {"scikit-learn": 2, "pyswarms": 12}.items():
+        at_least(f"knn: lead over {peer}", seconds[peer] / seconds["pyopso"], target)
 
 
 def test_two_threads(benchmark):
     rivals = {f"threads={n}": iteration(5000, 50, steps=20, threads=n) for n in (1, 2)}
     seconds = median_seconds(benchmark, rivals, rounds=15)
-    assert seconds["threads=1"] / seconds["threads=2"] >= 1.7
+    at_least("two threads on knn: gain", seconds["threads=1"] / seconds["threads=2"], 1.7)
 
 
 def test_the_whole_swarm_as_neighbours_costs_no_more_than_global(benchmark):
@@ -63,11 +60,13 @@ def test_the_whole_swarm_as_neighbours_costs_no_more_than_global(benchmark):
         "global": iteration(5000, 50, steps=100, topology="global"),
     }
     seconds = median_seconds(benchmark, rivals, rounds=15)
-    assert seconds["knn"] <= 1.1 * seconds["global"]
+    at_most("knn of the whole swarm over global", seconds["knn"] / seconds["global"], 1.1)
 
 
 @pytest.mark.parametrize("bounds", [(-100, 100), (1, 1)], ids=["spread", "coincident"])
 def test_a_large_swarm_in_the_plane_is_far_from_quadratic(benchmark, bounds):
     rivals = {f"{n}": iteration(n, 2, steps=4, bounds=bounds) for n in (10_000, 100_000)}
     seconds = median_seconds(benchmark, rivals, rounds=3)
-    assert seconds["100000"] / seconds["10000"] <= 20
+    at_most(
+        f"knn in the plane {bounds}: ten times the swarm", seconds["100000"] / seconds["10000"], 20
+    )

@@ -6,6 +6,7 @@ from functools import partial
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_most
 
 
 def millisecond(points):
@@ -27,4 +28,9 @@ def test_the_log_adds_under_5_percent(benchmark, tmp_path):
         "progress": partial(run, progress=True),
     }
     medians = median_seconds(benchmark, rivals, rounds=5)
-    assert medians["log"] < 1.05 * medians["plain"]
+    at_most(
+        "1 ms iterations with a log, over without",
+        medians["log"] / medians["plain"],
+        1.05,
+        slack=1.2,
+    )

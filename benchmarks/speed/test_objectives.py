@@ -8,6 +8,7 @@ import pytest
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_least, at_most
 
 BOX = [(-100, 100)] * 30
 SWARM = {"method": "pso", "particles": 40, "seed": 1}
@@ -47,7 +48,7 @@ def test_njit_against_the_built_in(benchmark):
     run(sphere)
     rivals = {"built-in": partial(run, pyopso.functions.sphere), "njit": partial(run, sphere)}
     seconds = median_seconds(benchmark, rivals, rounds=101)
-    assert seconds["njit"] <= 2 * seconds["built-in"]
+    at_most("numba sphere over the built-in", seconds["njit"] / seconds["built-in"], 2)
 
 
 def test_two_workers(benchmark):
@@ -56,7 +57,7 @@ def test_two_workers(benchmark):
     shared = partial(run, workers=2)
     rivals = {"serial": run, "workers": shared, "start and end": partial(shared, maxfev=2)}
     seconds = median_seconds(benchmark, rivals, rounds=1)
-    assert seconds["serial"] / seconds["workers"] >= 1.8
+    at_least("two workers on 5 ms evaluations: gain", seconds["serial"] / seconds["workers"], 1.8)
 
 
 @pytest.mark.parametrize("placement", ["workers", "threads"])
@@ -76,4 +77,4 @@ def test_uneven_costs(benchmark, placement):
     seconds = median_seconds(benchmark, rivals, rounds=3)
     busy = {name: seconds["serial"] / (2 * seconds[name]) for name in list(rivals)[1:]}
     print(", ".join(f"{name}: {share:.0%} busy" for name, share in busy.items()))
-    assert busy["auto"] >= 0.85
+    at_least(f"uneven costs on two {placement}: busy share", busy["auto"], 0.85, slack=1.25)

@@ -7,6 +7,7 @@ import pytest
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_most
 
 BOX = [(-5, 5)] * 10
 SEARCHES = pytest.mark.parametrize("method", ["pso", "adaptive"])
@@ -18,7 +19,8 @@ def rastrigin(x):
 
 def test_a_call_is_set_up_in_130_microseconds(benchmark):
     run = partial(pyopso.minimize, lambda x: x[0], BOX, method="pso", maxfev=1, seed=1)
-    assert median_seconds(benchmark, {"call": run}, rounds=2001)["call"] < 130e-6
+    seconds = median_seconds(benchmark, {"call": run}, rounds=2001)
+    at_most("a call's set-up, ms", 1e3 * seconds["call"], 0.13)
 
 
 @pytest.mark.parametrize("particles", [40, 1000])
@@ -33,7 +35,11 @@ def test_a_dict_of_columns_costs_under_three_times_an_array(benchmark, particles
     run = partial(pyopso.minimize, bounds=BOX, method="pso", seed=1, **swarm)
     rivals = {"array": partial(run, array), "dict": partial(run, columns, objective="f")}
     seconds = median_seconds(benchmark, rivals, rounds=21)
-    assert seconds["dict"] < 3 * seconds["array"]
+    at_most(
+        f"a dict of columns over an array, {particles} particles",
+        seconds["dict"] / seconds["array"],
+        3,
+    )
 
 
 @SEARCHES
@@ -51,7 +57,9 @@ def test_named_log_scales_cost_little_more_than_making_the_dict(benchmark, metho
         "named": partial(run, fun, {name: pyopso.Real(1e-3, 1, log=True) for name in names}),
     }
     seconds = median_seconds(benchmark, rivals, rounds=11)
-    assert seconds["named"] < 1.5 * seconds["zip"]
+    at_most(
+        f"40 named log scales over dict(zip()), {method}", seconds["named"] / seconds["zip"], 1.5
+    )
 
 
 @SEARCHES
@@ -59,7 +67,12 @@ def test_keeping_the_evaluations_of_a_fast_function_adds_under_5_percent(benchma
     run = partial(pyopso.minimize, rastrigin, BOX, method=method, maxfev=10_000, threads=1, seed=1)
     rivals = {"not kept": partial(run, keep_evaluations=False), "kept": run}
     seconds = median_seconds(benchmark, rivals, rounds=31)
-    assert seconds["kept"] < 1.05 * seconds["not kept"]
+    at_most(
+        f"keeping the evaluations of a fast function, {method}",
+        seconds["kept"] / seconds["not kept"],
+        1.05,
+        slack=1.2,
+    )
 
 
 @pytest.mark.parametrize("count", [2, 5, 8])
@@ -74,4 +87,8 @@ def test_an_empty_callback_adds_under_a_fifth_to_pareto(benchmark, count):
     run = partial(pyopso.pareto, on_a_sphere, box, vectorized=True, maxfev=4000, seed=1)
     rivals = {"alone": run, "watched": partial(run, callback=lambda result: None)}
     seconds = median_seconds(benchmark, rivals, rounds=7)
-    assert seconds["watched"] < 1.2 * seconds["alone"]
+    at_most(
+        f"pareto with an empty callback, {count} objectives",
+        seconds["watched"] / seconds["alone"],
+        1.2,
+    )

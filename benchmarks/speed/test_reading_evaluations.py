@@ -2,6 +2,7 @@
 
 import pyopso
 from benchmarks.rounds import median_seconds
+from benchmarks.targets import at_most
 
 BOUNDS = [(-5, 5)] * 10
 OUTPUTS = {"objective": "mass", "output_bounds": {"stress": (None, 1)}}
@@ -19,4 +20,8 @@ def test_a_million_rows_are_read_in_under_ten_seconds(benchmark, tmp_path):
         "read_log": lambda: pyopso.read_log(log),
         "with to_frame": lambda: pyopso.read_log(log).to_frame(),
     }
-    assert median_seconds(benchmark, rivals, rounds=3)["with to_frame"] < 10
+    at_most(
+        "reading a million rows, s",
+        median_seconds(benchmark, rivals, rounds=3)["with to_frame"],
+        10,
+    )

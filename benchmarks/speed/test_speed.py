@@ -8,21 +8,20 @@ import pytest
 
 import pyopso
 from benchmarks.rounds import median_seconds, twice_at_once
+from benchmarks.shifts import shifted
 from benchmarks.speed import peers
+from benchmarks.targets import at_least, at_most
 from pyopso.functions import rastrigin, sphere
 
-# The targets against other libraries are halved without AVX-512.
-WIDTH = 1.0 if pyopso.info()["isa"] == "avx512" else 0.5
 SMALL, LARGE, NARROW = (40, 30, 1000), (1024, 256, 50), (1000, 2, 200)
 
 
+def named(size):
+    return f"{size[0]} x {size[1]}"
+
+
 def sizes(*cases):
-    return pytest.mark.parametrize("size", cases, ids=lambda size: "x".join(map(str, size)))
-
-
-@pytest.fixture(autouse=True)
-def _scratch_folder(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
+    return pytest.mark.parametrize("size", cases, ids=named)
 
 
 def ours(fun, particles, dim, iterations, **options):
@@ -52,10 +51,10 @@ def test_rastrigin(benchmark, size):
         "numba": peers.numba_loop("rastrigin", *size),
     }
     lead = leads(benchmark, size, rivals, rounds=5 if size == LARGE else 15)
-    assert min(lead.values()) > 1
+    at_least(f"built-in Rastrigin, {named(size)}: lead over the best peer", min(lead.values()), 2)
     if size != NARROW:
-        assert lead["pygmo"] >= WIDTH * (20 if size == SMALL else 15)
-        assert lead["pyswarms"] >= WIDTH * 20
+        for peer, target in {"pygmo": 20 if size == SMALL else 15, "pyswarms": 20}.items():
+            at_least(f"built-in Rastrigin, {named(size)}: lead over {peer}", lead[peer], target)
 
 
 @sizes(SMALL, LARGE, NARROW)
@@ -65,7 +64,11 @@ def test_the_same_numpy_sphere(benchmark, size):
         "pyswarms": peers.pyswarms(peers.numpy_sphere, *size),
     }
     lead = leads(benchmark, size, rivals, rounds=7 if size == LARGE else 15)
-    assert lead["pyswarms"] >= (1 if size == NARROW else WIDTH * 8)
+    at_least(
+        f"NumPy sphere, {named(size)}: lead over pyswarms",
+        lead["pyswarms"],
+        2 if size == NARROW else 8,
+    )
 
 
 @sizes(SMALL, LARGE, NARROW)
@@ -74,7 +77,8 @@ def test_sphere_with_one_draw_for_each_particle(benchmark, size):
         "pyopso": ours(sphere, *size, draws="particle"),
         "evosax": peers.evosax("sphere", *size),
     }
-    assert leads(benchmark, size, rivals, rounds=15)["evosax"] > 1
+    lead = leads(benchmark, size, rivals, rounds=15)["evosax"]
+    at_least(f"sphere with a draw for each particle, {named(size)}: lead over evosax", lead, 1)
 
 
 def test_a_python_objective_against_a_bare_loop(benchmark):
@@ -90,7 +94,7 @@ def test_a_python_objective_against_a_bare_loop(benchmark):
                 fun(x)
 
     lead = leads(benchmark, SMALL, {"pyopso": ours(fun, *SMALL), "loop": bare}, rounds=21)
-    assert 1 / lead["loop"] <= 1.25
+    at_most("pso on a Python function, over a bare loop", 1 / lead["loop"], 1.25)
 
 
 @sizes(SMALL, LARGE)
@@ -98,16 +102,19 @@ def test_threads(benchmark, size):
     rivals = {f"threads={n}": ours(rastrigin, *size, threads=n) for n in (1, 2, None)}
     rivals["2 copies"] = twice_at_once(rivals["threads=1"])
     seconds = median_seconds(benchmark, rivals, rounds=51)
-    assert seconds["threads=None"] <= 1.1 * seconds["threads=1"]
+    one = seconds["threads=1"]
+    at_most(f"default threads over one, {named(size)}", seconds["threads=None"] / one, 1.1)
     if size == LARGE:
-        assert seconds["threads=1"] / seconds["threads=2"] >= 1.7
+        at_least("two threads on a large swarm: gain", one / seconds["threads=2"], 1.85)
 
 
 @sizes(SMALL, LARGE)
 def test_ten_times_the_swarm(benchmark, size):
     rivals = {f"{k} x": ours(rastrigin, k * size[0], *size[1:]) for k in (1, 10)}
     seconds = median_seconds(benchmark, rivals, rounds=7)
-    assert seconds["10 x"] / 10 <= 2 * seconds["1 x"]
+    at_most(
+        f"ten times {named(size)}: time for a particle", seconds["10 x"] / 10 / seconds["1 x"], 2
+    )
 
 
 @pytest.mark.parametrize("fun", [sphere, rastrigin], ids=lambda fun: fun.name)
@@ -115,21 +122,24 @@ def test_a_run_long_past_convergence(benchmark, fun):
     """By then velocities and squares would be subnormal, which some CPUs handle slowly."""
     rivals = {f"{n} iterations": ours(fun, 40, 30, n) for n in (1000, 100_000)}
     seconds = median_seconds(benchmark, rivals, rounds=7)
-    assert seconds["100000 iterations"] / 100 <= 1.25 * seconds["1000 iterations"]
+    ratio = seconds["100000 iterations"] / 100 / seconds["1000 iterations"]
+    at_most(f"{fun.name} long past convergence: time for an iteration", ratio, 1.25)
 
 
 @sizes(SMALL, LARGE)
 def test_ring_against_global(benchmark, size):
     rivals = {name: ours(rastrigin, *size, topology=name) for name in ("global", "ring")}
     seconds = median_seconds(benchmark, rivals, rounds=21)
-    assert seconds["ring"] <= 1.5 * seconds["global"]
+    at_most(f"ring over global, {named(size)}", seconds["ring"] / seconds["global"], 1.5)
 
 
 @pytest.mark.parametrize("dim", [30, 100])
 def test_the_default_method_against_pso(benchmark, dim):
     def seconds_per_evaluation(**options):
         start = time.perf_counter()
-        result = pyopso.minimize(rastrigin, dim=dim, maxfev=100_000, seed=1, threads=1, **options)
+        result = pyopso.minimize(
+            shifted("rastrigin", dim, 1), maxfev=100_000, seed=1, threads=1, **options
+        )
         return (time.perf_counter() - start) / result.nfev
 
     rivals = {
@@ -137,4 +147,8 @@ def test_the_default_method_against_pso(benchmark, dim):
         "pso": partial(seconds_per_evaluation, method="pso"),
     }
     seconds = median_seconds(benchmark, rivals, rounds=9)
-    assert seconds["default"] <= 5 * seconds["pso"]
+    at_most(
+        f"the default over pso, shifted Rastrigin in {dim} variables",
+        seconds["default"] / seconds["pso"],
+        2.5,
+    )

@@ -6,6 +6,7 @@ import pytest
 import pyopso
 from benchmarks.rounds import median_seconds
 from benchmarks.speed.peers import LIMIT
+from benchmarks.targets import at_least
 from pyopso.functions import rastrigin
 
 PARTICLES, DIM, ITERATIONS = 40, 30, 500
@@ -80,8 +81,6 @@ def binary():
 
 
 @pytest.mark.parametrize("rivals", [fips, clpso, spso2011, binary])
-def test_five_times_as_fast_as_a_peer(benchmark, rivals, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)  # pyswarms writes a log.
+def test_five_times_as_fast_as_a_peer(benchmark, rivals):
     own, peer = median_seconds(benchmark, rivals(), rounds=7).values()
-    print(f"The peer takes {peer / own:.2f} times as long")
-    assert peer / own >= 5
+    at_least(f"{rivals.__name__}: lead over a peer", peer / own, 5)
