@@ -36,9 +36,10 @@ def enter_others(
 def enter_one(outputs: Outputs, out: Record, row: int, returned: Any) -> float:
     """Gives the value, and leaves it to the caller to finish the row."""
     if numbers := outputs.plain_numbers(returned):
-        out.column("outputs")[row] = dict(returned)
+        if outputs.named:
+            out.column("outputs")[row] = dict(returned)
         if outputs.names:
-            out.components(outputs.single_sizes)[row] = numbers[1:]
+            out.components(outputs.plain_sizes(len(numbers)))[row] = numbers[1:]
         return numbers[0]
     value, parts = outputs.split(returned)
     enter_others(outputs, out, row, returned, value, parts)

@@ -10,7 +10,7 @@ import numpy as np
 from pyopso._base.numbers import LAYOUT, reals, shown
 from pyopso._base.options import flag
 from pyopso._core import MAX_OBJECTIVES, Engine
-from pyopso._problem.outputs import Limits, Outputs
+from pyopso._problem.outputs import FLOATS, Limits, Outputs
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -136,8 +136,18 @@ class ObjectiveVector(Outputs):
         self._check_length(vector.size)
         return vector[0], [vector[1:]]
 
-    def plain_numbers(self, returned: Any) -> None:
-        return None
+    def plain_numbers(self, returned: Any) -> Any:
+        if type(returned) is np.ndarray and returned.ndim == 1:
+            returned = returned.tolist()
+        elif type(returned) not in (tuple, list):
+            return None
+        count = len(returned)
+        fits = count == self.length if self.length else 2 <= count <= MAX_OBJECTIVES
+        plain = fits and FLOATS.issuperset(map(type, returned)) and returned[0] == returned[0]
+        return returned if plain else None
+
+    def plain_sizes(self, count: int) -> tuple[tuple[str, int], ...]:
+        return ((self.names[0], count - 1),)
 
     def by_columns(self, returned: Any, count: int) -> tuple[Floats, list[Floats], None]:
         table = self.rows_of(returned, count)

@@ -16,8 +16,8 @@ from pyopso.errors import InvalidTypeError, InvalidValueError
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
 
-_FLOATS = frozenset([float, np.float64])
-_SINGLE = _FLOATS | {int, bool, str, type(None)}
+FLOATS = frozenset([float, np.float64])
+_SINGLE = FLOATS | {int, bool, str, type(None)}
 
 
 class Limits(NamedTuple):
@@ -60,8 +60,7 @@ class Outputs:
     def __init__(self, objective: str, bounded: tuple[Limits, ...] = ()) -> None:
         self.objective, self.bounded = objective, bounded
         self.names = tuple(one.name for one in bounded)
-        #: Each bounded output's name and size, if all are single numbers.
-        self.single_sizes = tuple((name, 1) for name in self.names)
+        self._ones = tuple((name, 1) for name in self.names)
         self._needed = (objective, *self.names)
         self._single = (objective, *(one.name for one in bounded if one.direction))
 
@@ -153,8 +152,12 @@ class Outputs:
         if type(returned) is not dict or not _SINGLE.issuperset(map(type, returned.values())):
             return None
         numbers = [returned.get(name) for name in self._needed]
-        plain = _FLOATS.issuperset(map(type, numbers)) and numbers[0] == numbers[0]
+        plain = FLOATS.issuperset(map(type, numbers)) and numbers[0] == numbers[0]
         return numbers if plain else None  # type: ignore[return-value]
+
+    def plain_sizes(self, count: int) -> tuple[tuple[str, int], ...]:
+        """Each bounded output's name and size, given the count of `plain_numbers`."""
+        return self._ones
 
     def by_columns(
         self, returned: Any, count: int
