@@ -227,3 +227,18 @@ def test_workers_end_with_their_parent(ending):
         # The pipes close only when every process that inherited them has gone.
         output = parent.communicate(timeout=30)
     assert output == ("" if ending == "kill" else "0\n", "")
+
+
+@pytest.mark.parametrize("mishap", [lambda: os._exit(3), lambda: 1 / 0])
+def test_a_mishap_among_many_quick_trials_is_blamed_on_its_own_point(mishap):
+    def minimize(mishap, **options):
+        def fun(x):
+            return mishap() if x[0] == bad else x @ x
+
+        return pyopso.minimize(fun, BOX, **trials, on_error="skip", **options)
+
+    trials = {"method": "pso", "concurrency": 2, "maxfev": 3000, "seed": 5}
+    bad = pyopso.minimize(lambda x: x @ x, BOX, **trials).evaluations["x"][2000, 0]
+    alone, shared = minimize(lambda: 1 / 0), minimize(mishap, workers=2)
+    assert (bits(shared), shared.nfail) == (bits(alone), 1)
+    assert np.isnan(shared.evaluations["fun"][2000])

@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ import pyopso
 from pyopso._evaluate.calling import Calling
 from pyopso._pools.serialization import Outcome
 from pyopso._results.record import Record
-from pyopso._run.scheduler import Scheduler
+from pyopso._run.scheduler import Batches
 
 BOX = [(-5, 5)] * 3
 RUN = {"method": "pso", "particles": 13, "maxiter": 4, "seed": 5}
@@ -236,15 +237,18 @@ def task_sizes(seconds, **options):
     def submit(first, rows):
         record = Record.pending(len(rows))
         record.seconds[:] = rows[:, 0]
+        record.finish(slice(None), rows[:, 0])
         outcomes.append(Outcome(first, record))
 
-    pool = SimpleNamespace(width=lambda: 2, submit=submit, collect=lambda _: outcomes)
-    pool.elastic = False
-    scheduler, sizes = Scheduler(pool, Calling(**options), 0), []
+    engine = mock.Mock(ask=lambda: np.array(seconds)[:, np.newaxis])
+    pool = SimpleNamespace(width=lambda: 2, submit=submit)
+    scheduler, sizes = Batches(engine, pool, Calling(**options)), []
     for _ in range(2):
         outcomes = []
-        scheduler.submit(np.array(seconds)[:, np.newaxis])
-        sizes.append([len(outcome) for outcome in scheduler.collect(0)])
+        scheduler.submit()
+        for outcome in outcomes:
+            scheduler.take(outcome)
+        sizes.append([len(outcome) for outcome in outcomes])
     return sizes
 
 

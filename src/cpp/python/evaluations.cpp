@@ -108,9 +108,7 @@ py::tuple suggest(Engine& engine, std::size_t most) {
   const double* points = nullptr;
   std::size_t count = 0;
   engine.call_released(pyopso_suggest, most, &ids, &points, &count);
-  Array<int64_t> numbers(static_cast<py::ssize_t>(count));
-  std::copy_n(ids, count, numbers.mutable_data());
-  return py::make_tuple(numbers, copy_out(points, count, engine.dim()));
+  return py::make_tuple(std::vector(ids, ids + count), copy_out(points, count, engine.dim()));
 }
 
 }  // namespace
@@ -123,9 +121,11 @@ void bind_evaluations(py::class_<Engine>& type) {
       .def("keep", [](Engine& engine, std::size_t first,
                       const py::object& record) { Told(engine, record).pass(pyopso_keep, first); })
       .def("observe",
-           [](Engine& engine, const Array<int64_t>& ids, const py::object& record) {
+           [](Engine& engine, int64_t first, const py::object& record) {
              Told told(engine, record);
-             require_size(ids, told.size());
+             std::vector<int64_t> ids(told.size());
+             for (std::size_t row = 0; row < ids.size(); ++row)
+               ids[row] = first + static_cast<int64_t>(row);
              told.pass(pyopso_observe, ids.data());
            })
       .def("add_known",

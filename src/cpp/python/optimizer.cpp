@@ -10,6 +10,7 @@
 #include "python/engine.hpp"
 #include "python/evaluations.hpp"
 #include "python/fitting.hpp"
+#include "python/messages.hpp"
 #include "python/pareto.hpp"
 #include "python/record.hpp"
 #include "python/recording.hpp"
@@ -301,6 +302,8 @@ void bind_optimizer(py::module_& module) {
   bind_reading(type);
   bind_record(module);
   bind_evaluations(type);
+  bind_messages(module);
+  bind_sockets(module, type);
   bind_recording(module, type);
   bind_fitting(module, type);
   bind_pareto(module, type);

@@ -22,17 +22,6 @@ Array<Number> filled(std::size_t count, Number value) {
   return column;
 }
 
-py::dict pending(std::size_t count) {
-  py::dict columns;
-  columns[PYOPSO_NAME("status")] = filled(count, kPending);
-  for (const py::handle name :
-       {PYOPSO_NAME("fun"), PYOPSO_NAME("seconds"), PYOPSO_NAME("started")}) {
-    columns[name] = filled(count, std::numeric_limits<double>::quiet_NaN());
-  }
-  columns[PYOPSO_NAME("worker")] = filled<int64_t>(count, -1);
-  return columns;
-}
-
 // The rows share the time since `start` equally.
 void share_time(const Record& record, std::size_t first, std::size_t end, double start) {
   if (first > end || end > record.size()) throw py::value_error("sizes differ");
@@ -118,7 +107,19 @@ void call_once(const py::object& function, const py::object& batch, const py::tu
 
 }  // namespace
 
-Record::Record(const py::object& record) : attributes_(record.attr(PYOPSO_NAME("__dict__"))) {
+py::dict pending(std::size_t count) {
+  py::dict columns;
+  columns[PYOPSO_NAME("status")] = filled(count, kPending);
+  for (const py::handle name :
+       {PYOPSO_NAME("fun"), PYOPSO_NAME("seconds"), PYOPSO_NAME("started")}) {
+    columns[name] = filled(count, std::numeric_limits<double>::quiet_NaN());
+  }
+  columns[PYOPSO_NAME("worker")] = filled<int64_t>(count, -1);
+  return columns;
+}
+
+Record::Record(const py::object& record)
+    : attributes_(PyDict_Check(record.ptr()) ? record : record.attr(PYOPSO_NAME("__dict__"))) {
   const py::handle values = find(PYOPSO_NAME("fun"));
   size_ = values ? py::len(values) : 0;
   status = column<unsigned char>(PYOPSO_NAME("status"));
@@ -130,6 +131,14 @@ Record::Record(const py::object& record) : attributes_(record.attr(PYOPSO_NAME("
       worker == nullptr) {
     throw py::type_error("a record lacks a column");
   }
+}
+
+bool Record::is_plain() const {
+  std::size_t others = attributes_.size() - 5;
+  for (const py::handle name : {PYOPSO_NAME("on_slow"), PYOPSO_NAME("slow")}) {
+    if (find(name)) --others;
+  }
+  return others == 0;
 }
 
 void bind_record(py::module_& module) {

@@ -11,9 +11,12 @@ constexpr unsigned char kPending = 0, kReturned = 1, kRaised = 2;
 // The record must keep its columns for as long as this is used.
 class Record {
  public:
+  // Of a Record or of a dict of its columns.
   explicit Record(const py::object& record);
 
   [[nodiscard]] std::size_t size() const { return size_; }
+  // Whether it has only the columns below.
+  [[nodiscard]] bool is_plain() const;
   // Null if the record has nothing of its own by that name.
   [[nodiscard]] py::handle find(py::handle name) const {
     return PyDict_GetItem(attributes_.ptr(), name.ptr());
@@ -42,6 +45,9 @@ class Record {
   py::dict attributes_;
   std::size_t size_ = 0;
 };
+
+// The columns of so many rows that are yet to be evaluated.
+py::dict pending(std::size_t count);
 
 // Binds what makes a record, and what fills it in by calling an objective.
 void bind_record(py::module_& module);

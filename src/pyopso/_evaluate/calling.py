@@ -10,6 +10,8 @@ import numpy as np
 from pyopso._base.numbers import LAYOUT
 
 if TYPE_CHECKING:
+    from pyopso._base.types import Floats
+    from pyopso._core import Engine
     from pyopso._problem.derivatives import Fit
     from pyopso._problem.outputs import Outputs
     from pyopso._results.record import Record
@@ -82,6 +84,11 @@ class Calling(NamedTuple):
     @property
     def needs_pool(self) -> bool:
         return self.has_workers or self.timeout is not None
+
+
+def with_needs(engine: Engine, rows: Floats) -> Floats:
+    """The rows that were just asked or suggested, each ending with what it must give."""
+    return np.concatenate((rows, engine.needs()[:, np.newaxis]), axis=1)
 
 
 class BatchCalls:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle
 import sys
 import time
 from typing import Any, NamedTuple
@@ -13,12 +12,15 @@ from pyopso._base.raising import reason
 from pyopso.errors import PeerError
 
 # MPI can wait only by spinning, on a core that an objective needs. So a rank sleeps between looks.
-SHORTEST_NAP, LONGEST_NAP = 2e-5, 2e-3
+_SHORTEST_NAP, _LONGEST_NAP = 2e-5, 2e-3
+_SPIN_SECONDS, _MOST_WITHOUT_SPINNING = 2e-4, 127
 # MPI counts bytes in 32 bits, so a longer message goes in pieces. All but the last have this tag.
 _LONGEST_PIECE, _MORE = 2**30, 1
 
 
-def _pieces(content: bytes) -> list[tuple[memoryview, int]]:
+def _pieces(content: bytes) -> list[tuple[Any, int]]:
+    if len(content) < _LONGEST_PIECE:
+        return [(content, 0)]
     whole = memoryview(content)
     return [
         (whole[start : start + _LONGEST_PIECE], _MORE * (start + _LONGEST_PIECE < len(whole)))
@@ -28,7 +30,34 @@ def _pieces(content: bytes) -> list[tuple[memoryview, int]]:
 
 def nap_after(waited: float) -> float:
     """A sleep that adds little to the time already spent waiting."""
-    return min(max(waited / 16, SHORTEST_NAP), LONGEST_NAP)
+    return min(max(waited / 16, _SHORTEST_NAP), _LONGEST_NAP)
+
+
+class Spinning:
+    """The shortest sleep takes as long as a quick evaluation, so a wait begins without one.
+
+    That is tried ever more rarely while it does not pay, as when two ranks share a core.
+    """
+
+    def __init__(self) -> None:
+        self._until: float | None = None
+        self._skipped = self._to_skip = 0
+
+    def goes_on(self) -> bool:
+        """Is asked whenever nothing has come."""
+        if self._until is None:
+            self._skipped += 1
+            self._until = time.monotonic() + _SPIN_SECONDS if self._skipped > self._to_skip else 0.0
+        elif 0 < self._until < time.monotonic():
+            self._until, self._skipped = 0.0, 0
+            self._to_skip = min(2 * self._to_skip + 1, _MOST_WITHOUT_SPINNING)
+        return self._until > 0
+
+    def end(self) -> None:
+        """Something has come."""
+        if self._until:
+            self._to_skip //= 2
+        self._until = None
 
 
 class Fault(NamedTuple):
@@ -98,14 +127,10 @@ class Link:
         for piece, tag in _pieces(content):
             self.comm.Send(piece, rank, tag)
 
-    def receive(self) -> tuple[int, Any] | None:
-        """The sender and the content of a message, if one has come."""
-        found = self._take()
-        return found and (found[0], pickle.loads(found[1]))
-
-    def _take(self) -> tuple[int, bytearray] | None:
+    def receive(self) -> bytearray | None:
+        """A message, if one has come."""
         # The first probe may only take the message in from the network.
-        if not any(self.comm.Iprobe(status=self._status) for _ in range(2)):
+        if not (self.comm.Iprobe(status=self._status) or self.comm.Iprobe(status=self._status)):
             return None
         source, content = self._status.Get_source(), bytearray(self._status.Get_count())
         self.comm.Recv(content, source)
@@ -113,7 +138,7 @@ class Link:
             self.comm.Probe(source, status=self._status)
             self.comm.Recv(piece := bytearray(self._status.Get_count()), source)
             content += piece
-        return source, content
+        return content
 
     def drain(self) -> None:
         """Drops messages until all ranks have called this, and each one's posts have arrived.
@@ -125,5 +150,5 @@ class Link:
         while barrier is None or not barrier.Test():
             if barrier is None and self._mpi.Request.Testall(self._sends):
                 barrier, self._sends = self.comm.Ibarrier(), []
-            elif self._take() is None:
+            elif self.receive() is None:
                 time.sleep(nap_after(time.monotonic() - start))

@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 import collections
+import math
+import operator
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pyopso._mpi.link import LONGEST_NAP, SHORTEST_NAP, Fault, Link, nap_after
-from pyopso._pools.in_process import ThreadPool
+from pyopso._core import pack_points
+from pyopso._mpi.link import Fault, Link, Spinning, nap_after
+from pyopso._pools.failure import Failure
+from pyopso._pools.in_process import InlinePool, ThreadPool
 from pyopso._pools.pool import Pool
-from pyopso._pools.serialization import (
-    SLOW,
-    Failure,
-    Outcome,
-    message,
-    packed_outcome,
-    packed_rows,
-    raise_failure,
-    unpacked_outcome,
-    unpacked_rows,
-)
+from pyopso._pools.serialization import SLOW, Outcome, message, packed, raise_failure, unpacked
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
@@ -34,6 +28,9 @@ _SWITCH_SECONDS = 2e-4
 _STALL_SECONDS = 1.0
 # With fewer, a rank may seem slow only because its points were.
 _ROWS_TO_JUDGE = 6
+# What rank 0 spends on sending a task to another rank, and what it and the others lose if it hands
+# one to its own thread. It keeps a shorter task for itself, and does that on the calling thread.
+_SENDING_SECONDS, _THREAD_SECONDS = 3e-5, 1e-3
 
 
 @dataclass(eq=False)
@@ -71,7 +68,8 @@ class NoPool(Pool):
         raise AssertionError("a pool without workers was given a task")
 
     def collect(self, patience: float | None = None) -> list[Outcome]:
-        time.sleep(patience or 0.0)
+        if patience:
+            time.sleep(patience)
         return []
 
     def close(self) -> None:
@@ -100,6 +98,10 @@ class RankPool(Pool):
         self._stalled, self._retired, self._waited = 0.0, False, _time_off_the_cpu()
         self._others = self._width - widths[0]
         self._shares_the_gil = isinstance(own, ThreadPool)
+        self._inline = InlinePool(own.task) if isinstance(own, ThreadPool) else None
+        # The seconds for each row of the slowest recent task.
+        self._longest = 0.0
+        self._spinning = Spinning()
         self._switch_interval = sys.getswitchinterval()
         self._open = True
         #: The exception, if any, that this raised because another rank failed.
@@ -116,19 +118,24 @@ class RankPool(Pool):
 
     def _dispatch(self) -> None:
         while self._queue and self._free:
-            rank = min(self._free, key=lambda rank: rank.cost)
-            if self._batches and self._would_finish_last(rank):
-                return
+            seconds = self._longest * len(self._queue[0][1]) or math.inf
+            rank = self._ranks[0]
+            if not (seconds < _SENDING_SECONDS and self._inline and rank.free > 0):
+                rank = min(self._free, key=operator.attrgetter("cost"))
+                if self._batches and self._would_finish_last(rank):
+                    return
             first, rows = self._queue.popleft()
             assignment = _Assignment(rank, len(rows))
             self._assignments.update(dict.fromkeys(range(first, first + len(rows)), assignment))
             rank.free -= 1
             if rank.free == 0:
                 del self._free[rank]
-            if rank.number == 0:
-                self._own.submit(first, rows)
+            if rank.number != 0:
+                self._link.post(rank.number, pack_points(first, rows))
+            elif self._inline and seconds < _THREAD_SECONDS:
+                self._inline.submit(first, rows)
             else:
-                self._link.post(rank.number, message(packed_rows(first, rows)))
+                self._own.submit(first, rows)
 
     def _would_finish_last(self, rank: _Rank) -> bool:
         """Whether the fastest rank can do its own task and the rest of the batch in less time."""
@@ -138,36 +145,47 @@ class RankPool(Pool):
         return rank.cost > fastest.cost * (1 + len(self._queue))
 
     def collect(self, patience: float | None = None) -> list[Outcome]:
-        outcomes: list[Outcome] = []
+        outcomes = self._inline.collect() if self._inline else []
         while self.relayed is None and (received := self._link.receive()):
-            finished, fault = received[1]
-            outcomes += map(unpacked_outcome, finished)
-            if fault is not None:
-                self.relayed = fault.error()
-                if not outcomes:
-                    raise self.relayed
-                outcomes[-1].failure = Failure(self.relayed)
-        nap = min(max(self._seconds / max(self._reports, 1) / 32, SHORTEST_NAP), LONGEST_NAP)
-        outcomes += self._own.collect(0.0 if outcomes else nap)
-        self._note_stall()
+            if isinstance(news := unpacked(received), Outcome):
+                outcomes.append(news)
+                continue
+            finished, fault = news
+            outcomes += finished
+            self.relayed = fault.error()
+            if not outcomes:
+                raise self.relayed
+            outcomes[-1].failure = outcomes[-1].failure or Failure(self.relayed)
         for outcome in outcomes:
             self._settle(outcome)
-        if all(outcome.failure is None for outcome in outcomes):
+        is_busy = self._ranks[0].free < self._width - self._others
+        if is_busy or not (outcomes or self._spinning.goes_on()):
+            nap = 0.0 if outcomes else nap_after(self._seconds / max(self._reports, 1) / 2)
+            own = self._own.collect(nap)
+            self._note_stall()
+            for outcome in own:
+                self._settle(outcome)
+            outcomes += own
+        if outcomes:
+            self._spinning.end()
+        if self._queue and all(outcome.failure is None for outcome in outcomes):
             self._dispatch()
         return outcomes
 
     def _settle(self, outcome: Outcome) -> None:
-        for row in range(outcome.first, outcome.rows.stop):
+        count = len(outcome)
+        for row in range(outcome.first, outcome.first + count):
             assignment = self._assignments.pop(row)
         rank, seconds = assignment.rank, outcome.seconds
-        outcome.evaluations.worker += rank.first_worker
-        rank.seconds, rank.rows = rank.seconds + seconds, rank.rows + len(outcome)
+        self._longest = max(seconds / count, 0.9 * self._longest)
+        rank.seconds, rank.rows = rank.seconds + seconds, rank.rows + count
         if rank.number != 0:
+            outcome.evaluations.worker += rank.first_worker
             self._seconds, self._reports = self._seconds + seconds, self._reports + 1
         is_judged = rank.rows >= _ROWS_TO_JUDGE and not (rank.number == 0 and self._retired)
         if is_judged and (self._fastest is None or rank.cost < self._fastest.cost):
             self._fastest = rank
-        assignment.unreported -= len(outcome)
+        assignment.unreported -= count
         if assignment.unreported == 0:
             rank.free += 1
             if rank.free > 0:
@@ -208,8 +226,8 @@ def serve(link: Link, pool: Pool, signals: HeldSignals) -> BaseException | None:
             for outcomes in _work(link, pool):
                 unsent = [Outcome(outcome.first, outcome.evaluations) for outcome in outcomes]
                 raise_failure(outcomes)
-                report, unsent = message(([*map(packed_outcome, unsent)], None)), []
-                link.send(0, report)
+                while unsent:
+                    link.send(0, packed(unsent.pop(0)))
     except BaseException as caught:
         error = caught
     fault = None if error is None else Fault.of(link.rank, error)
@@ -219,14 +237,16 @@ def serve(link: Link, pool: Pool, signals: HeldSignals) -> BaseException | None:
 
 
 def _work(link: Link, pool: Pool) -> Iterator[list[Outcome]]:
-    unreported, since = 0, time.monotonic()
+    unreported, since, spinning = 0, time.monotonic(), Spinning()
     while True:
         while received := link.receive():
-            if (task := received[1]) is None:
+            if (task := unpacked(received)) is None:
                 return
-            first, rows = unpacked_rows(task)
-            pool.submit(first, rows)
-            unreported += len(rows)
+            pool.submit(*task)
+            unreported += len(task[1])
+            spinning.end()
+        if not unreported and spinning.goes_on():
+            continue
         nap = nap_after(time.monotonic() - since)
         if not unreported:
             time.sleep(nap)

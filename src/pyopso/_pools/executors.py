@@ -17,10 +17,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyopso._base.optional import is_instance
 from pyopso._evaluate.calling import Calling, OnError
+from pyopso._pools.failure import Failure
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.pool import Pool
 from pyopso._pools.sending import Parcel
-from pyopso._pools.serialization import SLOW, Failure, Outcome
+from pyopso._pools.serialization import SLOW, Outcome
 from pyopso._pools.task import Task
 from pyopso._pools.termination import fate
 from pyopso.errors import InvalidTypeError, InvalidValueError

@@ -35,7 +35,7 @@ class InlinePool(Pool):
     def collect(self, patience: float | None = None) -> list[Outcome]:
         while self._queue:
             if (outcome := next(self._queue[0], None)) is not None:
-                outcome.evaluations.worker[:] = 0
+                outcome.evaluations.worker.fill(0)
                 return [outcome]
             self._queue.popleft()
         return []
@@ -48,7 +48,7 @@ class ThreadPool(Pool):
     """Evaluates on other threads. Unlike an executor's, they do not keep the process alive."""
 
     def __init__(self, task: Task, count: int) -> None:
-        self._task = task
+        self.task = task
         self._queue: SimpleQueue[tuple[int, Floats] | None] = SimpleQueue()
         self._finished: SimpleQueue[Outcome] = SimpleQueue()
         self._threads = [
@@ -63,7 +63,7 @@ class ThreadPool(Pool):
     def _work(self, number: int) -> None:
         OVERLAPPING.set(True)
         for first, rows in iter(self._queue.get, None):
-            for outcome in self._task.outcomes(first, rows):
+            for outcome in self.task.outcomes(first, rows):
                 outcome.evaluations.worker[:] = number
                 self._finished.put(outcome)
 
@@ -82,7 +82,7 @@ class ThreadPool(Pool):
         return outcomes
 
     def close(self) -> None:
-        self._task.abandoned = True
+        self.task.abandoned = True
         for _ in self._threads:
             self._queue.put(None)
 

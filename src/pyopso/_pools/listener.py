@@ -1,4 +1,4 @@
-"""Waits for any of the workers' connections to have something to read."""
+"""Messages on the workers' connections, and waiting for any of those to have one."""
 
 from __future__ import annotations
 
@@ -10,10 +10,21 @@ from typing import Any, Generic, TypeVar
 
 if sys.platform == "win32":
     from multiprocessing.connection import PipeConnection as Connection
+
+    send, receive = Connection.send_bytes, Connection.recv_bytes
 else:
     from multiprocessing.connection import Connection
 
-__all__ = ["Connection", "Listener", "can_be_read", "wait_for_any"]
+    from pyopso._core import receive_message, send_message
+
+    def send(connection: Connection, message: bytes) -> None:
+        send_message(connection.fileno(), message)
+
+    def receive(connection: Connection) -> bytes:
+        return receive_message(connection.fileno())
+
+
+__all__ = ["Connection", "Listener", "can_be_read", "receive", "send", "wait_for_any"]
 
 T = TypeVar("T")
 

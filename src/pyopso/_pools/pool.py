@@ -5,11 +5,13 @@ from __future__ import annotations
 import abc
 from typing import TYPE_CHECKING
 
-from pyopso._pools.serialization import Failure, Outcome
+from pyopso._pools.failure import Failure
+from pyopso._pools.serialization import Outcome
 from pyopso._results.record import Record
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
+    from pyopso._core import Engine
     from pyopso._evaluate.calling import OnError
 
 
@@ -18,6 +20,8 @@ class Pool(abc.ABC):
 
     #: Whether its width may change during a run.
     elastic = False
+    #: Whether `relay` can serve its objective.
+    relays = False
 
     @abc.abstractmethod
     def width(self) -> int | None:
@@ -37,6 +41,13 @@ class Pool(abc.ABC):
     @abc.abstractmethod
     def close(self) -> None:
         """Drops the tasks that are left."""
+
+    def relay(self, engine: Engine, most: int) -> int:
+        """For a while, passes single trials and results without Python, with up to `most` out.
+
+        The rows' numbers must be the trials' ids. It returns how many more are then outstanding.
+        """
+        return 0
 
     def is_empty(self) -> bool:
         """Whether it has no worker at present, so that none of its tasks has begun."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import math
-import pickle
+import sys
 import time
 from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor
@@ -18,13 +18,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyopso._base.affinity import worker_environment
+from pyopso._core import Engine, pack_points
 from pyopso._pools.backup import Backup
 from pyopso._pools.cores import thread_limits, usable_cores
-from pyopso._pools.listener import Listener, can_be_read
+from pyopso._pools.failure import Failure
+from pyopso._pools.listener import Connection, Listener, can_be_read, receive, send
 from pyopso._pools.pool import Pool
 from pyopso._pools.process_tree import Ending, Process
 from pyopso._pools.sending import pickled
-from pyopso._pools.serialization import SLOW, Failure, Outcome, packed_rows, unpacked_outcome
+from pyopso._pools.serialization import SLOW, Outcome, message, unpacked
 from pyopso._pools.starting import Starter
 from pyopso._pools.task import Task
 from pyopso._pools.termination import await_own_signal, fate, was_asked_to_end
@@ -34,7 +36,6 @@ from pyopso._results.record import Record
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
     from pyopso._evaluate.calling import Calling
-    from pyopso._pools.listener import Connection
     from pyopso._results.record import Evaluator
 
 # A dead worker's connection stays open if a child that it forked holds it, so it is also polled.
@@ -49,6 +50,8 @@ _MAX_STARTS = 3
 # for the parent. That must fit in the connection's buffer, or both sides could block in sending.
 _PREFETCH_SECONDS = 0.05
 _PREFETCH_BYTES = 4096
+# Trials are relayed until all workers have been silent for this long.
+_SILENCE_SECONDS = 0.01
 
 
 @dataclass(eq=False)
@@ -81,6 +84,9 @@ class ProcessPool(Pool):
         slow = SLOW if calling.timeout is None else 0.0
         backs_up = calling.on_error.skipping and slow > 0 and not calling.vectorized
         self._terms = Terms(self._starter.surroundings, slow, backs_up)
+        has_more = calling.outputs or calling.parallel_constraints or calling.differentiable
+        is_plain = not (has_more or calling.vectorized or calling.timeout)
+        self.relays = is_plain and sys.platform != "win32"
         self._workers: dict[int, _Worker] = {}
         self._idle: collections.deque[_Worker] = collections.deque()
         self._queue: collections.deque[tuple[int, Floats]] = collections.deque()
@@ -115,6 +121,24 @@ class ProcessPool(Pool):
             self._dispatch()
             self._prefetch(worker for worker in ready if not worker.connection.closed)
         return outcomes
+
+    def relay(self, engine: Engine, most: int) -> int:
+        workers = list(self._workers.values())
+        tasks = [worker.task for worker in workers if worker.task]
+        if not tasks or self._queue or any(one.starts or one.prefetched for one in workers):
+            return 0
+        ids = np.array([worker.task[0] if worker.task else -1 for worker in workers], np.int64)
+        points = np.concatenate([(worker.task or tasks[0])[1] for worker in workers])
+        sockets = [worker.connection.fileno() for worker in workers]
+        try:
+            engine.relay(sockets, ids, points, most, _SILENCE_SECONDS, _CHECK_SECONDS)
+        finally:
+            for worker, trial, point in zip(workers, ids.tolist(), points, strict=True):
+                if not worker.task or worker.task[0] != trial:
+                    worker.task = (trial, point[np.newaxis]) if trial >= 0 else None
+                    self._begin_call(worker)
+            self._idle = collections.deque(worker for worker in workers if not worker.task)
+        return len(workers) - len(self._idle) - len(tasks)
 
     def close(self) -> None:
         workers = list(self._workers.values())
@@ -158,7 +182,7 @@ class ProcessPool(Pool):
 
     def _send(self, worker: _Worker) -> tuple[int, Floats] | None:
         try:
-            worker.connection.send_bytes(pickle.dumps(packed_rows(*self._queue[0])))
+            send(worker.connection, pack_points(*self._queue[0]))
         except ConnectionError:  # It has died, which `collect` will see.
             return None
         return self._queue.popleft()
@@ -176,13 +200,13 @@ class ProcessPool(Pool):
 
     def _hear(self, worker: _Worker) -> list[Outcome]:
         try:
-            received = worker.connection.recv_bytes()
+            received = receive(worker.connection)
         except (EOFError, OSError):
             return self._after_death(worker)
-        news = pickle.loads(received)
-        if isinstance(news, tuple | Outcome):
+        news = unpacked(received)
+        if isinstance(news, Outcome):
             assert worker.task is not None
-            news, (first, rows) = unpacked_outcome(news), worker.task
+            first, rows = worker.task
             if self._queue:  # Only then may a task be sent ahead.
                 self._longest = max(news.seconds, 0.99 * self._longest)
             if (done := len(news)) < len(rows):
@@ -197,8 +221,8 @@ class ProcessPool(Pool):
             raise news.error
         if news == STARTED:
             with contextlib.suppress(ConnectionError):
-                worker.connection.send((self._terms, worker.number))
-                worker.connection.send_bytes(self._payload)
+                send(worker.connection, message((self._terms, worker.number)))
+                send(worker.connection, self._payload)
                 if self._terms.backs_up:
                     worker.backup = Backup.send(worker.connection, worker.process.pid or 0)
         else:

@@ -5,22 +5,16 @@ from __future__ import annotations
 import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
-import numpy as np
 
+from pyopso import _core
 from pyopso._pools.failure import Failure
 from pyopso._results.record import Record
 
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-
-__all__ = ["SLOW", "Failure", "Outcome", "message", "raise_failure"]
-
 #: An evaluation of this many seconds is reported at once, so that a kill cannot lose it.
 SLOW = 0.01
-_PLAIN = {"status", "fun", "seconds", "started", "worker", "on_slow", "slow"}
 
 
 @dataclass
@@ -42,7 +36,8 @@ class Outcome:
     @property
     def seconds(self) -> float:
         """The time spent on its rows, as far as that is known."""
-        return sum(each for each in self.evaluations.seconds.tolist() if each > 0)
+        total: float = sum(each := self.evaluations.seconds.tolist())
+        return total if total >= 0 else sum(one for one in each if one > 0)
 
 
 def raise_failure(outcomes: Iterable[Outcome]) -> None:
@@ -59,36 +54,15 @@ def message(content: object) -> bytes:
         return bytes(cloudpickle.dumps(content))
 
 
-# Pickling an array or an object by name takes as long as a quick evaluation. So what travels for
-# each task is put in tuples of numbers and bytes.
+def packed(outcome: Outcome) -> bytes:
+    """Its message. That of a task is `_core.pack_points(first, rows)`."""
+    numbers = outcome.failure is None and _core.pack_evaluations(outcome.first, outcome.evaluations)
+    return numbers or message(outcome)
 
 
-def packed_rows(first: int, rows: Floats) -> tuple[Any, ...]:
-    return first, rows.shape, rows.dtype.str, bytearray(rows.tobytes())
-
-
-def unpacked_rows(packed: tuple[Any, ...]) -> tuple[int, Floats]:
-    first, shape, dtype, content = packed
-    return first, np.ndarray(shape, dtype, content)
-
-
-def packed_outcome(outcome: Outcome) -> Outcome | tuple[Any, ...]:
-    """One with more than numbers stays as it is."""
-    record = outcome.evaluations
-    if outcome.failure is not None or not vars(record).keys() <= _PLAIN:
-        return outcome
-    columns = record.fun, record.seconds, record.started, record.worker, record.status
-    return outcome.first, len(record.fun), bytearray().join([one.tobytes() for one in columns])
-
-
-def unpacked_outcome(packed: Outcome | tuple[Any, ...]) -> Outcome:
-    if isinstance(packed, Outcome):
-        return packed
-    first, count, content = packed
-    reals = np.ndarray((3, count), np.float64, content)
-    worker = np.ndarray(count, np.int64, content, 24 * count)
-    status = np.ndarray(count, np.uint8, content, 32 * count)
-    return Outcome(
-        first,
-        Record(status=status, fun=reals[0], seconds=reals[1], started=reals[2], worker=worker),
-    )
+def unpacked(received: bytes | bytearray) -> Any:
+    """The content of any message. A task is the number of its first row, and the rows."""
+    if received.startswith(pickle.PROTO):
+        return pickle.loads(received)
+    first, content = task = _core.unpack(received)
+    return Outcome(first, Record(**content)) if type(content) is dict else task

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pyopso._pools.serialization import SLOW, Failure, Outcome
+from pyopso._pools.failure import Failure
+from pyopso._pools.serialization import SLOW, Outcome
 from pyopso._results.record import Evaluator, Record
 
 if TYPE_CHECKING:
@@ -36,28 +36,30 @@ class Task:
 
         If there is a backup, it also yields after any row that this cannot keep.
         """
-
-        def pause(out: Record, finished: slice) -> None:
-            end = finished.stop
-            if end < len(out) and (
-                self.abandoned
-                or out.seconds[end - 1] >= slow
-                or (backup and not backup.add(out, end - 1))
-            ):
-                raise _Pause(end)
-
-        # Some pools deliver read-only arrays, and objectives may edit what they are given.
-        rows, most = np.require(rows, requirements="W"), len(rows)
-        while len(rows) and not self.abandoned:
-            out = Record.pending(min(most, len(rows)))
-            if not self._vectorized:
-                out.on_slow, out.slow = pause, 0.0 if backup else min(slow, out.slow)
+        if not rows.flags.writeable:  # Some pools deliver such, and objectives may edit them.
+            rows = rows.copy()
+        left = most = len(rows)
+        while left and not self.abandoned:
+            out = Record.pending(count := min(most, left))
+            if count > 1 and not self._vectorized:
+                out.on_slow = functools.partial(self._pause, slow, backup)
+                out.slow = 0.0 if backup else min(slow, out.slow)
             try:
-                self._evaluate(rows[: len(out)], out)
+                self._evaluate(rows if count == left else rows[:count], out)
             except _Pause as ended:
-                out = out.take(slice(ended.args[0]))
+                out = out.take(slice(count := ended.args[0]))
             except BaseException as error:
                 yield Outcome(first, out, Failure(error))
                 return
             yield Outcome(first, out)
-            first, rows, most = first + len(out), rows[len(out) :], max(2 * len(out), _FEWEST_ROWS)
+            if left := left - count:
+                first, rows, most = first + count, rows[count:], max(2 * count, _FEWEST_ROWS)
+
+    def _pause(self, slow: float, backup: Backup | None, out: Record, finished: slice) -> None:
+        end = finished.stop
+        if end < len(out) and (
+            self.abandoned
+            or out.seconds[end - 1] >= slow
+            or (backup and not backup.add(out, end - 1))
+        ):
+            raise _Pause(end)

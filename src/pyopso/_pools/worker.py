@@ -10,23 +10,22 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import os
-import pickle
 import signal
 import sys
 import threading
 import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from pyopso._core import unpack
 from pyopso._pools.backup import Backup
+from pyopso._pools.failure import Failure
+from pyopso._pools.listener import Connection, receive, send
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.sending import adopted
-from pyopso._pools.serialization import Failure, Outcome, message, packed_outcome, unpacked_rows
+from pyopso._pools.serialization import Outcome, message, packed, unpacked
 from pyopso._pools.starting import Surroundings, libraries_among
 from pyopso._pools.termination import ENDING_SIGNALS, Termination, unwinding_on_sigterm
 from pyopso._results.record import Record
-
-if TYPE_CHECKING:
-    from pyopso._pools.listener import Connection
 
 STARTED = "started"
 _PR_SET_PDEATHSIG = 1
@@ -56,33 +55,33 @@ def serve(connection: Connection, parent: int) -> None:
 
 
 def _answer(connection: Connection, termination: Termination) -> None:
-    connection.send(STARTED)
+    send(connection, message(STARTED))
     modules = set(sys.modules)
-    terms, number = connection.recv()
-    payload = connection.recv_bytes()
+    terms, number = unpacked(receive(connection))
+    payload = receive(connection)
     backup = Backup.receive(connection) if terms.backs_up else None
     try:
         terms.surroundings.enter(number)
         task = adopted(payload)
     except Exception as error:
-        connection.send(Failure(error))
+        send(connection, message(Failure(error)))
         return
     del payload
-    connection.send(libraries_among(sys.modules.keys() - modules))
+    send(connection, message(libraries_among(sys.modules.keys() - modules)))
     while True:
-        first, rows = unpacked_rows(pickle.loads(connection.recv_bytes()))
+        first, rows = unpack(receive(connection))
         for outcome in task.outcomes(first, rows, terms.slow, backup):
             if termination.received:
                 return
             outcome.evaluations.worker.fill(number)
             try:
-                reply = message(packed_outcome(outcome))
+                reply = packed(outcome)
             except Exception as error:
                 blank = Record.pending(len(outcome))
                 reply = message(Outcome(outcome.first, blank, Failure(error)))
             if backup:
                 backup.clear()
-            connection.send_bytes(reply)
+            send(connection, reply)
 
 
 if sys.platform == "win32":

@@ -1,4 +1,7 @@
-"""Decides which points go to a worker together."""
+"""Passes points from an engine to a pool and their results back, and decides which go together.
+
+A vectorized result's last bits may vary with that cut, which then never depends on timing.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyopso._evaluate.calling import Calling, with_needs
 from pyopso._pools.cores import usable_cores
+from pyopso._results.record import Record
+from pyopso.errors import StateError
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
-    from pyopso._evaluate.calling import Calling
+    from pyopso._core import Engine
     from pyopso._pools.pool import Pool
     from pyopso._pools.serialization import Outcome
 
@@ -26,91 +32,125 @@ _CALLS_PER_WORKER = 4
 _TASKS_PER_WORKER = 3
 
 
-class Scheduler:
-    """Cuts rows into tasks. `concurrency` is 0 for whole batches.
+def _worth_a_task(mean: float) -> int:
+    return math.ceil(_SHORTEST_TASK / mean) if mean > 0 else 1
 
-    A vectorized result's last bits may vary with the cut, which then never depends on timing.
-    """
 
-    def __init__(self, pool: Pool, calling: Calling, concurrency: int) -> None:
-        self._pool, self._concurrency = pool, concurrency
-        self._schedule, self._vectorized = calling.schedule or "auto", calling.vectorized
-        # Whether the trials are as many as the workers only because that is the default.
-        self._widened = not calling.concurrent
-        self._follows_pool = pool.elastic and calling.elastic
-        self._rank, self._ranks = calling.rank, calling.ranks
-        self._submitted = self._returned = 0
-        # Rows that wait for enough others to fill a vectorized call.
-        self._held: Floats | None = None
-        # The seconds of the points since the last batch began, or of all trials.
-        self._seconds, self._timed, self._slowest = 0.0, 0, 0.0
-        # Seconds per point in recent batches.
-        self._mean = self._longest = 0.0
+class Batches:
+    """The next batch comes once the last is complete."""
 
-    def room(self) -> int | None:
-        """How many more points the pool could begin at once, if the run follows that."""
-        if not self._follows_pool:
-            return None
-        return max((self._pool.width() or 1) - (self._submitted - self._returned), 0)
+    def __init__(self, engine: Engine, pool: Pool, calling: Calling) -> None:
+        self._engine, self._pool, self._calling = engine, pool, calling
+        self._batch = Record.pending(0)
+        # The number of the batch's first row. Those of all batches count on.
+        self._first = self.outstanding = 0
+        # The seconds of the slowest point in recent batches.
+        self._longest = 0.0
 
-    def submit(self, rows: Floats | None) -> None:
-        if self._held is not None:
-            fresh = [rows] if rows is not None and len(rows) else []
-            rows = np.concatenate([self._held, *fresh])
-        if rows is None or not len(rows):
+    def submit(self) -> None:
+        if self.outstanding:
             return
-        cut = self._trial_cuts if self._concurrency else self._batch_cuts
-        cuts = cut(len(rows), self._pool.width())
-        for first, end in itertools.pairwise(cuts):
-            self._pool.submit(self._submitted + first, rows[first:end])
-        self._submitted += cuts[-1]
-        self._held = rows[cuts[-1] :] if cuts[-1] < len(rows) else None
+        rows, last = self._engine.ask(), self._batch
+        if self._calling.differentiable:
+            rows = with_needs(self._engine, rows)
+        self._first += len(last)
+        self._batch, self.outstanding = Record.pending(len(rows)), len(rows)
+        if not self.outstanding:
+            self._engine.tell_record(self._batch)
+            return
+        for first, end in itertools.pairwise(self._cuts(len(rows), last.seconds.tolist())):
+            self._pool.submit(self._first + first, rows[first:end])
 
-    def collect(self, patience: float) -> list[Outcome]:
-        outcomes = self._pool.collect(patience) if self._returned < self._submitted else []
-        for outcome in outcomes:
-            record = outcome.evaluations
-            if self._ranks > 1:  # Each has a pool, and numbers its workers from 0.
-                record.worker = record.worker * self._ranks + self._rank
-            seconds = [each for each in record.seconds.tolist() if each > 0]
-            self._seconds += sum(seconds)
-            self._slowest = max([self._slowest, *seconds])
-            self._timed += len(record)
-            self._returned += len(record)
-        return outcomes
+    def take(self, outcome: Outcome) -> None:
+        first, record, calling = outcome.first - self._first, outcome.evaluations, self._calling
+        if calling.ranks > 1:  # Each has a pool, and numbers its workers from 0.
+            record.worker = record.worker * calling.ranks + calling.rank
+        self._engine.keep(first, record)
+        self._batch.assign(slice(first, first + len(record)), record)
+        self.outstanding -= int(np.count_nonzero(record.status))
+        if not self.outstanding:
+            self._engine.tell_record(self._batch)
 
-    def _worth_a_task(self) -> int:
-        return math.ceil(_SHORTEST_TASK / self._mean) if self._mean > 0 else 1
-
-    def _trial_cuts(self, count: int, width: int | None) -> list[int]:
-        most = 1 if self._follows_pool else self._concurrency
-        size = max(1, most // (_TASKS_PER_WORKER * (width or most)))
-        if not self._vectorized:
-            self._mean = self._seconds / max(self._timed, 1)
-            size = min(size, self._worth_a_task())
-            if self._mean > 0 and self._widened:
-                # This process spends on each task, and the search waits for a task's last point.
-                size = max(size, round(math.sqrt(most * _HANDLING / self._mean)))
-        elif count >= size or self._returned < self._submitted:
-            count -= count % size  # A short call goes out only when the search can offer no more.
-        return [*range(0, count, size), count]
-
-    def _batch_cuts(self, count: int, width: int | None) -> list[int]:
-        if self._schedule == "static" or self._vectorized:
-            each = _CALLS_PER_WORKER if self._schedule == "dynamic" else 1
+    def _cuts(self, count: int, last_seconds: list[float]) -> list[int]:
+        schedule, width = self._calling.schedule, self._pool.width()
+        if schedule == "static" or self._calling.vectorized:
+            each = _CALLS_PER_WORKER if schedule == "dynamic" else 1
             tasks = min(count, each * (width or usable_cores()))
             return [count * task // tasks for task in range(tasks + 1)]
-        self._mean = self._seconds / max(self._timed, 1)
+        timed = [each for each in last_seconds if each > 0]
         # One batch that happens to hold no slow point does not mean that there are none.
-        self._longest = max(self._slowest, 0.8 * self._longest)
-        self._seconds, self._timed, self._slowest = 0.0, 0, 0.0
-        if width is None or self._mean == 0.0:
+        self._longest = max([0.8 * self._longest, *timed])
+        if width is None or not timed:
             return list(range(count + 1))
-        fewest = min(self._worth_a_task(), math.ceil(count / width))
+        mean = sum(timed) / len(last_seconds)
+        fewest = min(_worth_a_task(mean), math.ceil(count / width))
         # Guided self-scheduling: tasks shrink as the batch runs out, and are small enough that one
         # made of the slowest points still ends before the other workers have done the rest.
-        fraction = 0.0 if self._schedule == "dynamic" else self._mean / self._longest / width
+        fraction = 0.0 if schedule == "dynamic" else mean / self._longest / width
         cuts = [0]
         while (left := count - cuts[-1]) > 0:
             cuts.append(cuts[-1] + min(left, max(fewest, int(left * fraction))))
         return cuts
+
+
+class Trials:
+    """Points come whenever the search allows more to be outstanding. Their ids number the rows."""
+
+    def __init__(self, engine: Engine, pool: Pool, calling: Calling, concurrency: int) -> None:
+        self._engine, self._pool, self._calling = engine, pool, calling
+        self._concurrency, self._with_needs = concurrency, calling.differentiable
+        self._follows_pool = pool.elastic and calling.elastic
+        self._may_relay = pool.relays and concurrency <= (pool.width() or 0)
+        self.outstanding = 0
+        # Trials that wait for enough others to fill a vectorized call.
+        self._held: tuple[list[int], Floats] | None = None
+        self._seconds, self._timed = 0.0, 0
+
+    def submit(self) -> None:
+        pool, held = self._pool, self._held
+        most = (pool.width() or 1) if self._follows_pool else self._concurrency
+        room = most - self.outstanding - (len(held[0]) if held else 0)
+        ids, rows = self._engine.suggest(max(room, 0))
+        if ids and self._with_needs:
+            rows = with_needs(self._engine, rows)
+        if held:
+            ids, rows = held[0] + ids, np.concatenate([held[1], rows]) if ids else held[1]
+        if not (ids or self.outstanding or self._engine.done()):
+            raise StateError("the search waits for trials that this run did not hand out")
+        mean = self._seconds / self._timed if self._timed else 0.0
+        count = len(ids)
+        size = self._task_size(mean) if count > 1 or self._calling.vectorized else 1
+        # A short call goes out only when the search can offer no more.
+        if self._calling.vectorized and (count >= size or self.outstanding):
+            count -= count % size
+            self._held = (ids[count:], rows[count:]) if count < len(ids) else None
+        else:
+            self._held = None
+        first = 0
+        for end in range(1, count + 1):  # Those that the journal answered leave gaps.
+            if end == count or end - first == size or ids[end] != ids[end - 1] + 1:
+                pool.submit(ids[first], rows[first:end])
+                first = end
+        self.outstanding += count
+        if self._may_relay and 0 < mean < _SHORTEST_TASK:
+            self.outstanding += pool.relay(self._engine, most)
+
+    def take(self, outcome: Outcome) -> None:
+        count = len(outcome)
+        self._seconds += outcome.seconds
+        self._timed += count
+        self.outstanding -= count
+        self._engine.observe(outcome.first, outcome.evaluations)
+
+    def _task_size(self, mean: float) -> int:
+        if self._follows_pool or self._may_relay:
+            return 1
+        most = self._concurrency
+        size = max(1, most // (_TASKS_PER_WORKER * (self._pool.width() or most)))
+        if self._calling.vectorized:
+            return size
+        size = min(size, _worth_a_task(mean))
+        if mean > 0 and not self._calling.concurrent:  # One trial for each worker, by default.
+            # This process spends on each task, and the search waits for a task's last point.
+            size = max(size, round(math.sqrt(most * _HANDLING / mean)))
+        return size
