@@ -25,7 +25,7 @@ def client(tmp_path):
 
 
 class Shared:
-    running, lock = 0, threading.Lock()
+    running, lock, enough = 0, threading.Lock(), threading.Event()
     seen: list = []  # noqa: RUF012
 
 
@@ -33,14 +33,14 @@ def counting(x):
     with Shared.lock:
         Shared.running += 1
         Shared.seen.append(Shared.running)
-    time.sleep(0.25)
+    Shared.enough.wait(0.25)
     with Shared.lock:
         Shared.running -= 1
     return float(x @ x)
 
 
 def test_an_asynchronous_run_follows_a_cluster_that_starts_empty_grows_and_shrinks(client):
-    enough = threading.Event()
+    enough = Shared.enough
 
     def outstanding():
         return len(client.cluster.scheduler.tasks)
@@ -61,6 +61,7 @@ def test_an_asynchronous_run_follows_a_cluster_that_starts_empty_grows_and_shrin
         finally:
             enough.set()
             result = ending.result()
+            enough.clear()
     assert (result.status, result.nfail, result.concurrency) == (pyopso.Status.CALLBACK, 0, None)
 
 
