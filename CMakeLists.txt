@@ -7,7 +7,7 @@ project(pyopso VERSION ${version} LANGUAGES CXX
 
 if(MSVC)
   message(FATAL_ERROR "pyopso needs the vector extensions and the options of GCC. On Windows, "
-    "build it with MinGW-w64, as docs/platforms.md describes")
+    "build it with MinGW-w64, as docs/install.md describes")
 endif()
 
 # Apple numbers its Clang by itself.

@@ -18,7 +18,7 @@ demo: $(VENV)/.built
 test: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses=$(TEST_JOBS) --dist=loadfile $(PYTEST_FLAGS)
 
-# Slow checks, which need more than a compiler: see docs/install.md.
+# Slow checks, which need more than a compiler: see CONTRIBUTING.md.
 test-macos: $(VENV)/.macos
 test-install test-macos test-qemu test-slurm test-tsan test-windows: \
     test-%: $(VENV)/.built $(VENV)/.test $(VENV)/.release
@@ -39,6 +39,7 @@ gpu: $(VENV)/.built $(VENV)/.test $(VENV)/.gpu
 
 # The manual, as a site in build/site.
 docs: $(VENV)/.built $(VENV)/.docs
+	$(BIN)/python docs/pages.py draw build/pictures
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -c docs -d build/doctrees . build/site
 
 lint: $(VENV)/.built $(VENV)/.test $(VENV)/.lint

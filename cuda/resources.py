@@ -1,4 +1,4 @@
-"""Prints the table of kernels in docs/cuda.md, from what ptxas says for each GPU that it knows."""
+"""Prints each kernel's registers and memory, from what ptxas says for each GPU that it knows."""
 
 import re
 import subprocess

@@ -35,6 +35,17 @@ html_copy_source = False
 html_show_copyright = False
 
 
+SCRIPT = """<details><summary>The script</summary>
+
+```{literalinclude} /\\1
+:language: python
+```
+
+</details>
+
+"""
+
+
 def add_menu(_app, name, source):
     if name != root_doc:
         return
@@ -46,6 +57,13 @@ def add_menu(_app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
 
+def show_examples(_app, name, source):
+    """Takes the pictures that `make docs` has just drawn, and folds scripts into the gallery."""
+    source[0] = re.sub(r"\((?:docs/)?images/(\S+\.(?:png|gif))\)", r"(/build/pictures/\1)", source[0])
+    if name == "docs/gallery":
+        source[0] = re.sub(r"```sh\npython (examples/\S+)\n", SCRIPT + r"\g<0>", source[0])
+
+
 def add_index(app, error):
     if error is None and app.builder.name == "html":
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -53,4 +71,5 @@ def add_index(app, error):
 
 def setup(app):
     app.connect("source-read", add_menu)
+    app.connect("source-read", show_examples)
     app.connect("build-finished", add_index)

@@ -1,4 +1,4 @@
-"""Draws docs/topologies.svg from what the particles of a real swarm do."""
+"""Draws docs/images/topologies.svg from what the particles of a real swarm do."""
 
 from pathlib import Path
 
@@ -101,4 +101,4 @@ if __name__ == "__main__":
     import matplotlib
 
     matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "pyopso"})
-    figure().savefig(Path(__file__).with_name("topologies.svg"), metadata={"Date": None})
+    figure().savefig(Path(__file__).parent / "images/topologies.svg", metadata={"Date": None})

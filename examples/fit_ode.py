@@ -1,71 +1,49 @@
-"""Fits a predator-prey model to noisy counts, with no first guess. Needs SciPy.
+"""Fits a predator-prey model with no first guess. Needs SciPy and Matplotlib.
 
-The model calls odeint as usual, and `pyopso.jit` compiles it whole. Where the prey help each other
-(a positive `crowding`), their number can run off to infinity. Such a point fails, and ranks last.
+The data are the thousands of pelts that the Hudson's Bay Company bought from 1900 to 1920.
 """
 
-import argparse
-import math
-
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.integrate import odeint
 
 import pyopso
 
-TRUTH = {"growth": 1.1, "crowding": -0.02, "predation": 0.4, "gain": 0.1, "death": 0.4}
-BOUNDS = {
-    "growth": (0.1, 3),
-    "crowding": (-0.3, 0.3),
-    "predation": pyopso.Real(0.01, 2, log=True),
-    "gain": pyopso.Real(0.01, 2, log=True),
-    "death": (0.1, 3),
-}
-TIMES = np.linspace(0, 25, 50)
+YEARS = np.arange(1900, 1921)
+HARES = [30, 47.2, 70.2, 77.4, 36.3, 20.6, 18.1, 21.4, 22, 25.4, 27.1]
+HARES += [40.3, 57, 76.6, 52.3, 19.5, 11.2, 7.6, 14.6, 16.2, 24.7]
+LYNXES = [4, 6.1, 9.8, 35.2, 59.4, 41.7, 19, 13, 8.3, 9.1, 7.4]
+LYNXES += [8, 12.3, 19.5, 45.7, 51.1, 29.7, 15.8, 9.7, 10.1, 8.6]
+PELTS = np.column_stack([HARES, LYNXES])
 
 
-def log_counts(p: dict[str, float], times: np.ndarray = TIMES) -> np.ndarray:
-    def rates(logs: np.ndarray, _time: float) -> tuple[float, float]:
-        prey, predators = math.exp(logs[0]), math.exp(logs[1])
-        return (
-            p["growth"] + p["crowding"] * prey - p["predation"] * predators,
-            p["gain"] * prey - p["death"],
-        )
+def populations(p, years):
+    def rates(counts, _year):
+        hares, lynxes = counts
+        return [
+            hares * (p["birth"] - p["predation"] * lynxes),
+            lynxes * (p["gain"] * hares - p["death"]),
+        ]
 
-    return odeint(rates, np.log([10, 2]), times)
-
-
-OBSERVED = log_counts(TRUTH) + np.random.default_rng(0).normal(0, 0.1, (len(TIMES), 2))
+    return odeint(rates, [p["hares"], p["lynxes"]], years)
 
 
 @pyopso.jit
-def residuals(p: dict[str, float]) -> np.ndarray:
-    return (log_counts(p) - OBSERVED).ravel()
+def residuals(p):
+    return (populations(p, YEARS) - PELTS).ravel()
 
 
-def draw(fitted: dict[str, float], path: str) -> None:
-    import matplotlib.pyplot as plt
+small = pyopso.Real(1e-3, 0.2, log=True)
+bounds = {"birth": (0.1, 3), "death": (0.1, 3), "predation": small, "gain": small}
+fit = pyopso.least_squares(residuals, bounds | {"hares": (1, 80), "lynxes": (1, 80)}, seed=1)
+for name, value in fit.x.items():
+    print(f"{name:>9} {value:6.3f} +- {fit.stderr[name]:.3f}")
 
-    fine = np.linspace(0, TIMES[-1], 300)
-    figure, axes = plt.subplots(figsize=(6.4, 3), layout="constrained")
-    for column, name in enumerate(["prey", "predators"]):
-        (line,) = axes.plot(fine, np.exp(log_counts(fitted, fine)[:, column]), label=name)
-        axes.plot(TIMES, np.exp(OBSERVED[:, column]), ".", color=line.get_color())
-    axes.set(xlabel="time", ylabel="count")
-    axes.legend()
-    figure.savefig(path)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("evaluations", type=int, nargs="?", default=4000)
-    parser.add_argument("--picture", help="a file to draw the fit in; needs matplotlib")
-    given = parser.parse_args()
-
-    result = pyopso.least_squares(residuals, BOUNDS, maxfev=given.evaluations, seed=1)
-    for name, value in result.x.items():
-        print(f"{name:>10} {value:8.4f} +- {result.stderr[name]:.4f}   true {TRUTH[name]}")
-    print(f"the solver failed at {result.nfail} of {result.nfev} points")
-    fitted, true = (np.mean(residuals(it) ** 2) for it in (result.x, TRUTH))
-    print(f"misfit {fitted:.6f}, and {true:.6f} at the true parameters")
-    if given.picture:
-        draw(result.x, given.picture)
+fine = np.linspace(1900, 1920, 300)
+figure, axes = plt.subplots(figsize=(7, 3.2), layout="constrained")
+axes.plot(fine, populations(fit.x, fine), label=["hares", "lynxes"])
+axes.set_prop_cycle(None)
+axes.plot(YEARS, PELTS, "o")
+axes.set(xticks=YEARS[::5], ylabel="thousands of pelts")
+axes.legend()
+figure.savefig("fit_ode.png")

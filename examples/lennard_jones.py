@@ -1,37 +1,34 @@
-"""Finds the arrangement of atoms with the least Lennard-Jones energy. Needs numba.
+"""Finds the arrangement of 13 atoms with the least Lennard-Jones energy. Needs Matplotlib.
 
-The known minima are those of Wales and Doye, "Global optimization by basin-hopping and the lowest
+The least known is that of Wales and Doye, "Global optimization by basin-hopping and the lowest
 energy structures of Lennard-Jones clusters containing up to 110 atoms".
 """
 
-import argparse
-
-import numba
+import matplotlib.pyplot as plt
 import numpy as np
 
 import pyopso
 
-KNOWN = {4: -6.0, 5: -9.103852, 7: -16.505384, 10: -28.422532, 13: -44.326801, 19: -72.659782}
+ATOMS = 13
+FIRST, SECOND = np.triu_indices(ATOMS, 1)
 
 
-# NumPy's rules for division, so that two atoms in one place give no exception.
-@numba.njit(error_model="numpy")
-def energy(x: np.ndarray) -> float:
-    total = 0.0
-    for i in range(0, len(x), 3):
-        for j in range(0, i, 3):
-            squared = (x[i] - x[j]) ** 2 + (x[i + 1] - x[j + 1]) ** 2 + (x[i + 2] - x[j + 2]) ** 2
-            attraction = 1 / squared**3
-            total += 4 * attraction * (attraction - 1)
-    return total
+@pyopso.jit
+def energy(places):
+    squares = np.sum((places[FIRST] - places[SECOND]) ** 2, axis=1)
+    return 4 * np.sum(squares**-6 - squares**-3)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("atoms", type=int, nargs="?", default=13, choices=KNOWN)
-    atoms = parser.parse_args().atoms
+space = pyopso.Real(-1.6, 1.6, shape=(ATOMS, 3))
+result = pyopso.minimize(energy, space, jac=True, maxfev=100_000, seed=1)
+print(f"energy {result.fun:.5f}; the least known is -44.32680")
 
-    reach = 0.7 * atoms ** (1 / 3)
-    result = pyopso.minimize(energy, (-reach, reach), dim=3 * atoms, maxfev=5000 * atoms**2, seed=1)
-    print(result.x.reshape(atoms, 3).round(4))
-    print(f"energy {result.fun:.6f} after {result.nfev} evaluations; least known {KNOWN[atoms]}")
+figure = plt.figure(figsize=(3.6, 3.2))
+axes = figure.add_axes((0, 0, 1, 1), projection="3d")
+for pair in zip(result.x[FIRST], result.x[SECOND], strict=True):
+    if np.linalg.norm(pair[0] - pair[1]) < 1.3:
+        axes.plot(*np.transpose(pair), color="0.6", linewidth=1)
+axes.scatter(*result.x.T, s=350)
+axes.set_box_aspect(np.ptp(result.x, axis=0), zoom=1.3)
+axes.set_axis_off()
+figure.savefig("lennard_jones.png")

@@ -4,7 +4,6 @@ Yang, Huyck, Karamanoglu and Khan prove the optimum in "True global optimality o
 vessel design problem".
 """
 
-import argparse
 import math
 
 import pyopso
@@ -38,15 +37,8 @@ def margins(vessel: dict[str, float]) -> list[float]:
     ]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("evaluations", type=int, nargs="?", default=20_000)
-    evaluations = parser.parse_args().evaluations
-
-    # The default tolerance would allow plates 1e-8 too thin, at a cost just below the optimum.
-    rules = {"type": "ineq", "fun": margins}
-    result = pyopso.minimize(
-        cost, BOUNDS, constraints=rules, constraint_tol=0, maxfev=evaluations, seed=1
-    )
-    print(result.x, "is feasible" if result.success else "is not feasible")
-    print(f"cost {result.fun:.6f}, and the optimum is {OPTIMUM}")
+# The default tolerance would allow plates 1e-8 too thin, at a cost just below the optimum.
+rules = {"type": "ineq", "fun": margins}
+result = pyopso.minimize(cost, BOUNDS, constraints=rules, constraint_tol=0, maxfev=8000, seed=1)
+print("shell {shell}, head {head}, radius {radius:.2f}, length {length:.2f}".format(**result.x))
+print(f"feasible: {result.success}, cost {result.fun:.6f}; the optimum is {OPTIMUM}")

@@ -1,4 +1,8 @@
-"""Prints the model of docs/clusters.md: where each mode stops scaling. It measures nothing."""
+"""Estimates where each mode stops scaling on MPI ranks. It measures nothing.
+
+A column is the cost of one evaluation. A cell is the most ranks that are still half used, and the
+speed-up that they give.
+"""
 
 from math import ceil, log2
 from typing import NamedTuple

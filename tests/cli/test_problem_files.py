@@ -286,23 +286,8 @@ def test_the_example_files_reach_their_optima(cli, name, least):
     assert cli.result("--seed 1", EXAMPLES / name)["fun"] == pytest.approx(least, abs=1e-6)
 
 
-def test_the_problem_files_in_the_manual_run(cli, monkeypatch):
-    pages = [EXAMPLES.parent / "docs" / name for name in ("command-line.md", "programs.md")]
-    manual = "".join(page.read_text() for page in pages)
-    model, simulator, solver, beam = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+def test_the_problem_file_in_the_manual_runs(cli):
+    page = (EXAMPLES.parent / "docs/command-line.md").read_text()
+    (model,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     saved("model.py", "def cost(p): return p['teeth']\ndef margin(p): return p['teeth'] - 14.5")
     assert cli.result("--maxfev 500", saved("p.toml", model))["x"]["teeth"] == 15
-
-    Path(saved("simulate", '#!/bin/sh\necho "drag = $2 N"')).chmod(0o755)
-    result = cli.result("--maxfev 4 --workers 1", saved("p.toml", simulator))
-    assert result["fun"] == result["x"]["n"]
-
-    Path(saved("solver", '#!/bin/sh\nsed "s/^/TOTAL MASS /" "$1" > wing.out')).chmod(0o755)
-    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
-    saved("wing.inp", "{span}\n")
-    result = cli.result("--maxfev 4 --bounds span=1,2", saved("p.toml", solver))
-    assert result["fun"] == result["x"]["span"]
-
-    saved("beam", '#!/bin/sh\necho "mass = $1"; echo "stress = 99"', 0o755)
-    result = cli.result("--maxfev 4", saved("p.toml", beam))
-    assert result["outputs"] == {"mass": result["x"]["thickness"], "stress": 99}

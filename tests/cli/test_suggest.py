@@ -31,12 +31,12 @@ def bowl(a, b):
     return (a - 0.3) ** 2 + 5 * (b - 0.6) ** 2
 
 
-def test_the_example_of_the_manual_runs(cli):
-    page = (EXAMPLES.parent / "docs/campaigns.md").read_text()
-    problem, done, line, printed, _ = re.findall(r"```\w*\n(.*?)```", page, re.DOTALL)
-    saved("reaction.toml", problem), saved("experiments.csv", done)
-    rows = rows_of(cli(line.removeprefix("pyopso ")))
-    assert (len(rows), ",".join(rows[0])) == (3, printed.splitlines()[0])
+def test_suggestions_for_the_sheet_in_the_manual_keep_to_its_steps(cli):
+    page = (EXAMPLES.parent / "docs/models.md").read_text()
+    for name, text in re.findall(r"<!-- file (\S+) -->\n```\w*\n(.*?)```", page, re.DOTALL):
+        saved(name, text)
+    rows = rows_of(cli("suggest reaction.toml --known experiments.csv -n 3"))
+    assert len(rows) == 3
     assert all(float(row["temperature"]) % 5 == 0 and row["yield"] == "" for row in rows)
 
 

@@ -27,7 +27,8 @@ def noisy(fun, deviation, seed=0):
 
 
 def refused_pairs():
-    for line in (ROOT / "docs/combinations.md").read_text().splitlines():
+    section = (ROOT / "docs/options.md").read_text().split("## What combines")[1].split("\n## ")[0]
+    for line in section.splitlines():
         if line.startswith("| `"):
             first, others = (re.findall("`(.*?)`", cell) for cell in line.split("|")[1:3])
             yield from itertools.product(first, others)

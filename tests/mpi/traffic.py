@@ -1,4 +1,4 @@
-"""The messages of one step, as docs/clusters.md lists them."""
+"""The messages that each mode sends in one step."""
 
 import itertools
 import os

@@ -2,42 +2,17 @@
 
 import doctest
 import inspect
-import json
-import os
 import re
-import shlex
 
 import pytest
 from building import ROOT
-from support import python
 
 import pyopso
-from docs import write_help
+from docs import pages, write_help
+from docs.pages import PAGES
 from pyopso._api import minimize as _minimize
 from pyopso._api import optimizer as _optimizer
 from pyopso._programs import program
-
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-
-# What the pages leave to the reader.
-READER = """
-import numpy as np
-import pyopso
-
-bounds = [(-5, 5)] * 2
-
-def simulate(x):
-    return np.sum(np.square(x), axis=-1)
-"""
-SOLVER = """#!/bin/sh
-awk '{ v[$1] = $2 } END { area = v["width"] * v["height"]
-    printf "mass = %.15g\\nstress = %.15g\\n", area, v["load"] / area }' "$1"
-"""
-
-
-def code_in(page):
-    """Blocks marked `python` run in turn. Those marked `py` need hardware that tests may lack."""
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def anchors_in(page):
@@ -45,36 +20,36 @@ def anchors_in(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [*filter(code_in, PAGES)], ids=lambda page: page.name)
-def test_the_code_of_a_page_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join([READER, *code_in(page)]))
-    run = "import runpy; runpy.run_path('page.py', run_name='__main__')"
-    python(run, cwd=tmp_path, env={"MPLBACKEND": "agg"}, timeout=100)
+@pytest.mark.parametrize("page", [p for p in PAGES if any(pages.steps(p))], ids=lambda p: p.name)
+def test_the_code_of_a_page_gives_the_output_and_the_pictures_that_it_shows(page, tmp_path):
+    for block, printed in pages.run(page, tmp_path):
+        assert pages.agrees(block["text"], printed, block["note"]), (
+            f"The page shows\n{block['text']}but its code prints\n{printed}"
+            f"If that is right, run python docs/pages.py update {page.relative_to(ROOT)}"
+        )
+    assert [name for name in pages.pictures(page) if not (tmp_path / name).exists()] == []
 
 
-def test_the_tutorial_gives_the_answers_that_it_states(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in code_in(ROOT / "docs/tutorial.md"):
-        if "workers" not in block:
-            exec(re.sub(r"^pyopso\.plot.*", "", block, flags=re.MULTILINE), names)
-    assert names["result"].x.round(4).tolist() == [1, -2]
-    assert (names["design"].x["material"], round(names["design"].fun, 2)) == ("steel", 9.35)
-    assert (names["taller"].x["material"], round(names["taller"].fun, 2)) == ("aluminium", 4.29)
-    assert names["popt"].round(1).tolist() == [2, 0.3, 3]
+@pytest.mark.parametrize(
+    ("printed", "note", "agrees"),
+    [
+        ("[ 2.51 7 ] kg", None, True),
+        ("[2.52 7] kg", None, False),
+        ("[2.5 8] kg", None, False),
+        ("[2.50 7] g", None, False),
+        ("[2.70 7] kg", "within 10%", True),
+        ("[2.80 7] kg", "within 10%", False),
+        ("[2.50 9] g", "varies", True),
+        ("[2.50 7]\nkg", "varies", False),
+    ],
+)
+def test_shown_output_must_stay_true(printed, note, agrees):
+    assert pages.agrees("[2.50 7] kg", printed, note) == agrees
 
 
-def test_the_files_of_the_simulator_page_run(tmp_path):
-    page = (ROOT / "docs/simulator.md").read_text()
-    template, problem, command, *_ = re.findall(r"^```\w+\n(.*?)^```", page, re.M | re.S)
-    (tmp_path / "beam.inp").write_text(template)
-    (tmp_path / "beam.toml").write_text(problem)
-    (tmp_path / "solver").write_text(SOLVER)
-    (tmp_path / "solver").chmod(0o755)
-    words = [*shlex.split(command)[1:], "--json"]
-    run = f"from pyopso._cli import main; main({words})"
-    done = python(run, cwd=tmp_path, env={"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"})
-    assert json.loads(done.stdout)["outputs"] == {"mass": 6, "stress": 100}
+def test_every_plot_is_shown():
+    code = "".join(code for page in filter(pages.pictures, PAGES) for code, _ in pages.steps(page))
+    assert [name for name in pyopso.plot.__all__ if f"plot.{name}(" not in code] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

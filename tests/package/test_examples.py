@@ -1,4 +1,4 @@
-"""The examples run, at a small size, and find what they say."""
+"""The examples that the gallery does not run find what they say, at a small size."""
 
 import os
 import re
@@ -21,26 +21,9 @@ def numbers_after(word, name, size):
     return [float(number) for number in re.findall(r"-?\d+\.?\d*", line)], output
 
 
-def test_the_ode_fit_is_as_good_as_the_truth_despite_failures():
-    (misfit, at_truth), output = numbers_after("misfit", "fit_ode.py", 1200)
-    assert misfit <= at_truth
-    assert re.search(r"failed at [1-9]", output)
-
-
-def test_the_pressure_vessel_has_the_published_cost():
-    (cost, optimum), output = numbers_after("cost", "pressure_vessel.py", 8000)
-    assert cost == pytest.approx(optimum, abs=2e-6)
-    assert "is feasible" in output
-
-
 def test_the_tuned_classifier_reads_unseen_digits():
     (validated, unseen), _ = numbers_after("tuned", "tune_classifier.py", 10)
     assert min(validated, unseen) > 0.95
-
-
-def test_the_cluster_has_the_least_known_energy():
-    (energy, _, known), _ = numbers_after("energy", "lennard_jones.py", 5)
-    assert energy == pytest.approx(known, abs=2e-6)
 
 
 def test_the_stopped_calibration_ends_as_an_unbroken_one():

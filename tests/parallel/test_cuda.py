@@ -96,9 +96,3 @@ def test_nvcc_is_kept_from_fusing_or_approximating(tmp_path):
         found = set(re.findall(r"\b(?:add|sub|mul|mad|fma|div|rcp|r?sqrt)\.[\w.]*f(?:32|64)", ptx))
         exact = {f"{name}.rn.f64" for name in ("add", "sub", "mul", "div", "rcp", "sqrt")}
         assert {"mul.rn.f64", "add.rn.f64"} <= found <= exact
-
-
-def test_the_docs_list_every_kernel():
-    sources = "".join(path.read_text() for path in (ROOT / "cuda").glob("*.cu"))
-    kernels = set(re.findall(r"\w+_kernel(?=\(\w+\*? \w)", sources))
-    assert kernels == set(re.findall(r"\| `(\w+_kernel)`", (ROOT / "docs/cuda.md").read_text()))
