@@ -35,7 +35,9 @@ def steps(page):
     """For each block that is run or saved, its Python code and the block of its output or None."""
     blocks = [*BLOCK.finditer(page.read_text(encoding="utf-8"))]
     for block, after in zip(blocks, [*blocks[1:], None], strict=False):
-        shown = after if after and after.start() == block.end() and after["kind"] == "text" else None
+        shown = (
+            after if after and after.start() == block.end() and after["kind"] == "text" else None
+        )
         if (block["note"] or "").startswith("file "):
             path = f"pathlib.Path({block['note'][5:]!r})"
             yield f"{path}.write_text({block['text']!r}, 'utf-8'); {path}.chmod(0o755)", None

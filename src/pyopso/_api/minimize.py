@@ -71,7 +71,8 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     **The problem**
 
     fun
-        The objective. `fun(x, *args)` returns one real number, or NaN where it has no value.
+        The objective. `fun(x, *args)` returns a real number, or NaN where it has none. It may
+        keep or change `x`.
     bounds
         A `(low, high)` pair for each variable, a dict of names to ranges, or another form.
         Default: A built-in function's own.
@@ -108,9 +109,7 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         The range of first velocities, as one pair or one for each variable. Default: Half the
         way to a random point.
     on_error
-        `"raise"`, or `"skip"` to rank last a point whose evaluation raised. A vectorized call
-        that raised is repeated point by point, and each point counts once. A simulator that has
-        died ends the run. Default: `"raise"`.
+        `"raise"`, or `"skip"` to rank last a point whose evaluation raised. Default: `"raise"`.
 
     **The search**
 
@@ -120,68 +119,66 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         `"auto"`.
     particles
         The size of the whole population. Default: pso: 40, or 20 for each island. Cooperative:
-        8 for each group, 16 above 8 variables to a group. Adaptive: it varies.
-    topology
-        Which particles follow which, such as `"global"`, `"ring"`, `"von_neumann"` or `"knn"`.
-        Default: pso: `"global"`. Cooperative: `"ring"`. With `neighbors`: `"circle"`. Methods:
-        pso, cooperative.
-    neighbors
-        The size of a neighbourhood in `"circle"`, `"random"` and `"knn"`, counting the
-        particle. Default: 5. Methods: pso, cooperative.
-    social_memory
-        With `"knn"`, remember the best position that a neighbour has had. Default: `False`.
-        Methods: pso.
-    inertia
-        The share of its velocity that a particle keeps: a number, or `(start, end)`. Default:
-        0.7298. Methods: pso, cooperative.
-    cognitive, social
-        The pulls towards a particle's own best and towards its neighbours' best, in the same
-        forms as `inertia`. Default: 1.4962. Methods: pso, cooperative.
-    draws
-        Draw the random factors for each `"coordinate"` or `"particle"`. Default:
-        `"coordinate"`. Methods: pso, cooperative.
-    max_velocity
-        The longest step, as a fraction of each variable's range. Default: The width of the
-        bounds, which is never exceeded. Methods: pso, cooperative.
-    boundary
-        What happens to a particle that leaves the bounds: `"clamp"`, `"reflect"`, `"wrap"` or
-        `"random"`. Default: `"clamp"`. Methods: pso, cooperative.
-    islands
-        The number of islands, which are swarms that meet only now and then. Default: None.
-        Methods: pso.
-    sync_every
-        Iterations between the meetings of islands, or a list whose last entry repeats. Default:
-        10. Methods: pso.
-    speeds
-        The islands' relative sizes. Default: Equal. Methods: pso.
-    groups
-        A number of sub-swarms, lists that name each variable once, or `"auto"` to find them and
-        give them as `res.groups`. Default: One for each variable, or fewer so that `maxfev`
-        pays for 200 iterations or `particles` gives each 8. Methods: Cooperative.
-    safeguard
-        `False` gives the cooperative method as it was published. Default: `True`. Methods:
-        Cooperative.
+        8 or 16 for each group. Adaptive: it varies.
     polish
         Finish with a local search. Default: On for adaptive; else off.
     minima
-        How many distinct minima to look for, up to 1000. Default: None. Methods: Adaptive.
+        How many distinct minima to look for, up to 1000. Default: None.
     jac
         The gradient: a function, or `True` if `fun` returns it too. Default: None.
     models
         Whether to search by models of the objective, which saves evaluations and costs time.
-        Default: By the budget and the kind of objective. Methods: Adaptive, pareto.
+        Default: By the budget and the kind of objective.
     noise
-        The objective is random. Default: `False`. Methods: Adaptive.
+        The objective is random. Default: `False`.
     concurrency
         Keep this many evaluations under way at all times. `"auto"` follows the workers, and
-        `"batch"` goes by whole batches. Default: Adaptive, on a Python function or a `Program`:
-        `"auto"`. Else `"batch"`. Methods: pso, its variants, adaptive.
+        `"batch"` goes by whole batches. Default: `"auto"` for adaptive on a Python function or
+        a `Program`; else `"batch"`.
     asynchronous
         Use results as they arrive. The answer then depends on timing. Default: `False`.
-        Methods: pso, its variants, adaptive.
     seed, rng
-        Makes the run repeatable. An int, or a NumPy `Generator`, `SeedSequence` or the like,
-        from which one number is drawn. Default: Fresh entropy.
+        Makes the run repeatable. An int, or a NumPy `Generator` or `SeedSequence`. Default:
+        Fresh entropy.
+
+    **Swarms**
+
+    topology
+        Which particles follow which, such as `"global"`, `"ring"`, `"von_neumann"` or `"knn"`.
+        Default: pso: `"global"`. Cooperative: `"ring"`. With `neighbors`: `"circle"`.
+    neighbors
+        The size of a neighbourhood in `"circle"`, `"random"` and `"knn"`, counting the
+        particle. Default: 5.
+    social_memory
+        With `"knn"`, remember the best position that a neighbour has had. Default: `False`.
+    inertia
+        The share of its velocity that a particle keeps: a number, or `(start, end)` over the
+        budget. Default: 0.7298.
+    cognitive, social
+        The pulls towards a particle's own best and towards its neighbours' best, in the same
+        forms as `inertia`. Default: 1.4962.
+    draws
+        Draw the random factors for each `"coordinate"` or `"particle"`. Default:
+        `"coordinate"`.
+    max_velocity
+        The longest step, as a fraction of each variable's range. Default: The width of the
+        bounds.
+    boundary
+        What happens to a particle that leaves the bounds: `"clamp"`, `"reflect"`, `"wrap"` or
+        `"random"`. Default: `"clamp"`.
+    islands
+        The number of islands, which are swarms that meet only now and then. Default: None.
+    sync_every
+        Iterations between the meetings of islands, or a list whose last entry repeats. Default:
+        10.
+    speeds
+        The islands' relative sizes. Default: Equal.
+    groups
+        A number of sub-swarms, lists that name each variable once, or `"auto"` to find them and
+        give them as `res.groups`. Default: One for each variable, or fewer if the budget is
+        short.
+    safeguard
+        `False` gives the cooperative method as it was published. Default: `True`.
 
     **Stopping**
 
@@ -190,24 +187,22 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     maxfev
         Stop after exactly this many evaluations. Status: `MAXFEV`.
     maxtime
-        Stop after the batch during which this many seconds have passed. A resumed run starts
-        the clock again. Status: `MAXTIME`.
+        Stop after this many seconds, once the evaluations under way have ended. Status:
+        `MAXTIME`.
     target
         Stop when a feasible value is this good. Status: `TARGET`.
     patience, rtol, atol
         Stop after `patience` iterations that together gained no more than `atol + rtol *
         abs(best)`. Both are 0 by default. Status: `PATIENCE`.
     callback
-        A function that is given a `Result` after each iteration from 1 on, or each sync of
-        islands, and may keep it. The run stops if it returns `True` or 1, or raises
-        `StopIteration`. Status: `CALLBACK`.
+        A function that is given a `Result` after each iteration. The run stops if it returns
+        `True` or raises `StopIteration`. Status: `CALLBACK`.
 
     **Placement**
 
     threads
-        The threads for pyopso's own work and for a compiled objective. Default: As many as
-        timing shows to pay, within the affinity mask, the cgroup's quota, `OMP_NUM_THREADS` and
-        this rank's share of its node.
+        The threads for pyopso's own work and for a compiled objective. Default: Chosen
+        automatically, up to the cores that this process may use and `OMP_NUM_THREADS`.
     workers
         Processes for a slow objective: a number, -1 for one on each core, or your own pool.
         Default: None.
@@ -237,8 +232,7 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         The path of a file in which the run is saved. If it exists and `resume` is not set, the
         run is refused. Default: None.
     checkpoint_every
-        The seconds between saves. A save waits for the end of a batch or, with islands, for a
-        sync. Default: 60.
+        The seconds between saves. Default: 60.
     resume
         Go on from the `checkpoint` if it exists, and otherwise start a new run. It is refused
         if the problem has changed, unless this is `"unchecked"`. Default: `False`.
