@@ -55,11 +55,12 @@ void rebase_particles(Queue& queue, const SwarmView& view, const double* shifts)
 constexpr unsigned kScorers = 64;
 
 // A function whose arrays are on the device. A tape also has `work`: cells and variables for so
-// many `threads`.
+// many `points` at once. If those are `shared`, a whole block works on each.
 struct ResidentFunction {
   Builtin builtin;
   double* work;
-  std::size_t threads;
+  std::size_t points;
+  bool shared;
 };
 
 // Unless `commit_tolerance` is NaN, each thread also commits its particle. A function with several

@@ -9,6 +9,23 @@
 
 namespace pyopso::cuda {
 
+// How many times fewer steps a point takes if a block shares it, with each loop counted once.
+inline double gain_from_sharing(const Tape& tape) {
+  constexpr double kDecoding = 8.0;
+  double alone = 0.0, shared = 0.0;
+  for (std::int32_t at = 0; at < tape.header->instructions; ++at) {
+    const Instruction& it = tape.instructions[at];
+    const bool totals = it.form == Form::kFold || it.form == Form::kDot || it.form == Form::kScan;
+    const bool by_column = it.form == Form::kMap || it.form == Form::kLoad;
+    const std::int32_t dealt = by_column ? it.columns : totals ? it.rows : 1;
+    const double each = by_column || it.form == Form::kLoop ? 1.0 : it.columns;
+    const std::size_t turns = (static_cast<std::size_t>(dealt) + kScorers - 1) / kScorers;
+    alone += kDecoding + each * dealt;
+    shared += kDecoding + each * static_cast<double>(turns);
+  }
+  return alone / shared;
+}
+
 // Keeps a function's constants on the device, and sends them again only if they change.
 class FunctionCache {
  public:
@@ -18,21 +35,26 @@ class FunctionCache {
   // For launches over at most `slots` points. It is valid until the next call.
   ResidentFunction resident(Builtin function, std::size_t slots) {
     if (function.stamp != stamp_) send(function);
-    std::size_t threads = 0;
+    std::size_t points = 0;
+    bool shared = false;
     if (function.tape != nullptr) {
       const std::size_t each =
           static_cast<std::size_t>(tape_of(function).header->cells) + function.dim;
       const std::size_t whole =
           slots < kScorers ? slots : (slots + kScorers - 1) / kScorers * kScorers;
-      threads =
-          std::min({whole, queue_.max_blocks() * kScorers, std::max<std::size_t>(room_ / each, 1)});
-      work_.reserve(threads * each);
+      const std::size_t most = std::max<std::size_t>(room_ / each, 1);
+      const std::size_t alone = std::min({whole, queue_.max_blocks() * kScorers, most});
+      const std::size_t together = std::min({slots, queue_.max_blocks(), most});
+      // Since a barrier is not free, sharing must promise twice the speed.
+      shared = static_cast<double>(together) * gain_ > 2.0 * static_cast<double>(alone);
+      points = shared ? together : alone;
+      work_.reserve(points * each);
       function.tape = tape_.data();
     }
     function.machine_code = nullptr;  // It is the host's.
     function.offset = offset_.data();
     function.table = table_.data();
-    return {function, work_.data(), threads};
+    return {function, work_.data(), points, shared};
   }
 
  private:
@@ -42,6 +64,7 @@ class FunctionCache {
     if (function.table_size > 0) table_.assign(function.table, function.table_size);
     if (function.tape != nullptr) {
       tape_.assign(function.tape, function.tape_size);
+      gain_ = gain_from_sharing(tape_of(function));
       room_ = (queue_.free_bytes() / sizeof(double) + work_.size()) / 2;
     }
     stamp_ = function.stamp;
@@ -52,6 +75,7 @@ class FunctionCache {
   // The numbers that a tape's threads may hold: half of the free memory. A tape with many cells
   // gets fewer threads, which each take several points.
   std::size_t room_ = 0;
+  double gain_ = 1.0;
   DeviceArray<double> offset_, table_;
   DeviceArray<std::int32_t> tape_;
   DeviceArray<double> work_;

@@ -30,13 +30,20 @@ __device__ inline const Group* group_holding(const SwarmView& view, std::size_t 
   return holder_of(view.groups, view.group_count, start, place);
 }
 
-// Calls `body(group, slot)` for every particle. Neighbouring threads take neighbouring slots.
+// Calls `body(group, slot)` for the particles in the slots from `first` on, `step` apart.
 template <class Body>
-__device__ inline void each_particle(const SwarmView& view, Body body) {
-  for (std::size_t slot = thread_number(); slot < view.slots; slot += thread_count()) {
+__device__ inline void each_particle(const SwarmView& view, std::size_t first, std::size_t step,
+                                     Body body) {
+  for (std::size_t slot = first; slot < view.slots; slot += step) {
     const Group& group = *group_holding(view, &Group::first_slot, slot);
     if (slot - group.first_slot < group.count) body(group, slot);
   }
+}
+
+// The same for every particle. Neighbouring threads take neighbouring slots.
+template <class Body>
+__device__ inline void each_particle(const SwarmView& view, Body body) {
+  each_particle(view, thread_number(), thread_count(), body);
 }
 
 // Calls `body(group, member, first)` for each thread's share of each particle: its coordinates

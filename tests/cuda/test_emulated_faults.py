@@ -26,8 +26,10 @@ BARRIERS = [
     for number, line in enumerate(path.read_text().splitlines(), 1)
     if "__syncthreads(" in line
 ]
+WIDE = pyopso.jit(lambda x: np.sin(np.exp(np.linspace(0, 1, 99) * x) + 1).sum())
 # Between them, these need every barrier.
 CROWDED = [
+    {"fun": WIDE, "bounds": (0, 3), "dim": 1, "particles": 2, "method": "pso", "maxiter": 0},
     {"dim": 40, "particles": 9, "method": "pso", "maxiter": 9},
     {"dim": 2, "particles": 3000, "islands": 50, "sync_every": 9, "maxiter": 4},
     {"dim": 3, "particles": 70, "topology": "knn", "neighbors": 3, "maxiter": 3},
@@ -35,8 +37,14 @@ CROWDED = [
 
 
 def solve(device="cuda", **options):
-    options = {"dim": 3, "maxiter": 4, "seed": 1, "threads": 1} | options
-    return bits(pyopso.minimize(functions.rastrigin, device=device, **options))
+    options = {
+        "fun": functions.rastrigin,
+        "dim": 3,
+        "maxiter": 4,
+        "seed": 1,
+        "threads": 1,
+    } | options
+    return bits(pyopso.minimize(device=device, **options))
 
 
 def fate_of(body, capfd):

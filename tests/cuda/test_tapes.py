@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from jit.jit_cases import CASES, kinetics
+from jit.jit_cases import CASES, kinetics, spectrum
 from support import SEARCHES
 
 import pyopso
@@ -28,6 +28,17 @@ def test_every_form_and_operation(name, method):
 
 def test_a_differential_equation():
     same(kinetics, [(-1, 4), (0.1, 2)], method="pso", particles=11, maxiter=2)
+
+
+@pytest.mark.parametrize("options", [{"method": "pso", "particles": 5}, {"groups": 2}], ids=str)
+def test_a_block_of_threads_on_each_point(options):
+    assert same(spectrum, [(0, 3)] * 2, maxfev=25, **options).nfail == 0
+
+
+def test_several_outputs_from_a_block_of_threads():
+    fun = pyopso.jit(lambda x: {"f": x @ x, "g": np.cos(np.exp(np.linspace(0, 1, 99) * x[0]))})
+    limits = {"objective": "f", "output_bounds": {"g": (None, 0.5)}}
+    same(fun, [(-1, 1)] * 2, method="pso", particles=5, maxiter=2, **limits)
 
 
 def test_every_search(search):

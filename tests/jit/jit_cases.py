@@ -46,6 +46,20 @@ def everything(x):
 
 
 @pyopso.jit
+def spectrum(x):
+    """Its arrays are so wide that on a GPU a block of threads shares each point."""
+    curve = np.exp(-((TIMES - x[0]) ** 2)) * np.cos(x[1] * TIMES) + np.interp(
+        TIMES * x[1], TIMES, SIGNAL
+    )
+    while curve.max() > 0.5:
+        curve = np.tanh(0.7 * curve + 0.1 * curve[::-1]) * np.cos(curve)
+    counts = np.zeros(9)
+    counts[(4 * abs(curve[:20])).astype(int) % 9] = curve[20:40]
+    rows = np.cumsum(curve.reshape(100, 2), axis=1) @ x
+    return np.sum(np.sin(rows) ** 2) + counts @ np.arange(9.0)
+
+
+@pyopso.jit
 def named(p):
     return (np.log10(p["rate"]) + 2.3) ** 2 + (p["layers"] - 3) ** 2 + (p["width"] - p["bias"]) ** 2
 
