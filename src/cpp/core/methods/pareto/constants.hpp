@@ -1,4 +1,4 @@
-// The constants of the multi-objective swarm. docs/pareto.md says what they were tuned on.
+// The constants of the multi-objective swarm. docs/quality.md says what they were tuned on.
 #pragma once
 
 namespace pyopso::pareto {
