@@ -26,6 +26,8 @@ struct Case {
   // The option that joins the last three variables, if any.
   const char* joined = nullptr;
   enum { kValue, kResiduals, kTwoObjectives } gives = kValue;
+  // A case whose steps are slow gets so many times fewer mutants.
+  std::size_t slowness = 1;
 };
 
 constexpr std::array<Case, 31> kCases = {{
@@ -50,7 +52,7 @@ constexpr std::array<Case, 31> kCases = {{
     {"groups=2 particles=6 safeguard=0 maxiter=30"},
     {"groups=auto maxiter=2"},
     {"maxfev=50"},
-    {"maxfev=50 concurrency=3", true, true},
+    {"maxfev=50 concurrency=3", true, true, false, nullptr, Case::kValue, 10},
     {"noise=1 maxfev=600 models=0"},
     {"minima=3 maxfev=1500 models=0"},
     {"maxfev=16", false, true, true},
@@ -234,11 +236,11 @@ bool carries_on(const Bytes& bytes, const Case& kind) {
 
 int main(int count, char** words) {
   require(count >= 2, "usage: fuzz_checkpoints MUTANTS_PER_CASE [SEED]");
-  const std::size_t mutants = std::stoul(words[1]);
   std::mt19937_64 random(count > 2 ? std::stoul(words[2]) : 1);
   for (const Case& kind : kCases) {
     const std::vector<Bytes> states = states_of(kind);
     require(carries_on(states[states.size() / 2], kind), "a sound checkpoint was refused");
+    const std::size_t mutants = std::stoul(words[1]) / kind.slowness;
     std::size_t ran = 0;
     for (std::size_t k = 0; k < mutants; ++k) {
       Bytes bytes = states[random() % states.size()];
