@@ -17,6 +17,7 @@ include_patterns = ["*.md", "docs/*.md"]
 exclude_patterns = [".*", "build", "dist", "shared"]
 
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
+myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 4
 highlight_language = "text"
 smartquotes = False
@@ -59,9 +60,7 @@ def add_menu(_app, name, source):
 
 def show_examples(_app, name, source):
     """Takes the pictures that `make docs` has just drawn, and folds scripts into the gallery."""
-    source[0] = re.sub(
-        r"\((?:docs/)?images/(\S+\.(?:png|gif))\)", r"(/build/pictures/\1)", source[0]
-    )
+    source[0] = re.sub(r"(?:docs/)?images/(?=\S+\.(?:png|gif))", "/build/pictures/", source[0])
     if name == "docs/gallery":
         source[0] = re.sub(r"```sh\npython (examples/\S+)\n", SCRIPT + r"\g<0>", source[0])
 

@@ -4,8 +4,8 @@
     python docs/pages.py update PAGE...  rewrites the output and the pictures that pages show
 
 A page's `python` blocks run in turn as one script, in an empty folder. A `text` block that follows
-one is its output, and an `sh` block runs if it has such an output. A comment before a block says
-more about it:
+one is its output, or the end of that after a first line `...`. An `sh` block runs if it has such an
+output. A comment before a block says more about it:
 
     <!-- file NAME -->    the block is saved under that name
     <!-- within 20% -->   the output's numbers may be that far off, and not only by one last digit
@@ -35,9 +35,8 @@ def steps(page):
     """For each block that is run or saved, its Python code and the block of its output or None."""
     blocks = [*BLOCK.finditer(page.read_text(encoding="utf-8"))]
     for block, after in zip(blocks, [*blocks[1:], None], strict=False):
-        shown = (
-            after if after and after.start() == block.end() and after["kind"] == "text" else None
-        )
+        follows = after and after.start() == block.end() and after["kind"] == "text"
+        shown = after if follows else None
         if (block["note"] or "").startswith("file "):
             path = f"pathlib.Path({block['note'][5:]!r})"
             yield f"{path}.write_text({block['text']!r}, 'utf-8'); {path}.chmod(0o755)", None
@@ -48,7 +47,7 @@ def steps(page):
 
 
 def pictures(page):
-    return re.findall(r"images/([\w-]+\.(?:png|gif))\)", page.read_text(encoding="utf-8"))
+    return re.findall(r"images/([\w-]+\.(?:png|gif))", page.read_text(encoding="utf-8"))
 
 
 def run(page, folder):
@@ -65,7 +64,14 @@ def run(page, folder):
         encoding="utf-8",
         timeout=110,
     )
-    return [pair for pair in zip(blocks, printed.split(END), strict=True) if pair[0]]
+    pairs = zip(blocks, printed.split(END), strict=True)
+    return [(block, abridged(text, block["text"])) for block, text in pairs if block]
+
+
+def abridged(printed, shown):
+    if not shown.startswith("...\n"):
+        return printed
+    return "".join(["...\n", *printed.splitlines(keepends=True)[1 - shown.count("\n") :]])
 
 
 def agrees(shown, printed, note=None):
