@@ -162,3 +162,7 @@ def test_auto_follows_the_workers_and_is_kept_on_resuming(tmp_path):
 def test_what_cannot_be_concurrent_is_refused(options):
     with pytest.raises(ValueError, match="concurrency"):
         Optimizer(BOX, **{"concurrency": 4} | options)
+
+
+def test_the_id_of_a_trial_is_a_plain_int_that_json_can_hold():
+    assert [type(trial.id) for trial in Optimizer(BOX, maxfev=9).suggest(2)] == [int, int]

@@ -336,7 +336,7 @@ class Run:
         with self._stepping():
             self.engine.make_room(most := min(int(count), sys.maxsize))
             ids, rows = self.engine.suggest(most)
-        return [Trial(*pair) for pair in zip(ids, self.space.points(rows), strict=True)]
+        return [Trial(*pair) for pair in zip(map(int, ids), self.space.points(rows), strict=True)]
 
     def observe(self, trial: Any, value: Any, violations: Any) -> None:
         number = getattr(trial, "id", trial)
