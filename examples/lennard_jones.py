@@ -20,7 +20,7 @@ def energy(places):
 
 
 space = pyopso.Real(-1.6, 1.6, shape=(ATOMS, 3))
-result = pyopso.minimize(energy, space, jac=True, maxfev=100_000, seed=1)
+result = pyopso.minimize(energy, space, jac=True, maxfev=20_000, seed=1)
 print(f"energy {result.fun:.5f}; the least known is -44.32680")
 
 figure = plt.figure(figsize=(3.6, 3.2))
