@@ -1,148 +1,147 @@
-"""Wall time until a calibration succeeds, on threads whose evaluations sleep 10 to 100 ms.
+"""The time until a calibration succeeds, against the number of workers.
 
-    OMP_NUM_THREADS=1 python -m benchmarks.parallel.time_to_target --workers 16 --seeds 5
+    python -m benchmarks.parallel.time_to_target --picture docs/images/time-to-answer.svg
 
-Each run is a process of its own, and a solver that stops early is started again. A peer's
-population is its default, or the number of workers if that is more.
+The clock is simulated, so the figures repeat exactly. An evaluation takes from 10 to 100 ms, and
+a solver's own work takes none. A solver that stops early is started again. A peer's population is
+its default, or the number of workers if that is more. Each figure is a median over the seeds.
 """
 
 import argparse
-import importlib
+import heapq
 import itertools
 import math
-import multiprocessing.connection
-import os
 import statistics
-import threading
-import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
+import pyopso
 from benchmarks.parallel.calibration import PROBLEMS
 from benchmarks.parallel.sleeping import cost_of
 
 
-def run_pyopso(fun, bounds, pool, workers, seed, **options):
-    import pyopso
-
-    pyopso.minimize(fun, bounds, workers=pool, seed=seed, **options)
+class FinishedError(Exception):
+    """Carries the time of the first success, or inf."""
 
 
-def run_evolution(fun, bounds, pool, workers, seed):
+class Workers:
+    """Each evaluation goes to the worker that is free first."""
+
+    def __init__(self, problem, count, limit):
+        self.problem, self.count, self._limit = problem, count, limit
+        self._free = [0.0] * count
+        self._now, self._success = 0.0, math.inf
+
+    def submit(self, x):
+        """The time at which its value is there, and that value."""
+        end = max(self._now, self._free[0]) + cost_of(x, 0.01)
+        heapq.heapreplace(self._free, end)
+        value = self.problem(x)
+        if value <= self.problem.target:
+            self._success = min(self._success, end)
+        return end, value
+
+    def wait_until(self, moment):
+        self._now = moment
+        if moment >= min(self._success, self._limit):
+            raise FinishedError(self._success)
+
+    def map(self, _, points):
+        ends, values = zip(*map(self.submit, points), strict=True)
+        self.wait_until(max(ends))
+        return list(values)
+
+
+def run_pyopso(workers, seed, **options):
+    """The loop of `minimize(fun, bounds, workers=count)`, which waits where `suggest` would not."""
+    bounds = workers.problem.bounds
+    optimizer = pyopso.Optimizer(bounds, concurrency=workers.count, seed=seed, **options)
+    running = []
+    while not optimizer.done:
+        for number, x in zip(*optimizer._run.engine.suggest(workers.count), strict=True):
+            heapq.heappush(running, (*workers.submit(x), int(number)))
+        end, value, number = heapq.heappop(running)
+        workers.wait_until(end)
+        optimizer.observe(number, value)
+
+
+def run_evolution(workers, seed):
     from scipy.optimize import differential_evolution
 
-    size = max(15, math.ceil(workers / len(bounds)))
-    differential_evolution(
-        fun, bounds, popsize=size, updating="deferred", workers=pool.map, rng=seed
-    )
+    bounds = workers.problem.bounds
+    options = {"popsize": max(15, math.ceil(workers.count / len(bounds))), "updating": "deferred"}
+    differential_evolution(None, bounds, workers=workers.map, polish=False, rng=seed, **options)
 
 
-def run_cma(fun, bounds, pool, workers, seed):
+def run_cma(workers, seed):
     import cma
 
-    low, high = bounds.T
-    size = max(workers, 4 + int(3 * np.log(len(bounds))))
+    low, high = workers.problem.bounds.T
+    size = max(workers.count, 4 + int(3 * np.log(len(low))))
     options = {"popsize": size, "bounds": [0, 1], "seed": seed, "verbose": -9}
-    start = np.random.default_rng(seed).uniform(0.2, 0.8, len(bounds))
+    start = np.random.default_rng(seed).uniform(0.2, 0.8, len(low))
     strategy = cma.CMAEvolutionStrategy(start, 0.25, options)
     while not strategy.stop():
         points = strategy.ask()
-        strategy.tell(points, list(pool.map(fun, low + np.array(points) * (high - low))))
+        strategy.tell(points, workers.map(None, low + np.array(points) * (high - low)))
 
 
-class _Scalar(float):
-    def __new__(cls, value):
-        return float(np.asarray(value).item())
-
-
-def run_nevergrad(fun, bounds, pool, workers, seed):
-    import nevergrad
-
-    # Its surrogate model calls float() on an array of one number, which NumPy 2.4 refuses.
-    nevergrad.optimization.metamodel.float = _Scalar
-    low, high = bounds.T
-    space = nevergrad.p.Array(init=(low + high) / 2, lower=low, upper=high)
-    space.random_state = np.random.RandomState(seed)
-    solver = nevergrad.optimizers.NGOpt(space, budget=500 * workers, num_workers=workers)
-    solver.minimize(fun, executor=pool, batch_mode=False)
-
-
-# Each solver, and the module that is imported before the clock starts.
 SOLVERS = {
-    "asynchronous": (partial(run_pyopso, asynchronous=True), "pyopso._pools.workers"),
-    "concurrency": (partial(run_pyopso, concurrency="auto"), "pyopso._pools.workers"),
-    "batches": (run_pyopso, "pyopso._pools.workers"),
-    "scipy-de": (run_evolution, "scipy.optimize"),
-    "cma": (run_cma, "cma"),
-    "nevergrad": (run_nevergrad, "nevergrad"),
+    "pyopso": run_pyopso,
+    "pyopso, asynchronous": partial(run_pyopso, asynchronous=True),
+    "CMA-ES": run_cma,
+    "differential evolution": run_evolution,
 }
 
 
-def one_run(solver, name, workers, seed, limit, connection):
-    """Sends the seconds to the target, or inf, and ends the process there and then."""
-    problem = PROBLEMS[name]
-    warnings.simplefilter("ignore")
-    once = threading.Lock()
-
-    def end(seconds):
-        with once:
-            connection.send(seconds)
-            os._exit(0)
-
-    def fun(x):
-        value = problem(x)
-        time.sleep(cost_of(x, 0.01))
-        if value <= problem.target:
-            end(time.monotonic() - start)
-        return value
-
-    start = time.monotonic()
-    timer = threading.Timer(limit, end, [math.inf])
-    timer.daemon = True
-    timer.start()
-    pool = ThreadPoolExecutor(workers)
-    for restart in itertools.count():
-        SOLVERS[solver][0](fun, problem.bounds, pool, workers, seed + 1000 * restart)
+def seconds(solver, name, count, seed):
+    # A run has as many evaluations as 128 workers can make in 20 s, and at least 5 s.
+    workers = Workers(PROBLEMS[name], count, max(5, 2560 / count))
+    try:
+        for restart in itertools.count():
+            SOLVERS[solver](workers, seed + 1000 * restart)
+    except FinishedError as finished:
+        return finished.args[0]
 
 
-def seconds_of(runs, given):
-    """The time of each run, by its solver, problem and seed."""
-    running, seconds = {}, {}
-    while runs or running:
-        while runs and len(running) < given.jobs:
-            solver, name, seed = run = runs.pop()
-            reader, writer = multiprocessing.Pipe(duplex=False)
-            with writer:
-                arguments = solver, name, given.workers, seed, given.limit, writer
-                multiprocessing.get_context("fork").Process(target=one_run, args=arguments).start()
-            running[reader] = run
-        for reader in multiprocessing.connection.wait(running):
-            seconds[running.pop(reader)] = reader.recv()
-    return seconds
+def draw(medians, counts, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    panels = figure.subplots(1, len(medians), sharey=True, squeeze=False)[0]
+    for panel, (name, rows) in zip(panels, medians.items(), strict=True):
+        for solver, times in rows.items():
+            panel.loglog(counts, times, "o-", label=solver, markersize=4)
+        panel.set(title=name, xlabel="workers")
+        panel.set_xticks(counts, map(str, counts))
+        panel.xaxis.minorticks_off()
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.grid(alpha=0.3)
+    panels[0].set_ylabel("seconds to a good fit")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.savefig(path)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, default=16)
+    parser.add_argument("--workers", nargs="+", type=int, default=[2, 8, 32, 128, 512])
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--limit", type=float, default=30, help="seconds for one run")
-    parser.add_argument("--jobs", type=int, default=1, help="how many runs go at once")
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
+    parser.add_argument("--picture", help="the file to draw in")
     given = parser.parse_args()
-    for solver in given.solvers:
-        importlib.import_module(SOLVERS[solver][1])
-    seeds = range(1, given.seeds + 1)
-    for name in given.problems:
-        runs = [(solver, name, seed) for seed in seeds for solver in given.solvers]
-        seconds = seconds_of(runs, given)
-        for solver in given.solvers:
-            times = sorted(seconds[solver, name, seed] for seed in seeds)
-            each = " ".join(f"{value:.1f}" for value in times)
-            print(f"{name:10} {solver:13} {statistics.median(times):5.1f} s  ({each})", flush=True)
+    warnings.simplefilter("ignore")
+    medians = {name: {} for name in given.problems}
+    for name, solver in itertools.product(given.problems, given.solvers):
+        medians[name][solver] = times = [
+            statistics.median(seconds(solver, name, count, 1 + k) for k in range(given.seeds))
+            for count in given.workers
+        ]
+        print(f"{name:10} {solver:23}", *(f"{one:7.2f}" for one in times), flush=True)
+    if given.picture:
+        draw(medians, given.workers, given.picture)
 
 
 if __name__ == "__main__":

@@ -37,11 +37,16 @@ bumpy = functions.rastrigin.shifted(1.5)
 
 
 def at_random(optimizer, seed, *, fun=bumpy, most=None, reload=None):
-    """Suggests and observes in a random order, asking for no more than `most` past the oldest."""
+    """Suggests and observes in a random order, asking for no more than `most` past the oldest.
+
+    The default method goes by rounds of 12 or more, so those are asked for whole.
+    """
+    by_rounds = (most or 0) >= 12 and optimizer.result().method == "adaptive"
     rng, out, peak, made = random.Random(seed), [], 0, 0
     while not optimizer.done:
         room = most - (made - out[0].id) if most and out else 1000
-        new = optimizer.suggest(min(room, rng.randrange(4) if out else rng.choice([1, 1000])))
+        wanted = rng.randrange(4) if out else rng.choice([1, 1000])
+        new = optimizer.suggest(min(room, 1000 * (not out) if by_rounds else wanted))
         out, made = out + new, made + len(new)
         peak = max(peak, len(out))
         if reload and rng.random() < 0.05:
@@ -90,6 +95,23 @@ def test_every_slot_is_filled_and_the_search_still_finds_the_optimum(method):
         optimizer.observe(trial, functions.sphere(trial.x))
         out += optimizer.suggest(1000)
     assert optimizer.run(functions.sphere).fun < 1e-9
+
+
+def test_a_caller_who_asks_within_a_round_gets_a_point_and_loses_the_number():
+    optimizer = Optimizer(BOX, concurrency=16, seed=1)
+    for trial in optimizer.suggest(16):
+        optimizer.observe(trial, bumpy(trial.x))
+    first = optimizer.suggest(16)[0]
+    optimizer.observe(first, bumpy(first.x))
+    assert optimizer.result().concurrency == 16
+    assert (len(optimizer.suggest(16)), optimizer.result().concurrency) == (1, None)
+
+
+@pytest.mark.parametrize(("slots", "rounds"), [(16, 100), (128, 45)])
+def test_the_descent_that_leads_takes_about_a_step_in_each_round(slots, rounds):
+    options = {"concurrency": slots, "target": 1e-3, "maxfev": 500 * slots}
+    runs = [minimize(functions.rosenbrock, [(-2, 3)] * 10, seed=k, **options) for k in range(9)]
+    assert np.median([run.nfev for run in runs]) < rounds * slots
 
 
 def test_a_swarms_result_waits_its_turn_unless_the_run_is_asynchronous():

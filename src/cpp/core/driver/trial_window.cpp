@@ -28,7 +28,7 @@ TrialWindow::TrialWindow(const RunContext& run, Batch& batch, const KnownIndex& 
 void TrialWindow::stop_waiting() {
   if (by_arrival()) return;
   for (const std::size_t slot : unused()) arrivals_.push_back(slots_[slot].id);
-  elastic_ = !arrivals_.empty();
+  elastic_ = !arrivals_.empty() || keeps_slots();
 }
 
 void TrialWindow::want(std::size_t trials) {
@@ -65,7 +65,7 @@ void TrialWindow::fill(std::uint64_t& reused, std::uint64_t most_reused) {
   const KnownPoints& known = run_.settings.problem.known;
   const std::size_t width = run_.outputs();
   const std::uint64_t end = reused + most_reused;
-  while ((elastic_ ? wanted_ > 0 : !free_.empty()) && reused < end &&
+  while ((elastic_ ? wanted_ > 0 : !free_.empty() && !keeps_slots()) && reused < end &&
          (!queue_.empty() || propose_more())) {
     const std::size_t slot = free_.back();
     batch_.clear(slot);
@@ -143,6 +143,11 @@ std::vector<std::size_t> TrialWindow::unused() const {
 }
 
 bool TrialWindow::use(std::size_t slot) {
+  if (round_left_ == 0) {
+    round_left_ = slot_of_.size();
+    gathers_ = (polish ? polish : search_)->wants_rounds();
+  }
+  --round_left_;
   const Trial trial = std::exchange(slots_[slot], {});
   if (!arrivals_.empty() && arrivals_.front() == trial.id) arrivals_.pop_front();
   slot_of_.erase(trial.id);
@@ -210,6 +215,8 @@ void TrialWindow::serialize(Serializer& serializer, Shards& /*shards*/) {
     serializer.format() < 3
         ? load_trials_of_format_2(serializer, queue, arrivals)
         : serializer(used_, skipped_, iterations_, elastic_, slots_, queue, arrivals);
+    serializer.optional_section("round", round_left_ != 0,
+                                [&] { serializer(round_left_, gathers_); });
   });
   if (serializer.loading()) {
     queue_.assign(queue.begin(), queue.end());
@@ -249,7 +256,7 @@ void TrialWindow::check_loaded() const {
                    : slots_.size() == settings.problem.concurrency && !slots_.empty());
   require(slot_of_.size() + free_.size() == slots_.size() && skipped_ <= used_);
   require(used_ < kUnlimited / 2 && (slot_of_.empty() || slot_of_.rbegin()->first < next_id()));
-  require(iterations_.under_way < settings.population);
+  require(iterations_.under_way < settings.population && round_left_ <= slot_of_.size());
   const auto check = [&](const Trial& trial) {
     require(trial.row.points.size() == settings.dim() &&
             settings.problem.admits_all(trial.row.points));

@@ -5,6 +5,10 @@
 // the points depend only on the order in which results are used: by id, as they arrive, or as a
 // replay says. A window that is elastic makes a trial only when one is wanted, and has as many
 // slots as that takes.
+//
+// A round is the trials that are outstanding when the round before has been used. A search may want
+// the slots kept free until then. Otherwise other work would take them while the results of its
+// best job come in, and that job's next batch would have to wait for a further round.
 #pragma once
 
 #include <deque>
@@ -35,7 +39,7 @@ class TrialWindow final : public Strategy, RankExchange {
   void fill(std::uint64_t& reused, std::uint64_t most_reused);
   // Makes the window elastic, and has `fill` make so many more trials.
   void want(std::size_t trials);
-  // Makes it elastic if results are waiting their turn, which they then need not.
+  // Makes it elastic if results or slots are waiting their turn, which they then need not.
   void stop_waiting();
   [[nodiscard]] bool elastic() const { return elastic_; }
   // Whether results are used as they arrive.
@@ -117,6 +121,7 @@ class TrialWindow final : public Strategy, RankExchange {
 
   void exchange(const Batch* /*batch*/) override {}
   bool common_point(const ScoredId& /*best*/, double* /*out*/) const override { return false; }
+  [[nodiscard]] bool keeps_slots() const { return gathers_ && round_left_ != 0 && !by_arrival(); }
   bool propose_more();
   void deliver(const Trial& trial, Evaluations result);
   void load_trials_of_format_2(Serializer& serializer, std::vector<Trial>& queue,
@@ -140,6 +145,9 @@ class TrialWindow final : public Strategy, RankExchange {
   std::uint64_t used_, skipped_;
   bool elastic_;
   std::size_t wanted_ = 0;
+  // The results of this round that have yet to be used, and whether its slots wait for them all.
+  std::size_t round_left_ = 0;
+  bool gathers_ = false;
 };
 
 }  // namespace pyopso

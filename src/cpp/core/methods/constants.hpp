@@ -15,9 +15,6 @@ namespace pyopso::search {
 
 // A polish has paid if it gains this many times the noise.
 constexpr double kClearOfNoise = 10;  // [chosen]
-// The shares of the slots for the Newton steps of the best descent, and of any other.
-constexpr double kLeaderSlots = 0.5;    // [tuned]
-constexpr double kFollowerSlots = 0.1;  // [chosen]
 // A search with no limit to plan by plans for this many evaluations for each variable, or rounds of
 // its slots, and then for a multiple of what it has spent.
 constexpr double kFirstHorizon = 500;  // [chosen]

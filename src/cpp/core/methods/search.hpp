@@ -71,6 +71,8 @@ class Search {
   [[nodiscard]] virtual std::size_t least_rows() const { return 1; }
   // Tells it that so many rows are now wanted at once.
   virtual void expect(std::size_t /*slots*/) {}
+  // Whether it would rather fill all slots at once, when all their results are in.
+  [[nodiscard]] virtual bool wants_rounds() const { return false; }
   [[nodiscard]] virtual Population population() const { return {}; }
   // Whether no two scores have differed.
   [[nodiscard]] virtual bool on_plateau() const { return false; }

@@ -16,6 +16,10 @@ namespace {
 constexpr std::size_t kLineBatch = 5;
 constexpr std::array<double, 15> kStepLengths{1.0,  4.0,  2.0,  0.5,  0.2,  0.06, 0.02, 6e-3,
                                               2e-3, 6e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8};
+// Those of the first five that are likeliest to win, in order.
+constexpr std::array<std::size_t, kLineBatch> kLikeliest{0, 3, 2, 4, 1};
+// A point that has brought its differences is taken if it gains this share of what the best does.
+constexpr double kShareOfBestGain = 0.5;
 // More points than this on one line tell nothing new.
 constexpr std::size_t kWidestLine = 64;
 constexpr double kEvaluationsPerVariable = 1000;
@@ -90,6 +94,15 @@ std::size_t Polish::line_batches() const {
   return full_step_batches() + (kStepLengths.size() + line_batch_size() - 1) / line_batch_size();
 }
 
+// Where there is room, the likeliest points of a line bring their differences, which saves a batch.
+std::size_t Polish::stencils_ahead() const {
+  if (line_batch_ != 0 || problem_.keeps_feasible ||
+      stencil_rows() > most_rows(problem_) / kLineBatch)
+    return 0;
+  const std::size_t fit = room_ / (stencil_rows() + 1);
+  return std::min({fit, lengths_.size(), kLikeliest.size()});
+}
+
 Vector Polish::step_lengths() const {
   if (line_batch_ < full_step_batches()) return {1.0};
   const std::size_t size = line_batch_size();
@@ -120,7 +133,7 @@ std::size_t Polish::propose() {
     rows_ += base_.empty() ? 0 : 1;
   } else if (stage_ == kLine) {
     lengths_ = step_lengths();
-    rows_ = lengths_.size();
+    rows_ = lengths_.size() + stencils_ahead() * stencil_rows();
   }
   return rows_;
 }
@@ -135,6 +148,10 @@ void Polish::point(std::size_t row, double* out) const {
     if (row < variables_in_batch() * stencil_.rows_per_variable()) {
       stencil_.place(subspace_, differenced_, row, out);
     }
+  } else if (row >= lengths_.size()) {
+    row -= lengths_.size();
+    point(kLikeliest[row / stencil_rows()], out);
+    stencil_.place(subspace_, 0, row % stencil_rows(), out);
   } else {
     const double a = lengths_[row];
     for (std::size_t k = 0; k < subspace_.size(); ++k) {
@@ -186,7 +203,7 @@ void Polish::accept_probe(const Evaluations& evaluations) {
   }
   noise_ = noise_in_value(evaluations);
   const bool noisy = stencil_.step > kNoisyStep * std::sqrt(static_cast<double>(subspace_.size()));
-  stencil_.central = stencil_.central || noisy || width() >= 2 * subspace_.size();
+  stencil_.central = stencil_.central || noisy || (room_ == 0 && width() >= 2 * subspace_.size());
   // Curvature does not bias a central difference, so a longer step can rise further above noise.
   if (noisy) stencil_.step = exponential(kNoisyPower * logarithm(stencil_.step));
   stage_ = stencil_.step > 0.0 && workable(problem_, iterate_.score()) ? kDifferences : kFinished;
@@ -218,7 +235,10 @@ void Polish::accept_differences(const Evaluations& evaluations) {
   // Rejected points still gave the slopes of the kept components, and so a better base.
   stencil_.central = stencil_.central || (blocked_ && retaken_);
   retaken_ = std::exchange(blocked_, false) && !retaken_;
-  if (retaken_) return;
+  if (!retaken_) begin_line();
+}
+
+void Polish::begin_line() {
   line_batch_ = 0;
   std::fill(path_.correction.begin(), path_.correction.end(), 0.0);
   const bool found = model_->find_direction(iterate_, last_step_, path_);
@@ -238,19 +258,43 @@ double Polish::hopeless_gain() const {
   return incumbent_.violation <= problem_.constraint_tol && gap > 0.0 ? kHopeless * gap : 0.0;
 }
 
+Vector Polish::step_to(const Vector& x) const {
+  Vector step(subspace_.size());
+  for (std::size_t k = 0; k < subspace_.size(); ++k)
+    step[k] = (x[subspace_.places[k]] - iterate_.x[subspace_.places[k]]) / subspace_.axes[k].range;
+  return step;
+}
+
+// A point of the line, without slopes.
+Iterate Polish::trial(const Evaluations& evaluations, std::size_t row) const {
+  Iterate found{iterate_.x,
+                outputs_of(evaluations, row, problem_.constraints.size()),
+                evaluations[row].score.violation,
+                {}};
+  point(row, found.x.data());
+  return found;
+}
+
+Iterate Polish::sloped_trial(const Evaluations& evaluations, std::size_t stencil) const {
+  Iterate found = trial(evaluations, kLikeliest[stencil]);
+  found.jacobian.resize(iterate_.jacobian.size());
+  stencil_.read(subspace_, 0, subspace_.size(),
+                evaluations.from(lengths_.size() + stencil * stencil_rows(), found.x.size()),
+                slopes_.outputs(), found);
+  return found;
+}
+
 void Polish::accept_line(const Evaluations& evaluations) {
   const std::size_t components = problem_.constraints.size();
-  std::size_t chosen = 0;
-  double gain = 0.0;
-  for (std::size_t row = 0; row < rows_; ++row) {
-    const Vector outputs = outputs_of(evaluations, row, components);
-    const double gained = model_->gain(iterate_, outputs, evaluations[row].score.violation);
-    if (gained > gain) {
-      gain = gained;
-      chosen = row;
-    }
+  Vector gains(lengths_.size());
+  std::size_t chosen = 0, stencil = 0;
+  for (std::size_t row = 0; row < gains.size(); ++row) {
+    const double gain = model_->gain(iterate_, outputs_of(evaluations, row, components),
+                                     evaluations[row].score.violation);
+    gains[row] = gain > 0.0 ? gain : 0.0;
+    if (gains[row] > gains[chosen]) chosen = row;
   }
-  if (gain == 0.0) {
+  if (gains[chosen] == 0.0) {
     if (line_batch_ < full_step_batches())
       model_->correct(iterate_, outputs_of(evaluations, 0, components), path_);
     if (++line_batch_ < line_batches()) return;
@@ -259,21 +303,24 @@ void Polish::accept_line(const Evaluations& evaluations) {
     return;
   }
 
-  Vector x(iterate_.x.size());
-  point(chosen, x.data());
-  last_step_.resize(subspace_.size());
-  for (std::size_t k = 0; k < subspace_.size(); ++k) {
-    last_step_[k] =
-        (x[subspace_.places[k]] - iterate_.x[subspace_.places[k]]) / subspace_.axes[k].range;
+  Iterate next = trial(evaluations, chosen);
+  if (const std::size_t stencils = stencils_ahead(); stencils != 0) {
+    for (std::size_t other = 1; other < stencils; ++other) {
+      if (gains[kLikeliest[other]] > gains[kLikeliest[stencil]]) stencil = other;
+    }
+    if (gains[kLikeliest[stencil]] >= kShareOfBestGain * gains[chosen])
+      next = sloped_trial(evaluations, stencil);
   }
-  iterate_.x = x;
-  iterate_.outputs = outputs_of(evaluations, chosen, components);
-  iterate_.violation = evaluations[chosen].score.violation;
-  stage_ = kDifferences;
+  const bool has_slopes = !next.jacobian.empty();
+  if (!has_slopes) next.jacobian = std::move(iterate_.jacobian);
+  last_step_ = step_to(next.x);
+  iterate_ = std::move(next);
+  stage_ = has_slopes ? kLine : kDifferences;
   // A forward difference is biased by half its step, which shows once the moves are as small.
   if (largest(last_step_.data(), subspace_.size()) < kCentralBelow * stencil_.step)
     stencil_.central = true;
-  judge(gain);
+  judge(gains[chosen]);
+  if (stage_ == kLine) begin_line();
 }
 
 void Polish::judge(double gain) {
@@ -347,6 +394,7 @@ void Polish::serialize(Serializer& serializer) {
              last_step_, idle_steps_, remedies_);
   serializer.section("model", [&] { serializer(*model_); });
   serializer.optional_section("level", level_, [&] { level_ = true; });
+  serializer.optional_section("room", room_ != 0, [&] { serializer(room_); });
   serializer.optional_section("base", !base_.empty(), [&] {
     serializer(base_, blocked_, retaken_);
     Serializer::require(subspace_.admits(base_), "point");

@@ -22,7 +22,10 @@ class Polish final : public Solver {
   Polish(const Polish&) = delete;
   Polish& operator=(const Polish&) = delete;
 
-  void steer(std::size_t /*width*/, Score bar) override { incumbent_ = bar; }
+  void steer(std::size_t width, Score bar) override {
+    room_ = width;
+    incumbent_ = bar;
+  }
   std::size_t propose() override;
   void point(std::size_t row, double* out) const override;
   void accept(const Evaluations& evaluations) override;
@@ -48,11 +51,19 @@ class Polish final : public Solver {
   [[nodiscard]] std::size_t full_step_batches() const;
   [[nodiscard]] std::size_t line_batch_size() const;
   [[nodiscard]] std::size_t line_batches() const;
+  [[nodiscard]] std::size_t stencil_rows() const {
+    return subspace_.size() * stencil_.rows_per_variable();
+  }
+  [[nodiscard]] std::size_t stencils_ahead() const;
   [[nodiscard]] double hopeless_gain() const;
 
   void accept_probe(const Evaluations& evaluations);
   void accept_differences(const Evaluations& evaluations);
   void read_differences(const Evaluations& evaluations, std::size_t count);
+  void begin_line();
+  [[nodiscard]] Iterate trial(const Evaluations& evaluations, std::size_t row) const;
+  [[nodiscard]] Iterate sloped_trial(const Evaluations& evaluations, std::size_t stencil) const;
+  [[nodiscard]] Vector step_to(const Vector& x) const;
   void accept_line(const Evaluations& evaluations);
   void judge(double gain);
   void recover();
@@ -82,6 +93,9 @@ class Polish final : public Solver {
   // whether any of them was rejected; and whether they are being taken for the second time.
   Vector base_;
   bool blocked_ = false, retaken_ = false;
+
+  // The rows that the next batch may have at no extra cost.
+  std::size_t room_ = 0;
 
   bool saw_noise_ = false;
   // Whether the last line gained next to nothing.

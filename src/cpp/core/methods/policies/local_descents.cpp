@@ -32,7 +32,7 @@ class LocalDescents final : public Policy {
     plan.descent = Plan::Descent::kPolish;
     plan.steps = !polishes_ && (ledger_.domain.neighbors() > 0.0 || ledger_.free.size() == 0);
     plan.bar = kNoBar;
-    plan.width = ledger_.slots;
+    plan.width = (ledger_.slots + 3) / 4;
     return plan;
   }
   std::unique_ptr<Solver> make(const Job& /*job*/) override { return nullptr; }

@@ -110,7 +110,10 @@ constexpr double kConcurrentLocal = 2;         // [tuned]
 constexpr double kConcurrentCoordinates = 20;  // [chosen]
 constexpr double kSecondJobPenalty = 100;      // [chosen]
 // Descents have these rounds to show that the problem is smooth.
-constexpr double kOpeningRounds = 25;  // [chosen]
+constexpr double kOpeningRounds = 12;  // [tuned]
+// After so many rounds, the descent that leads must leave the main runs this share.
+constexpr double kLeadRounds = 50;       // [chosen]
+constexpr double kLeastMainShare = 0.2;  // [chosen]
 // The most that descents from the populations' best points may take of all.
 constexpr double kFollowUpShare = 0.2;  // [tuned]
 // Shares of the slots: the least populations.

@@ -37,7 +37,8 @@ double Populations::weight(Kind kind) const {
       base = polish_pays() && around ? kPerturbationWeight : 0.0;
       break;
     case kCoordinates:
-      base = in_charge_ && polishes() && around && !consensus_.point().empty() &&
+      base = in_charge_ && polishes() && around &&
+                     (wide() ? !ledger_.lead_gains : !consensus_.point().empty()) &&
                      coordinate_rounds() > 0.0
                  ? kCoordinateWeight
                  : 0.0;
@@ -57,7 +58,7 @@ double Populations::claim(Kind kind) const {
                    polish_pays()
                ? 0.0
                : covariance * weight(kind);
-  return (kind == kShortRestart  ? (past_opening() ? 1.0 : kConcurrentRestart)
+  return (kind == kShortRestart  ? kConcurrentRestart
           : kind == kCoordinates ? kConcurrentCoordinates
                                  : kConcurrentLocal) *
          weight(kind);
@@ -141,11 +142,18 @@ std::optional<Plan> Populations::plan() {
   const auto any_waiting = [&](auto test) {
     return std::any_of(account_.waiting.begin(), account_.waiting.end(), test);
   };
-  if (any_waiting([&](const Job* job) { return presses(*job); })) return std::nullopt;
+  if (any_waiting([&](const Job* job) {
+        return !wide() || is_critical(*job) || is_overdue(kind_of(*job));
+      }))
+    return std::nullopt;
   // A view copies the problem, whose outputs are known only once an evaluation has succeeded.
   if (!problem_.arrangements.empty() && !ledger_.has_best()) return std::nullopt;
   const Kind kind = choose();
-  if (any_waiting([&](const Job* job) { return kind_of(*job) == kind; })) return std::nullopt;
+  const auto is_alike = [&](const Job* job) { return kind_of(*job) == kind; };
+  const bool first = (is_overdue(kind) || kind == kFollowUp) &&
+                     std::none_of(account_.open.begin(), account_.open.end(), is_alike);
+  if (!first && any_waiting([&](const Job* job) { return presses(*job); })) return std::nullopt;
+  if (any_waiting(is_alike)) return std::nullopt;
   // Only an opening restart is added to a whole batch that others have begun.
   const bool fills = ledger_.slots == 0 && account_.open.size() > account_.waiting.size();
   const auto restarts =

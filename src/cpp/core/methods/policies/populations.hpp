@@ -52,6 +52,7 @@ class Populations final : public Policy {
   }
   std::optional<Plan> plan() override;
   [[nodiscard]] bool goes_before(const Job& a, const Job& b) const override {
+    if (is_critical(a) != is_critical(b)) return is_critical(a);
     if (is_overdue(kind_of(a)) != is_overdue(kind_of(b))) return is_overdue(kind_of(a));
     if (presses(a) != presses(b)) return presses(a);
     return presses(a) ? Policy::goes_before(a, b) : behind(kind_of(a)) < behind(kind_of(b));
@@ -103,14 +104,18 @@ class Populations final : public Policy {
     return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
            (kind == kNeighborhood && due() == kind) || is_overdue(kind);
   }
-  // A run without a limit ends when descents agree, so there they keep the lead.
-  [[nodiscard]] bool past_opening() const {
-    return !problem_.may_converge && account_.spent > kOpeningRounds * slots();
+  // The descent that leads never queues, unless it has left the main runs next to nothing.
+  [[nodiscard]] bool is_critical(const Job& job) const {
+    const double main = spent_[kSwarm] + spent_[kCovariance] + spent_[kDifferential];
+    return wide() && job.leads() &&
+           main >= kLeastMainShare * (account_.spent - kLeadRounds * slots());
   }
-  // Restarts fill the slots while a main run waits for its batch. It must not then queue behind
+  [[nodiscard]] bool past_opening() const { return account_.spent > kOpeningRounds * slots(); }
+  // Restarts fill the slots while a long job waits for its batch. It must not then queue behind
   // them, or it would get only a few generations.
   [[nodiscard]] bool is_overdue(Kind kind) const {
-    return wide() && past_opening() && is_main(kind) && behind(kind) < behind(kShortRestart);
+    return wide() && past_opening() && (is_main(kind) || kind == kCoordinates) &&
+           behind(kind) < behind(kShortRestart);
   }
   // The evaluations that this policy can expect.
   [[nodiscard]] double left() const {

@@ -73,11 +73,7 @@ Job::Stage Job::descent_stage() const {
   if (ledger_.domain.count(discrete::Part::kReal) == 0 && plan_.steps) return Stage::kSteps;
   if (whole.loss) return Stage::kFit;
   if (has_exact_derivatives(whole)) return Stage::kGradient;
-  // Where a stencil takes a few rounds, neither descent is clearly the quicker, so they alternate.
-  return newton_pays(whole, ledger_.slots * (plan_.run.number % 2 == 0 ? 1 : 3),
-                     ledger_.budget.left())
-             ? Stage::kNewton
-             : Stage::kPolish;
+  return newton_pays(whole, ledger_.slots, ledger_.budget.left()) ? Stage::kNewton : Stage::kPolish;
 }
 
 void Job::descend_from(ScoredPoint start) {
@@ -89,6 +85,8 @@ void Job::descend_from(ScoredPoint start) {
   const bool known = plan_.descent == Plan::Descent::kPolish && !std::isnan(start_.score.value);
   best_ = known ? start_ : ScoredPoint{};
   descended_ = true;
+  idle_batches_ = 0;
+  contest_lead();
   first_score_ = start_.score;
   const bool checks = has_exact_derivatives(whole) && whole.findings->check != Findings::kAgrees &&
                       !ledger_.checking && Subspace::continuous(whole).size() != 0;
@@ -208,8 +206,9 @@ void Job::check_plan() const {
 void Job::serialize(Serializer& serializer) {
   Bytes idle(idle_.begin(), idle_.end());
   serializer(plan_, stage_, start_, first_score_, best_, descended_, at_minimum_, improved_, idle,
-             noise_, begun_, elapsed_, spent_, last_population_, open_, rows_, handed_out_,
-             received_, width_, values_, violations_, outputs_, points_, locals_, entries_, fresh_);
+             noise_, begun_, elapsed_, spent_, gained_, idle_batches_, last_population_, open_,
+             rows_, handed_out_, received_, width_, values_, violations_, outputs_, points_,
+             locals_, entries_, fresh_);
   if (serializer.loading()) {
     idle_.assign(idle.begin(), idle.end());
     check_plan();

@@ -88,6 +88,12 @@ class Job {
   // The best point that it has had evaluated, since any descent began.
   [[nodiscard]] const ScoredPoint& best() const { return best_; }
   [[nodiscard]] bool at_minimum() const { return at_minimum_; }
+  // Whether it has gained in its last few batches, and whether it is also the best of all descents.
+  [[nodiscard]] bool gains() const { return idle_batches_ < kIdleBatches; }
+  [[nodiscard]] bool leads() const {
+    return gains() && descending() &&
+           !better(ledger_.lead, best_.score, ledger_.problem.constraint_tol);
+  }
   // Whether the descent gained more than the noise.
   [[nodiscard]] bool descent_paid() const;
   // Ends it between batches, as if it had reached that point.
@@ -124,6 +130,9 @@ class Job {
   std::size_t id = 0, place = 0;
 
  private:
+  // A descent can take as many for its differences and a line that fails. [tuned]
+  static constexpr std::size_t kIdleBatches = 5;
+
   enum class Stage : std::uint8_t {
     kSearch,
     // Of the caller's derivatives, before the run's first descent.
@@ -145,6 +154,8 @@ class Job {
   void note(const Proposal& part, const Evaluations& evaluations);
   void gather(const Proposal& part, const Evaluations& evaluations);
   void close_batch(const Evaluations& evaluations);
+  void count_gain();
+  bool contest_lead();
 
   void enter(Stage stage);
   void descend_from(ScoredPoint start);
@@ -175,6 +186,9 @@ class Job {
   // The count of all evaluations when it began, and the share of the way to its deadline.
   double begun_, elapsed_ = 0.0;
   double spent_ = 0.0;
+  // Its best score after the last batch that gained, and the batches since.
+  Score gained_{kNaN, kInfinity};
+  std::size_t idle_batches_ = 0;
 
   bool open_ = false;
   std::size_t rows_ = 0, handed_out_ = 0, received_ = 0, width_ = 0;

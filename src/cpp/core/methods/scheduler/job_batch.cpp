@@ -2,6 +2,13 @@
 #include "core/methods/scheduler/job.hpp"
 
 namespace pyopso::search {
+namespace {
+
+// The shares of the slots that the descent which leads may fill with guesses, and any other.
+constexpr double kLeaderSlots = 0.75;   // [tuned]
+constexpr double kFollowerSlots = 0.1;  // [chosen]
+
+}  // namespace
 
 void Job::solver_point(std::size_t row, double* out) const {
   solver_->point(row, out);
@@ -10,9 +17,8 @@ void Job::solver_point(std::size_t row, double* out) const {
 
 void Job::open_batch() {
   if (descending()) {
-    const bool leads = !better(ledger_.best.score, best_.score, ledger_.problem.constraint_tol);
     const double width =
-        (leads ? kLeaderSlots : kFollowerSlots) * static_cast<double>(ledger_.slots);
+        (leads() ? kLeaderSlots : kFollowerSlots) * static_cast<double>(ledger_.slots);
     solver_->steer(static_cast<std::size_t>(width), bar());
   }
   rows_ = solver_->propose();
@@ -173,6 +179,8 @@ void Job::close_batch(const Evaluations& evaluations) {
     solver_->hurry(elapsed_);
   }
   solver_->accept(evaluations);
+  count_gain();
+  const bool has_lead = descending() && contest_lead();
   ledger_.saw_noise = ledger_.saw_noise || solver_->saw_noise();
   if (searching() && plan_.evidence >= Evidence::kRestart)
     ledger_.consensus.note_start(solver_->median());
@@ -182,6 +190,24 @@ void Job::close_batch(const Evaluations& evaluations) {
   entries_.clear();
   fresh_.clear();
   move_on();
+  if (has_lead) ledger_.lead_gains = leads();
+}
+
+// An offset can make the value far larger than all that there is to gain.
+void Job::count_gain() {
+  Score clear = best_.score;
+  clear.value +=
+      kSameValue * std::min(std::fabs(clear.value), std::fabs(first_score_.value - clear.value));
+  const bool gained = better(clear, gained_, ledger_.problem.constraint_tol);
+  if (gained) gained_ = best_.score;
+  idle_batches_ = gained ? 0 : idle_batches_ + 1;
+}
+
+// Returns whether its descent is the best.
+bool Job::contest_lead() {
+  if (better(ledger_.lead, best_.score, ledger_.problem.constraint_tol)) return false;
+  ledger_.lead = best_.score;
+  return true;
 }
 
 void Job::check_batch() {

@@ -110,9 +110,9 @@ void Ledger::serialize_points(Serializer& serializer) {
 }
 
 void Ledger::serialize(Serializer& serializer) {
-  serializer(budget, slots, best, finder, polished, rearrangements, rearranger, seen.least,
-             seen.most, consensus, starts_taken, inherited, stores, credit, checking, saw_noise,
-             stride, measurements, measured);
+  serializer(budget, slots, best, finder, polished, lead, lead_gains, rearrangements, rearranger,
+             seen.least, seen.most, consensus, starts_taken, inherited, stores, credit, checking,
+             saw_noise, stride, measurements, measured);
   for (const Vector* x : {&best.x, &measured})
     Serializer::require(x->size() <= problem.axes.size() && problem.admits_all(*x), "best point");
   Serializer::require(slots <= kMaxConcurrency && stride <= most_members(problem) &&

@@ -51,6 +51,9 @@ struct Ledger {
   std::size_t finder = 0;
   // Whether a descent has found that, or has started from it.
   bool polished = false;
+  // The best that any descent has reached, and whether that descent still gains.
+  Score lead{kNaN, kInfinity};
+  bool lead_gains = false;
   // How often its discrete variables have changed, and the policy that last changed them.
   std::uint64_t rearrangements = 0;
   std::size_t rearranger = 0;

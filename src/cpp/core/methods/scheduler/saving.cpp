@@ -10,7 +10,7 @@ namespace pyopso::search {
 namespace {
 
 // Raise this in a release that changes what any policy, job or solver saves.
-constexpr std::uint64_t kRevision = 1;
+constexpr std::uint64_t kRevision = 2;
 
 }  // namespace
 

@@ -7,11 +7,14 @@ namespace {
 constexpr std::size_t kMostEmptyJobs = 1'000'000;
 // So many starting ranges away, differences are lost in the rounding of a variable.
 constexpr double kRunaway = 1e9;
+// With fewer slots, most batches take several rounds anyway. [tuned]
+constexpr std::size_t kLeastForRounds = 12;
 
 }  // namespace
 
 bool Policy::goes_before(const Job& a, const Job& b) const {
   if (a.descending() != b.descending()) return a.descending();
+  if (a.descending() && a.gains() != b.gains()) return a.gains();
   if (a.descending()) return better(a.best().score, b.best().score, problem_.constraint_tol);
   return a.has_batch() != b.has_batch() ? a.has_batch() : a.rows() < b.rows();
 }
@@ -176,6 +179,14 @@ Ending Scheduler::ending() const {
     sound = std::fabs(best.x[ledger_.free.places[k]] - axis.start_low) < kRunaway * axis.range;
   }
   return sound ? least : Ending::kNone;
+}
+
+// Descents and populations advance once for each batch, where other solvers do for each point.
+bool Scheduler::wants_rounds() const {
+  return ledger_.slots >= kLeastForRounds &&
+         std::any_of(jobs_.begin(), jobs_.end(), [](const std::unique_ptr<Job>& job) {
+           return job && (job->descending() || job->plan().evidence != Evidence::kNone);
+         });
 }
 
 bool Scheduler::on_plateau() const { return ledger_.seen.flat() && ledger_.free.size() != 0; }

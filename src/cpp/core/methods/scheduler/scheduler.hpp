@@ -42,6 +42,7 @@ class Scheduler final : public Search {
     return policies_.size() == 2 ? policies_.back()->least_rows() : 1;
   }
   void expect(std::size_t slots) override { ledger_.slots = slots; }
+  [[nodiscard]] bool wants_rounds() const override;
   [[nodiscard]] Population population() const override;
   [[nodiscard]] bool on_plateau() const override;
   [[nodiscard]] bool saw_noise() const override { return ledger_.saw_noise; }
