@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--kind",
         type=_kind,
-        choices=plot.__all__,
+        choices=[kind for kind in plot.__all__ if kind != "fit"],  # A log has no residuals.
         default="convergence",
         help="default: convergence",
     )
