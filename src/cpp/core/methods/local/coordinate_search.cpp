@@ -9,6 +9,9 @@ namespace {
 // Every other round stays within this share of the range, to either side.
 constexpr double kNearby = 0.1;
 constexpr std::size_t kMergeRows = 3;
+// Variables interact if their gains together are less than this share of the sum. Each time that
+// they do, only that share of the remaining rounds is kept.
+constexpr double kAdditive = 0.5, kKeptRounds = 0.7;
 
 }  // namespace
 
@@ -94,6 +97,12 @@ void CoordinateSearch::accept(const Evaluations& evaluations) {
       if (!better(score_of(row), score, tolerance)) continue;
       count = merged_in(row);
       score = score_of(row);
+    }
+    double promised = 0.0;
+    for (const ScoredId& gain : gains_) promised += score_.value - gain.score.value;
+    if (score_.value - score_of(0).value < kAdditive * promised) {
+      const auto left = static_cast<double>(rounds_.most - std::min(round_, rounds_.most));
+      rounds_.most = round_ + static_cast<std::uint64_t>(kKeptRounds * left);
     }
     adopt(count, score);
   }

@@ -18,6 +18,9 @@ constexpr double kStalledRounds = 3, kStalledRefits = 10, kStalledWeight = 0.03;
 constexpr double kRearrangerWeight = 3;
 // The annealing's whole batches: so many for each budget, within these sizes.
 constexpr double kLeastBatches = 250, kFewestRows = 2, kMostRows = 16;
+// Among integers with an order, the refits' weight is halved after so many fruitless ones for each.
+// Without constraints it is multiplied by the second, since the populations then step well enough.
+constexpr double kFadingRefits = 3, kFreeRefitWeight = 0.5;
 // The steps of a typical polish.
 constexpr double kPolishSteps = 20;
 // The most moves from the best point to the start of a new descent.
@@ -163,7 +166,10 @@ class Refits final : public DiscreteMoves {
   [[nodiscard]] double weight() const override {
     const double each = (account_.spent + polish_cost()) / static_cast<double>(begun_ + 1);
     const double room = 0.5 * ledger_.budget.horizon() / (each * ledger_.domain.neighbors());
-    return clamp(room, 0.1, free_.unordered > 0.0 ? 2.0 : 1.0) * usual_weight(stalled());
+    if (free_.unordered > 0.0) return clamp(room, 0.1, 2.0) * usual_weight(stalled());
+    const double fading = 1.0 + square(fruitless() / (kFadingRefits * free_.discrete));
+    return clamp(room, 0.1, 1.0) * (problem_.constraints.empty() ? kFreeRefitWeight : 1.0) *
+           usual_weight(stalled()) / fading;
   }
   // The last evaluations polish the best point.
   [[nodiscard]] bool urgent() const override {
@@ -227,6 +233,13 @@ class Refits final : public DiscreteMoves {
     return true;
   }
 
+  // Whether it differs from the anchor by the least step of an integer, or has no order to go by.
+  [[nodiscard]] bool is_step(const Vector& x) const {
+    double distance = 0.0;
+    for (std::size_t k = 0; k < x.size(); ++k) distance += std::fabs(x[k] - anchor_.x[k]);
+    return distance <= 1.0 || free_.unordered > 0.0;
+  }
+
   // The best point if it has not been polished. Otherwise a neighbour of the anchor whose discrete
   // variables have not been refitted. If there is none, the descent begins again elsewhere.
   Vector start(std::uint64_t number) {
@@ -235,10 +248,10 @@ class Refits final : public DiscreteMoves {
     if (!ledger_.polished) return ledger_.best.x;
     Draws draws(branch(step_key(problem_.seed, Purpose::kDiscrete, number), std::uint64_t{2}));
     const auto attempts = static_cast<std::size_t>(std::min(4.0 * domain.neighbors(), 1000.0));
-    for (std::size_t attempt = 0; attempt < attempts; ++attempt) {
+    for (std::size_t attempt = 0; attempt < 2 * attempts; ++attempt) {
       Vector x = anchor_.x;
       domain.wander(1, draws, x.data());
-      if (mark_tried(x)) return x;
+      if ((attempt >= attempts || is_step(x)) && mark_tried(x)) return x;
     }
     Vector x = ledger_.best.x;
     domain.wander(2 + draws.index(kLongestKick - 1), draws, x.data());

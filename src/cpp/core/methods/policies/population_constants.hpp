@@ -16,23 +16,27 @@ constexpr double kPerturbationWeight = 0.03;  // [tuned]
 constexpr double kCoordinateWeight = 0.04;    // [tuned]
 // The opening is this many times as long under an equality that is not linear.
 constexpr double kCurvedOpening = 3;  // [chosen]
-// Under tight constraints, or with only integers, the swarm has weight 1, and a differential run
-// this.
-constexpr double kOtherDifferentialWeight = 0.5;  // [chosen]
-// Under constraints a differential run goes before the swarm, given so many evaluations times d.
-constexpr double kLeastForDifferentialFirst = 1000;  // [chosen]
 // The kind that found the incumbent counts this many times.
 constexpr double kFinderBoost = 4;  // [tuned]
 // The most that the first covariance run is planned to take of what is left, and how many times
 // that it may take while it is ahead.
 constexpr double kCovarianceShare = 0.3;  // [tuned]
 constexpr double kOverrun = 2;            // [chosen]
+// Its weight and that share are multiplied by d times the root of this over the budget, within
+// these limits.
+constexpr double kScarce = 60, kLeastScarcity = 0.3, kMostScarcity = 2.5;  // [tuned]
+// A differential run's width lies between these quantiles. If it lags behind the descents by more
+// than so many widths times sqrt d, they get rows for each of its own: these for each further one,
+// up to the most.
+constexpr double kGoodQuantile = 0.05, kFairQuantile = 0.25;  // [chosen]
+constexpr double kUsualLag = 1.5;                             // [tuned]
+constexpr double kClaimPerLag = 4, kMostClaim = 6;            // [chosen]
+// Short restarts get so many of those rows for each of the perturbations'.
+constexpr double kRestartsPerHop = 0.5;  // [chosen]
 // Beside the annealing: the populations' weight where permutations or subsets are held for them,
 // and once they have agreed.
 constexpr double kHeldWeight = 1.0 / 3.0;  // [chosen]
 constexpr double kAgreedWeight = 0.03;     // [chosen]
-// What a main run may take of what is left, once polishes have beaten one.
-constexpr double kContestedShare = 0.5;  // [tuned]
 // Kept back from a run for its polish.
 constexpr double kPolishShare = 0.05;  // [tuned]
 // Polishes in a row that do not pay, after which they are given up.
@@ -64,11 +68,9 @@ constexpr double kNeighborhoodSize = 2;  // [tuned]
 constexpr double kGenerations = 35;          // [tuned]
 constexpr double kLeastForCovariance = 30;   // [tuned]
 constexpr double kNeighborhoodLength = 500;  // Times d. [chosen]
-// With fewer than so many times d^1.5, or no limit, the first one starts from the best point with
-// this size and spread.
-constexpr double kAmpleForCovariance = 300;  // [chosen]
-constexpr double kQuickSize = 2;             // [chosen]
-constexpr double kQuickSpread = 0.1;         // [chosen]
+// Without a limit, the first one has this size and spread.
+constexpr double kQuickSize = 2;      // [chosen]
+constexpr double kQuickSpread = 0.1;  // [chosen]
 
 // ---- Standard deviations at the start, in units of the ranges ----
 

@@ -56,13 +56,8 @@ double Populations::allowance(Kind kind, Plan& plan) const {
   }
   // A first run must leave the kinds that have not run their room.
   double part = 1.0;
-  if (kind == kCovariance && begun_[kDifferential] == 0) part = kCovarianceShare;
-  if (kind == kSwarm && weight(kDifferential) > 0.0)
-    part = std::min(weight(kSwarm) / weight(kDifferential), 1.0);
-  // Where descents have beaten a main run, there are probably many smooth basins to look through.
-  const bool by_descent = finder_ == kShortRestart || finder_ == kPerturbation;
-  if (is_main(kind) && by_descent && polish_pays() && begun_[kCovariance] > 0)
-    part *= kContestedShare;
+  if (kind == kCovariance && begun_[kDifferential] == 0)
+    part = std::min(kCovarianceShare * scarcity(), 1.0);
   if (is_main(kind)) plan.run.overrun = std::min(kOverrun, 1.0 / part);
   return part * usable;
 }
@@ -162,7 +157,7 @@ Plan Populations::plan(Kind kind) {
                                           : Evidence::kNone;
   if (takes_log_scale(kind)) plan.floors = consensus_.floors();
   if (!problem_.arrangements.empty()) plan.held = ledger_.best.x;
-  if (!is_restart(kind) || is_quick(kind)) plan.start = ledger_.best.x;
+  if (!is_restart(kind) || (kind == kCovariance && begun_[kind] == 0)) plan.start = ledger_.best.x;
   if (kind == kFollowUp) plan.score = ledger_.best.score;
   if (is_main(kind) || kind == kFollowUp ? polishes() : polish_pays())
     plan.descent = kind == kPerturbation ? Plan::Descent::kTrial : Plan::Descent::kPolish;

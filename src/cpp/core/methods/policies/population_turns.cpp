@@ -6,8 +6,6 @@ namespace pyopso::search::portfolio {
 double Populations::weight(Kind kind) const {
   // Differences and covariances need a few points to be taken from.
   const bool populous = problem_.particles == 0 || problem_.particles >= kLeastMembers;
-  // The swarm is at its best under tight constraints, and among integers.
-  const double awkward = constrained_ ? 1.0 : std::min(free_.discrete / dim_, 1.0);
   const bool around = ledger_.has_best();
   double base = 0.0;
   switch (kind) {
@@ -15,19 +13,16 @@ double Populations::weight(Kind kind) const {
       base = polish_pays() ? kShortRestartWeight : 0.0;
       break;
     case kSwarm:
-      base = !populous ? 1.0
-             : begun_[kDifferential] == 0 && horizon() >= kLeastForDifferentialFirst * dim_
-                 ? 0.0
-                 : awkward;
+      base = populous ? 0.0 : 1.0;
       break;
     case kDifferential:
-      base = populous ? 1.0 - awkward * (1.0 - kOtherDifferentialWeight) : 0.0;
+      base = populous ? 1.0 : 0.0;
       break;
     case kCovariance:
       // The first batch must hold `x0`, which a covariance run has no place for.
       base =
           populous && jobs_ > 0 && (wide() || horizon() >= kLeastForCovariance * dim_ * root(dim_))
-              ? (1.0 - awkward) * kCovarianceWeight
+              ? kCovarianceWeight * scarcity()
               : 0.0;
       break;
     case kNeighborhood:
@@ -116,6 +111,9 @@ Kind Populations::choose() const {
   for (const Job* job : account_.waiting) busy[kind_of(*job)] = 0.0;
   if (in_charge_ && ledger_.has_best() && open[kFollowUp] == 0.0 && follow_up_is_due())
     return kFollowUp;
+  if (descent_is_owed())
+    return spent_[kShortRestart] < kRestartsPerHop * spent_[kPerturbation] ? kShortRestart
+                                                                           : kPerturbation;
   const std::optional<Kind> urgent = due();
   if (urgent && open[*urgent] == 0.0) return *urgent;
   if (restart_is_due(open[kShortRestart])) return kShortRestart;
@@ -128,8 +126,8 @@ Kind Populations::choose() const {
   for (std::uint8_t number = 0; number < kKinds; ++number) {
     const auto kind = static_cast<Kind>(number);
     // A second long job of one kind would only halve the first one's pace.
-    const bool brief = kind == kShortRestart || kind == kPerturbation;
-    const double turn = behind(kind) * (brief ? 1.0 : 1.0 + kSecondJobPenalty * busy[kind]);
+    const double turn =
+        behind(kind) * (is_descent(kind) ? 1.0 : 1.0 + kSecondJobPenalty * busy[kind]);
     if (turn < least) {
       least = turn;
       chosen = kind;

@@ -33,6 +33,7 @@ inline bool is_main(Kind kind) { return kind <= kDifferential; }
 inline Kind kind_of(const Job& job) {
   return static_cast<Kind>(std::min<std::uint8_t>(job.plan().kind, kFollowUp));
 }
+inline bool is_descent(Kind kind) { return kind == kShortRestart || kind == kPerturbation; }
 inline bool is_restart(Kind kind) { return is_main(kind) || kind == kShortRestart; }
 
 class Populations final : public Policy {
@@ -61,46 +62,35 @@ class Populations final : public Policy {
   [[nodiscard]] std::size_t least_rows() const override {
     const Budget& budget = ledger_.budget;
     const double length = budget.open_ended() ? budget.spent() : budget.horizon();
-    return problem_.particles != 0
+    return problem_.particles != 0 || owed_ > 0.0
                ? 1
                : static_cast<std::size_t>(clamp(length / kFilledBatches, 1.0, kFilledRows));
   }
   std::unique_ptr<Solver> make(const Job& job) override;
 
-  void watch(Job& job) override {
-    spent_[kind_of(job)] += static_cast<double>(job.rows());
-    if (wide() && job.best().x == ledger_.best.x &&
-        ledger_.best.score.value < last_lead_ - consensus_.margin()) {
-      last_lead_ = ledger_.best.score.value;
-      if (kind_of(job) != kFollowUp) finder_ = kind_of(job);
-    }
-    if (!std::exchange(started_, true)) constrained_ = job.solver().median().violation > 0.0;
-  }
-  void review(const Job& job, const Review& review) override {
-    const Kind kind = kind_of(job);
-    if (review.improved && kind != kFollowUp) finder_ = kind;
-    // A main run may leave its polish nothing to gain, which says nothing against the polish.
-    if (kind == kShortRestart) failed_polishes_ = job.descent_paid() ? 0 : failed_polishes_ + 1;
-  }
+  void watch(Job& job) override;
+  void review(const Job& job, const Review& review) override;
   [[nodiscard]] Ending ending() const override {
     return agreed_if(!in_charge_ || (problem_.may_converge && consensus_.agreed() && !due()));
   }
   void serialize(Serializer& serializer) override {
     for (std::size_t kind = 0; kind < kKinds; ++kind) serializer(spent_[kind], begun_[kind]);
-    serializer(jobs_, finder_, last_lead_, failed_polishes_, started_, constrained_);
+    serializer(jobs_, finder_, last_lead_, failed_polishes_, restarts_.count, restarts_.mean,
+               owed_);
   }
 
  private:
   [[nodiscard]] double slots() const { return static_cast<double>(ledger_.slots); }
   [[nodiscard]] bool wide() const { return ledger_.slots > 1; }
-  // The first covariance run is small and starts from the best point, unless it has time to spare.
+  // Without a limit, the first covariance run is small and starts from the best point.
   [[nodiscard]] bool is_quick(Kind kind) const {
     return kind == kCovariance && begun_[kind] == 0 && ledger_.has_best() &&
-           (ledger_.budget.open_ended() || horizon() < kAmpleForCovariance * dim_ * root(dim_));
+           ledger_.budget.open_ended();
   }
   // Whether a job goes on whatever the shares. Without slots, each runs to its end.
   [[nodiscard]] bool presses(const Job& job) const {
     const Kind kind = kind_of(job);
+    if (kind == kDifferential && !job.has_batch() && descent_is_owed()) return false;
     return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
            (kind == kNeighborhood && due() == kind) || is_overdue(kind);
   }
@@ -122,6 +112,13 @@ class Populations final : public Policy {
     return std::max(account_.share * ledger_.budget.left(), 1.0);
   }
   [[nodiscard]] double horizon() const { return account_.spent + left(); }
+  // Differential evolution is the stronger when it has time, which grows with the square of d.
+  [[nodiscard]] double scarcity() const {
+    return wide() ? 1.0
+                  : clamp(dim_ * root(kScarce / horizon()),
+                          std::max(kLeastScarcity, std::min(free_.discrete / dim_, 1.0)),
+                          kMostScarcity);
+  }
   // Only a descent can follow such a surface: a population seldom lands on it, and a move along one
   // variable always leaves it.
   [[nodiscard]] bool on_curved_surface() const {
@@ -136,6 +133,12 @@ class Populations final : public Policy {
   [[nodiscard]] bool polish_pays() const {
     return in_charge_ && polishes() && failed_polishes_ < kFailedPolishes;
   }
+
+  [[nodiscard]] bool descent_is_owed() const {
+    return owed_ > 0.0 &&
+           owed_ * static_cast<double>(begun_[kShortRestart]) > spent_[kShortRestart];
+  }
+  [[nodiscard]] double claim_of_descents(const Job& job) const;
 
   [[nodiscard]] double weight(Kind kind) const;
   [[nodiscard]] double claim(Kind kind) const;
@@ -166,8 +169,12 @@ class Populations final : public Policy {
   double last_lead_ = kInfinity;
   // In a row.
   std::uint64_t failed_polishes_ = 0;
-  // Whether there has been a batch, and whether most of the first one broke the constraints.
-  bool started_ = false, constrained_ = false;
+  // The values at which short restarts have ended.
+  struct {
+    double count = 0.0, mean = 0.0;
+  } restarts_;
+  // The rows that descents may take before a differential run goes on.
+  double owed_ = 0.0;
 };
 
 }  // namespace pyopso::search::portfolio

@@ -6,6 +6,28 @@
 
 namespace pyopso::search {
 
+namespace {
+
+// A full matrix pays if there are so many evaluations for each of its entries, and a run counts on
+// no more than the most. With the last so many variables or fewer it always does. [tuned]
+constexpr double kEvaluationsPerEntry = 25, kMostEvaluations = 1e6, kAlwaysCoupled = 24;
+// Without one: the number of directions, and the diagonal's rate beside that of Ros and Hansen.
+constexpr std::size_t kDirections = 6;  // [tuned]
+constexpr double kDiagonalSpeed = 0.3;  // [tuned]
+// The first direction's stretch, over d, and what divides it for each of the next. The paper has 1
+// and 1.5.
+constexpr double kStretch = 0.5, kStretchFall = 1.5;  // [tuned]
+// The most of the first direction that one batch replaces, and what divides that share.
+constexpr double kFastestPath = 0.5, kPathFall = 4;  // [paper]
+
+bool full_matrix_pays(const SearchProblem& problem, const RunPlan& plan, double dim) {
+  const double evaluations = std::min({plan.evaluations * std::min(plan.overrun, 2.0),
+                                       static_cast<double>(problem.evaluations), kMostEvaluations});
+  return dim <= kAlwaysCoupled || kEvaluationsPerEntry * dim * dim <= evaluations;
+}
+
+}  // namespace
+
 // Equations 49 to 58.
 CovarianceRun::Rates::Rates(std::size_t dim, std::size_t size, bool coupled, double learning)
     : weights(size), parents(std::max<std::size_t>(1, size / 2)) {
@@ -20,7 +42,7 @@ CovarianceRun::Rates::Rates(std::size_t dim, std::size_t size, bool coupled, dou
   step_path = (mass + 2.0) / (n + mass + 5.0);
   damping = 1.0 + step_path + 2.0 * std::max(0.0, root((mass - 1.0) / (n + 1.0)) - 1.0);
   shape_path = (4.0 + mass / n) / (n + 4.0 + 2.0 * mass / n);
-  const double speed = learning * (coupled ? 1.0 : (n + 2.0) / 3.0);
+  const double speed = learning * (coupled ? 1.0 : kDiagonalSpeed * (n + 2.0) / 3.0);
   rank_one = std::min(0.5, speed * 2.0 / (square(n + 1.3) + mass));
   rank_mu =
       std::min(1.0 - rank_one, speed * 2.0 * (mass - 1.75 + 1.0 / mass) / (square(n + 2.0) + mass));
@@ -38,17 +60,22 @@ CovarianceRun::CovarianceRun(const SearchProblem& problem, const Subspace& subsp
                              const RunPlan& plan, Vector centre, double spread)
     : Run(problem, subspace, plan),
       stride_(padded(dim_)),
+      coupled_(full_matrix_pays(problem, plan, static_cast<double>(dim_))),
       rates_(dim_, size(), coupled(), plan_.learning),
       mean_(std::move(centre)),
       spread_(spread),
       covariance_(coupled() ? scaled_identity(dim_, 1.0) : Vector(dim_, 1.0)),
       step_path_(dim_),
-      shape_path_(dim_) {
+      shape_path_(dim_),
+      directions_(coupled() ? 0 : kDirections * dim_) {
   Draws draws(branch(key(), kNobody));
+  // The middle is nearest to an optimum that may lie anywhere. Later runs must differ more.
+  const double scatter = plan.number == 0 ? 0.1 : 0.8;
   for (const Axis& axis : subspace.axes) {
     const double width = axis.start_high - axis.start_low;
     units_.push_back(width > 0.0 ? width : axis.range);
-    if (mean_.size() < dim_) mean_.push_back(within_start(0.1 + 0.8 * draws.unit(), axis));
+    if (mean_.size() < dim_)
+      mean_.push_back(within_start(0.5 + scatter * (draws.unit() - 0.5), axis));
   }
   best_point_ = this->centre();
   factorise();
@@ -83,6 +110,25 @@ Vector CovarianceRun::centre() const {
   return x;
 }
 
+// Turns a draw into a step, without a full matrix.
+void CovarianceRun::stretch(double* step) const {
+  double rate = kStretch / static_cast<double>(dim_), scale = 1.0;
+  for (std::size_t at = 0; at < directions_.size(); at += dim_, rate /= kStretchFall) {
+    add_scaled(step, rate / (1.0 - rate) * dot(&directions_[at], step, dim_), &directions_[at],
+               dim_);
+    scale *= 1.0 - rate;
+  }
+  for (std::size_t k = 0; k < dim_; ++k) step[k] *= scale * factor_[k];
+}
+
+void CovarianceRun::follow_directions(const Vector& draw) {
+  double rate = std::min(static_cast<double>(size()) / static_cast<double>(dim_), kFastestPath);
+  for (std::size_t at = 0; at < directions_.size(); at += dim_, rate /= kPathFall) {
+    for (std::size_t k = 0; k < dim_; ++k) directions_[at + k] *= 1.0 - rate;
+    add_scaled(&directions_[at], root(rate * (2.0 - rate) * rates_.mass), draw.data(), dim_);
+  }
+}
+
 std::size_t CovarianceRun::propose() {
   draws_.resize(padded(size()) * stride_);
   steps_.assign(draws_.size(), 0.0);
@@ -98,11 +144,14 @@ std::size_t CovarianceRun::propose() {
     }
   }
   const Vector margin = margins();
+  Vector stretched;
   for (std::size_t i = 0; i < size(); ++i) {
     double* step = steps_.data() + i * stride_;
     double* trial = trials_.data() + i * dim_;
     if (!coupled()) {
       for (std::size_t k = 0; k < dim_; ++k) step[k] = factor_[k] * draws_[i * stride_ + k];
+      stretched.assign(draws_.data() + i * stride_, draws_.data() + i * stride_ + dim_);
+      stretch(step = stretched.data());
     }
     const double spread = spread_;
     for (std::size_t k = 0; k < dim_; ++k) trial[k] = mean_[k] + spread * step[k] * units_[k];
@@ -162,6 +211,11 @@ void CovarianceRun::adapt(const std::vector<ScoredId>& ranking) {
       root(dot(step_path_, step_path_) / n) / (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n));
   // While the spread is catching up, the path would stretch the shape as well.
   follow(shape_path_, rates_.shape_path, length < 1.4 + 2.0 / (n + 1.0) ? 1.0 : 0.0, step);
+  if (!directions_.empty()) {
+    step = draw;
+    stretch(step.data());
+    follow_directions(draw);
+  }
   for (std::size_t k = 0; k < dim_; ++k) {
     mean_[k] = clamp(mean_[k] + spread_ * step[k] * units_[k], -kFarthest, kFarthest);
   }
@@ -254,18 +308,22 @@ Population CovarianceRun::population() const {
 }
 
 void CovarianceRun::serialize_population(Serializer& serializer) {
-  const std::size_t entries = covariance_.size();
-  const std::size_t factors = factor_.size();
   serializer(plan_, plan_.overrun, plan_.learning, evaluations_, batches_, mean_, spread_,
              covariance_, factor_, step_path_, shape_path_, best_, median_, best_point_, tried_,
              values_, least_median_, stagnant_for_, level_for_, collapsed_);
+  if (serializer.loading()) directions_.clear();
+  serializer.optional_section("directions", !directions_.empty(), [&] { serializer(directions_); });
   if (!serializer.loading()) return;
+  coupled_ = covariance_.size() == dim_ * dim_;
+  Serializer::require(directions_.empty() || directions_.size() == kDirections * dim_,
+                      "directions");
   Serializer::require(size() >= 1 && size() <= most_members(problem_) &&
                           batches_ < kUnlimited / 2 && tried_.size() == values_.size() * dim_,
                       "population");
   Serializer::require(mean_.size() == dim_ && step_path_.size() == dim_ &&
-                          shape_path_.size() == dim_ && covariance_.size() == entries &&
-                          factor_.size() == factors && subspace_.admits(best_point_),
+                          shape_path_.size() == dim_ && (coupled() || covariance_.size() == dim_) &&
+                          factor_.size() == dim_ * (coupled() ? stride_ : 1) &&
+                          subspace_.admits(best_point_),
                       "distribution");
   rates_ = Rates(dim_, size(), coupled(), plan_.learning);
 }

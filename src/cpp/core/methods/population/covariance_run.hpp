@@ -1,7 +1,11 @@
 // An evolution strategy that adapts its covariance matrix, after Hansen, "The CMA evolution
 // strategy: a tutorial", whose equations the comments number. It samples through a Cholesky factor,
 // as in Krause, Arbonès and Igel, "CMA-ES with optimal covariance update and storage complexity".
-// It needs only ranks and averages over many points, so ripples and noise mislead it little.
+// Where a full matrix would take too long to learn, it has a diagonal one (Ros and Hansen, "A
+// simple modification in CMA-ES achieving linear time and space complexity") and a few long
+// directions (Loshchilov, Glasmachers and Beyer, "Large scale black-box optimization by
+// limited-memory matrix adaptation"), at a cost that is linear in the variables. It needs only
+// ranks and averages over many points, so ripples and noise mislead it little.
 #pragma once
 
 #include <vector>
@@ -12,10 +16,6 @@ namespace pyopso::search {
 
 class CovarianceRun final : public Run {
  public:
-  // Beyond this many variables the covariance is diagonal (Ros and Hansen, "A simple modification
-  // in CMA-ES achieving linear time and space complexity").
-  static constexpr std::size_t kMostCoupled = 64;
-
   // It starts from the coordinates `centre`, or if there are none from a random point. `spread` is
   // the first standard deviation, in units of the starting ranges.
   CovarianceRun(const SearchProblem& problem, const Subspace& subspace, const RunPlan& plan,
@@ -48,17 +48,20 @@ class CovarianceRun final : public Run {
   };
 
   [[nodiscard]] std::size_t size() const override { return plan_.first_size; }
-  [[nodiscard]] bool coupled() const { return dim_ <= kMostCoupled; }
+  [[nodiscard]] bool coupled() const { return coupled_; }
   [[nodiscard]] std::size_t diagonal(std::size_t k) const { return coupled() ? k * dim_ + k : k; }
   [[nodiscard]] Vector margins() const;
   void reflect(const Vector& margins, double* coordinates) const;
   void adapt(const std::vector<ScoredId>& ranking);
   void adapt_shape(const std::vector<ScoredId>& ranking);
+  void stretch(double* step) const;
+  void follow_directions(const Vector& draw);
   void factorise();
   void watch_progress(Score first);
 
   // The length of a padded row.
   std::size_t stride_;
+  bool coupled_;
   Rates rates_;
   // The starting ranges, which are the units of steps.
   Vector units_;
@@ -69,6 +72,8 @@ class CovarianceRun final : public Run {
   // The lower triangle of C, and an upper U with U'U = C as of a few batches ago.
   Vector covariance_, factor_;
   Vector step_path_, shape_path_;
+  // Unless it is coupled: row by row, paths of the draws with ever longer memories.
+  Vector directions_;
   Score best_{kNaN, kInfinity}, median_;
   Vector best_point_;
   // The last batch, for users to look at.
