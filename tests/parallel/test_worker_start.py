@@ -87,6 +87,20 @@ def test_nothing_outlives_the_interpreter_and_shared_memory_outlives_the_workers
     wait_until(lambda: all(has_ended(int(pid)) for pid in finished.stdout.split()))
 
 
+@pytest.mark.skipif(not starting.FORKS, reason="there is no fork server")
+def test_an_idle_fork_server_ends_and_the_next_run_starts_another(monkeypatch):
+    from pyopso._pools import fork_server
+
+    impatient = "fork_server._IDLE_SECONDS = 0.05; fork_server.main"
+    monkeypatch.setattr(
+        fork_server, "_START", fork_server._START.replace("fork_server.main", impatient)
+    )
+    monkeypatch.setenv("PYOPSO_TEST_IDLE", "1")  # So that no earlier server fits.
+    for _ in range(2):
+        (server,) = set(values(lambda x: os.getppid()))
+        wait_until(lambda server=server: has_ended(int(server)))
+
+
 def solve(forks):
     starting.FORKS = forks
     return values(lambda x: x[0])

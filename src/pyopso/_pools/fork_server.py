@@ -40,12 +40,14 @@ _READ_AT_START = re.compile(
     r"PANDAS|SKLEARN|JOBLIB|ARROW|CUDA|COVERAGE"
 )
 _LIMITS = [getattr(resource, name) for name in dir(resource) if name.startswith("RLIMIT_")]
-# The server lives until its parent has gone, whatever is sent to the whole job.
+# What is sent to the whole job does not end the server.
 _DEAF_TO = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # A worker with a tracker of its own would remove the shared memory that it has used.
 _TRACKER: Any = vars(resource_tracker)["_resource_tracker"]
 _NUMBER = struct.Struct("i")
 _LONGEST_REQUEST = 2**17
+# After so long without workers a server ends, since starting another costs only 1% of that.
+_IDLE_SECONDS = 60
 _START = (
     "import sys; sys.path[:] = sys.argv[2:]; "
     "from pyopso._pools import fork_server, worker; "
@@ -154,7 +156,8 @@ _servers: weakref.WeakSet[Server] = weakref.WeakSet()
 _lock = threading.Lock()
 
 
-@functools.lru_cache(4)
+# Each number of workers has its own limit on threads, and so its own server.
+@functools.lru_cache(2)
 def _slot(*_key: object) -> list[Server]:
     return []
 
@@ -210,7 +213,9 @@ def _fork_on_request(descriptor: int) -> tuple[Connection, int]:
     news: dict[int, int] = {}
     while True:
         gc.freeze()  # Or each worker's collections would copy all the pages that it shares.
-        if woken in dict(poll.poll()):
+        if not (ready := dict(poll.poll(None if news else 1000 * _IDLE_SECONDS))):
+            os._exit(0)
+        if woken in ready:
             os.read(woken, 4096)
             _report_ends(news)
             continue
