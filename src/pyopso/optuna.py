@@ -14,19 +14,9 @@ from optuna.study import StudyDirection
 
 from pyopso._adapters.distributions import value_at
 from pyopso._adapters.study import StudySearch
-from pyopso._base.numbers import shown
-from pyopso.errors import InvalidTypeError, InvalidValueError
+from pyopso._base.numbers import whole
 
 __all__ = ["SwarmSampler"]
-
-
-def _whole(name: str, value: Any, least: int) -> int:
-    expected = f"{name} must be a whole number, {least} or more; got {shown(value)}"
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise InvalidTypeError(expected, option=name)
-    if value < least:
-        raise InvalidValueError(expected, option=name)
-    return int(value)
 
 
 class SwarmSampler(BaseSampler):  # type: ignore[misc]
@@ -43,8 +33,8 @@ class SwarmSampler(BaseSampler):  # type: ignore[misc]
     """
 
     def __init__(self, seed: int | None = None, *, n_trials: int | None = None) -> None:
-        self._seed = secrets.randbits(63) if seed is None else _whole("seed", seed, 0)
-        self._n_trials = None if n_trials is None else _whole("n_trials", n_trials, 1)
+        self._seed = secrets.randbits(63) if seed is None else whole("seed", seed, 0)
+        self._n_trials = None if n_trials is None else whole("n_trials", n_trials, 1)
         self._searches: dict[str, StudySearch] = {}
         self._lock = threading.Lock()
 

@@ -178,7 +178,7 @@ def test_the_command_refuses_bad_usage(cli, line, cause):
 def test_without_scipy_only_the_rank_tests_are_missing(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.stats", None)
     line = "compare --dim 2 --maxfev 200 --methods pso,fips --seeds 3 --workers 1 sphere"
-    assert cli(line).out.endswith("the rank tests need SciPy: pip install scipy\n")
+    assert cli(line).out.endswith("a rank test needs scipy: pip install scipy\n")
     facts = strict_json(cli(line, "--json").out)
     assert (facts["tests"], np.shape(facts["values"])) == (None, (1, 2, 3))
 

@@ -91,10 +91,8 @@ def test_nothing_outlives_the_interpreter_and_shared_memory_outlives_the_workers
 def test_an_idle_fork_server_ends_and_the_next_run_starts_another(monkeypatch):
     from pyopso._pools import fork_server
 
-    impatient = "fork_server._IDLE_SECONDS = 0.05; fork_server.main"
-    monkeypatch.setattr(
-        fork_server, "_START", fork_server._START.replace("fork_server.main", impatient)
-    )
+    impatient = fork_server._START.replace("worker; ", "worker; fork_server._IDLE_SECONDS = 0.05; ")
+    monkeypatch.setattr(fork_server, "_START", impatient)
     monkeypatch.setenv("PYOPSO_TEST_IDLE", "1")  # So that no earlier server fits.
     for _ in range(2):
         (server,) = set(values(lambda x: os.getppid()))

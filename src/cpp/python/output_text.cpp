@@ -21,11 +21,11 @@ void append(std::string& text, double number) {
   }
 #ifdef __cpp_lib_to_chars
   std::array<char, 32> digits{};
-  const char* end = std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr;
-  const std::string_view written(digits.data(), static_cast<std::size_t>(end - digits.data()));
-  text += written;
-  const auto marks_a_float = [](char one) { return one == '.' || one == 'e'; };
-  if (std::none_of(written.begin(), written.end(), marks_a_float)) text += ".0";
+  char* end = std::to_chars(digits.data(), digits.data() + digits.size(), number).ptr;
+  if (number == std::trunc(number) && std::find(digits.data(), end, 'e') == end) {
+    end = std::copy_n(".0", 2, end);
+  }
+  text.append(digits.data(), static_cast<std::size_t>(end - digits.data()));
 #else
   const py::gil_scoped_acquire acquired;
   text += py::repr(py::float_(number)).cast<std::string>();
@@ -88,7 +88,8 @@ bool OutputText::parse(const py::handle outputs, bool columns) {
 }
 
 void OutputText::write_row(std::size_t row) {
-  text_ = "{";
+  text_.clear();
+  text_ += '{';
   for (const Field& field : fields_) {
     text_ += field.before;
     if (field.column) text_ += from_python("text", field.column[py::int_(row)]);
@@ -103,7 +104,7 @@ void OutputText::write_row(std::size_t row) {
         text_ += static_cast<const unsigned char*>(field.numbers)[at] != 0 ? "true" : "false";
       }
     }
-    text_ += field.after;
+    if (!field.after.empty()) text_ += field.after;
   }
   text_ += '}';
 }

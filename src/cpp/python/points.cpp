@@ -44,6 +44,27 @@ Array<double> log_scale(const Array<double>& coordinates, const Function& exact)
   return values;
 }
 
+// The lows and highs if the bounds are the usual list of pairs of Python's own numbers, or None.
+py::object plain_pairs(const py::handle bounds) {
+  if (!PyList_CheckExact(bounds.ptr())) return py::none();
+  const py::tuple pairs(py::reinterpret_borrow<py::object>(bounds));
+  const auto count = static_cast<py::ssize_t>(pairs.size());
+  std::array<Array<double>, 2> ends{Array<double>(count), Array<double>(count)};
+  for (py::ssize_t j = 0; j < count; ++j) {
+    PyObject* const pair = PyTuple_GET_ITEM(pairs.ptr(), j);
+    if (!PyTuple_CheckExact(pair) || PyTuple_GET_SIZE(pair) != 2) return py::none();
+    for (std::size_t side = 0; side < 2; ++side) {
+      PyObject* const end = PyTuple_GET_ITEM(pair, side);
+      if (!PyFloat_CheckExact(end) && !PyLong_CheckExact(end)) return py::none();
+      ends[side].mutable_data()[j] = PyFloat_AsDouble(end);
+      if (PyErr_Occurred() == nullptr) continue;
+      PyErr_Clear();  // It is too large.
+      return py::none();
+    }
+  }
+  return count == 0 ? py::object(py::none()) : py::make_tuple(ends[0], ends[1]);
+}
+
 // For each row, a copy of `blank` in which names[k] has the number in columns[k].
 py::list dicts_of(const py::dict& blank, const py::tuple& names, const Array<int64_t>& columns,
                   const Array<double>& rows) {
@@ -88,6 +109,7 @@ Array<int64_t> sides(const Array<double>& row, const Array<double>& lower,
 
 void bind_points(py::module_& module) {
   module.def("log_scale", &log_scale);
+  module.def("plain_pairs", &plain_pairs);
   module.def("dicts_of", &dicts_of);
   module.def("sides", &sides);
 }

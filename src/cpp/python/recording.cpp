@@ -1,5 +1,9 @@
 #include "python/recording.hpp"
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include <algorithm>
 #include <cstring>
 #include <memory>
@@ -55,6 +59,16 @@ struct Block {
     return py::make_tuple(table, texts);
   }
 };
+
+// Touching fresh pages one by one takes longer than all else in keeping a row.
+void ask_for_huge_pages([[maybe_unused]] std::vector<double>& numbers) {
+#ifdef __linux__
+  constexpr std::size_t kPage = 1 << 21;
+  void* start = numbers.data();
+  std::size_t bytes = numbers.capacity() * sizeof(double);
+  if (std::align(kPage, kPage, start, bytes) != nullptr) madvise(start, bytes, MADV_HUGEPAGE);
+#endif
+}
 
 // Only grows, so its first rows can be read at any later time and from any thread.
 class Store {
@@ -119,16 +133,17 @@ class Store {
   }
 
  private:
-  // Blocks never move their numbers, and each is twice as large as the last, up to a limit.
+  // Blocks never move their numbers, and each is twice as large as the last until they are large.
   Block& block_with_room(std::size_t width) {
-    constexpr std::size_t kFewest = 1 << 10, kMost = 1 << 17;
+    constexpr std::size_t kFewest = 1 << 10, kMostSmall = 1 << 15, kLarge = 1 << 20;
     const Block* last = blocks_.empty() ? nullptr : &blocks_.back();
     if (last == nullptr || last->width != width ||
         last->numbers.size() + width > last->numbers.capacity()) {
       Block block;
       block.width = width;
       const std::size_t twice = last == nullptr ? kFewest : 2 * last->numbers.capacity();
-      block.numbers.reserve(std::max(width, std::min(twice, kMost)));
+      block.numbers.reserve(std::max(width, twice <= kMostSmall ? twice : kLarge));
+      ask_for_huge_pages(block.numbers);
       blocks_.push_back(std::move(block));
     }
     return blocks_.back();

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from pyopso._api.minimize import minimize
 from pyopso._base.numbers import reals, shown
 from pyopso._base.optional import is_instance
 from pyopso._base.raising import about, warn
+from pyopso._base.types import Floats
 from pyopso._problem.bounds import limits
 from pyopso._results.result import Result, Status
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 # The iterations over which `tol` measures the gain. Many of the default method's are tiny.
 _PATIENCE = 300

@@ -7,11 +7,14 @@ and every thread and process that it starts inherits that. So this module loads 
 from __future__ import annotations
 
 import ctypes
-import importlib.util
+import importlib
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+
+if sys.platform == "win32":
+    import importlib.util
 
 _BINDING = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY")
 

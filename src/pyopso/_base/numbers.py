@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import operator
 import reprlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pyopso._base.types import Floats
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 
 def shown(value: object) -> str:
@@ -18,6 +18,21 @@ def shown(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"a {value.dtype} array of shape {value.shape}"
     return "None" if value is None else f"{type(value).__name__} {reprlib.repr(value)}"
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """A count, which the message calls by that name."""
+    option = name if name.isidentifier() else None
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        raise InvalidTypeError(f"{name} must be a whole number; got {shown(value)}", option=option)
+    if not least <= value <= most:
+        span = f"{least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InvalidValueError(f"{name} must be {span}; got {value}", option=option)
+    return operator.index(value)
 
 
 def _real(item: Any) -> float:
@@ -49,6 +64,13 @@ def reals(value: Any, expected: str) -> Floats:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InvalidTypeError(f"{expected}; got {shown(value)}")
+
+
+def limits_of(side: Any, endless: float, expected: str) -> Floats:
+    """Lower or upper limits, among which None stands for no limit, as in SciPy."""
+    if (array := np.asarray(side)).dtype.kind == "O":
+        side = np.where(np.equal(array, np.array(None)), endless, array)
+    return reals(side, expected)
 
 
 def _refuse_dict(value: Any) -> None:

@@ -106,6 +106,10 @@ def path_bytes(name: str, value: Any) -> bytes:
     return os.path.join(os.getcwdb(), path)
 
 
+def path_of(name: str, value: Any) -> str:
+    return os.fsdecode(path_bytes(name, value))
+
+
 def options_of(engine: _core.Engine) -> dict[str, Any]:
     """The options that the core holds, with pairs and points as flat lists."""
     import json

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import sys
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
 from pyopso import errors
 from pyopso.errors import Code, Error, FileError, PyopsoWarning, StateError
@@ -30,6 +32,17 @@ def _file_error_type(number: int) -> type[FileError]:
 def file_error(number: int, message: str, option: str | None = None) -> FileError:
     """A FileError that is also what `OSError(number, message)` would be."""
     return _file_error_type(number)(number, message, option=option)
+
+
+@contextlib.contextmanager
+def writing(path: str) -> Iterator[BinaryIO]:
+    """A file that the user named as `path`."""
+    try:
+        with open(path, "wb") as file:
+            yield file
+    except OSError as error:
+        text = f"cannot write {path!r}: {error.strerror}"
+        raise file_error(error.errno or 0, text, "path") from None
 
 
 def from_core(

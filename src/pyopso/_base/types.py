@@ -1,4 +1,4 @@
-"""Names for the types that keywords take."""
+"""Names for the types of arrays, and for those that keywords take."""
 
 from __future__ import annotations
 
@@ -6,11 +6,15 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import ArrayLike, NDArray
+import numpy as np
 
-    Floats: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Floats: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Flags: TypeAlias = np.ndarray[Any, np.dtype[np.bool_]]
+Path: TypeAlias = str | os.PathLike[str]
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
 
     class HasLimits(Protocol):
         @property
@@ -29,7 +33,6 @@ if TYPE_CHECKING:
     Coefficient: TypeAlias = float | Sequence[float]
     Lists: TypeAlias = Sequence[Sequence[int]] | NDArray[np.integer[Any]]
     Seed: TypeAlias = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence
-    Path: TypeAlias = str | os.PathLike[str]
     Method: TypeAlias = Literal[
         "auto", "adaptive", "local", "pso", "cooperative", "fips", "clpso", "spso2011", "binary"
     ]

@@ -18,7 +18,7 @@ from pyopso._base.json import as_json
 from pyopso._cli import comparing, drawing, export, reporting, run, suggesting
 from pyopso._cli.flags import Parser
 from pyopso._cli.settings import BAD_USAGE, SUCCESS, UsageError, recognised
-from pyopso.errors import PyopsoWarning
+from pyopso.errors import Error, PyopsoWarning
 
 _SIGPIPE = 13  # Windows has no name for it.
 
@@ -111,7 +111,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _plain_warnings():
             status = _dispatch(words)
         sys.stdout.flush()
-    except UsageError as error:
+    except Error as error:
         if run.speaks(words):
             print(f"pyopso: error: {error}", file=sys.stderr)
         return BAD_USAGE

@@ -11,6 +11,7 @@ from typing import Any
 
 from pyopso._api.minimize import maximize
 from pyopso._base.json import as_json
+from pyopso._base.optional import needed
 from pyopso._cli.flags import Parser
 from pyopso._cli.options import ANNOTATIONS
 from pyopso._cli.problem import prepared, settings_of
@@ -87,13 +88,10 @@ def _plan(targets: list[str], common: Settings, texts: list[str]) -> Plan:
 
 def _figure(path: Path, panels: int) -> Any:
     """Made before the runs, so that a plot that cannot be written is refused at once."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise UsageError("--plot needs matplotlib: pip install matplotlib") from None
     columns = min(panels, 3)
     rows = -(-panels // columns)
-    figure = Figure((6.4 * columns, 4.8 * rows), layout="constrained")
+    size = 6.4 * columns, 4.8 * rows
+    figure = needed("matplotlib.figure", "--plot").Figure(size, layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise UsageError(f"--plot must end in .png, .svg, .pdf or the like; got {str(path)!r}")
     if not path.parent.is_dir():

@@ -9,7 +9,6 @@ from pathlib import Path
 from pyopso._cli.settings import UsageError
 from pyopso._log.tables import read_log
 from pyopso._text.spreadsheet import write_csv
-from pyopso.errors import Error
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,16 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def export(arguments: argparse.Namespace) -> None:
     output: Path | None = None if str(arguments.output) == "-" else arguments.output
-    try:
-        table = read_log(arguments.log, arguments.run)
-        if output is None:
-            sys.stdout.flush()
-            write_csv(sys.stdout.buffer, table._file_columns(), mark=False)
-        elif output.exists() and output.samefile(arguments.log):
-            raise UsageError(f"--output must not be the log itself; got {str(output)!r}")
-        elif output.suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".parquet", ".db"):
-            raise UsageError(f"export writes CSV, so --output cannot end in {output.suffix}")
-        else:
-            table.to_csv(output)
-    except Error as error:
-        raise UsageError(error) from None
+    table = read_log(arguments.log, arguments.run)
+    if output is None:
+        sys.stdout.flush()
+        write_csv(sys.stdout.buffer, table._file_columns(), mark=False)
+    elif output.exists() and output.samefile(arguments.log):
+        raise UsageError(f"--output must not be the log itself; got {str(output)!r}")
+    elif output.suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".parquet", ".db"):
+        raise UsageError(f"export writes CSV, so --output cannot end in {output.suffix}")
+    else:
+        table.to_csv(output)

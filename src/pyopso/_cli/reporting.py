@@ -5,20 +5,15 @@ from __future__ import annotations
 import argparse
 import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pyopso._base.json import as_json
 from pyopso._base.notation import number
-from pyopso._cli.settings import UsageError
+from pyopso._log.progress import Progress
 from pyopso._log.reader import LoggedRun, logged_runs
 from pyopso._log.tables import run_ids
 from pyopso._results import render
 from pyopso._results.fields import Field, fields_of
 from pyopso._results.values import brief
-from pyopso.errors import Error
-
-if TYPE_CHECKING:
-    from pyopso._log.progress import Progress
 
 _MOST_ROWS = 30
 
@@ -82,11 +77,8 @@ def _status_fields(run: LoggedRun, now: Progress) -> list[Field]:
 
 
 def status(arguments: argparse.Namespace) -> None:
-    try:
-        run = _run_in(arguments)
-        now = run.progress()
-    except Error as error:
-        raise UsageError(error) from None
+    run = _run_in(arguments)
+    now = run.progress()
     facts = {"run": run.id} | now._asdict()
     print(as_json(facts) if arguments.json else render.as_text(_status_fields(run, now), 100))
 
@@ -118,12 +110,6 @@ def report(arguments: argparse.Namespace) -> None:
     from pyopso._report.subject import Subject
 
     path = arguments.output or Path(f"{arguments.log.stem}-report.html")
-    try:
-        write_report(
-            Subject.of_log(_run_in(arguments)),
-            path,
-            arguments.tolerances and dict(arguments.tolerances),
-        )
-    except Error as error:
-        raise UsageError(error) from None
+    tolerances = arguments.tolerances and dict(arguments.tolerances)
+    write_report(Subject.of_log(_run_in(arguments)), path, tolerances)
     print(path)

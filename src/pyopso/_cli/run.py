@@ -98,10 +98,7 @@ def refuse_copies(advice: str) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.mpi is None:
         refuse_copies("add --mpi to share one run")
-    try:
-        comm = world() if arguments.mpi else None
-    except RuntimeError as error:
-        raise UsageError(error) from None
+    comm = world() if arguments.mpi else None
     with contextlib.ExitStack() as stack:
         with before_run(comm):
             job = _job(arguments, stack)

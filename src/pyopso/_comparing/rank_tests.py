@@ -7,14 +7,13 @@ of experiments in computational intelligence and data mining", with sums of squa
 
 from __future__ import annotations
 
-import importlib
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
+from pyopso._base.optional import needed
+from pyopso._base.types import Floats
 
 
 class RankTest(NamedTuple):
@@ -36,10 +35,7 @@ def ranks(values: Floats) -> Floats:
 
 
 def _stats() -> Any:
-    try:
-        return importlib.import_module("scipy.stats")
-    except ImportError as error:
-        raise ImportError("the rank tests need SciPy: pip install scipy") from error
+    return needed("scipy.stats", "a rank test")
 
 
 def _from_ranks(ranked: Floats) -> RankTest:

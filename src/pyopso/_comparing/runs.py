@@ -6,26 +6,24 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pyopso._api.minimize import bounds_of, maximize, minimize
 from pyopso._api.optimizer import Optimizer
 from pyopso._api.signatures import keywords_of, refuse_unknown
-from pyopso._base.numbers import shown
+from pyopso._base.numbers import is_whole, shown
 from pyopso._base.options import ROLES, flag
+from pyopso._base.types import Floats
 from pyopso._comparing.comparison import Comparison
 from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.kinds import objective_of
 from pyopso._problem.space import make_space
 from pyopso._results.record import RETURNED, Record
+from pyopso._results.result import Result
 from pyopso._run.run import Run
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._results.result import Result
 
 #: For each problem and setting, the arguments of `minimize`, and perhaps "maximize".
 Plan: TypeAlias = dict[str, dict[str, dict[str, Any]]]
@@ -43,16 +41,13 @@ _REFUSED = {
 
 
 def _seeds(seeds: Any) -> list[int]:
-    def whole(value: Any) -> bool:
-        return isinstance(value, int | np.integer) and not isinstance(value, bool)
-
     expected = f"seeds must be a count, or distinct whole numbers from 0; got {shown(seeds)}"
-    if not (whole(seeds) or isinstance(seeds, Iterable)):
+    if not (is_whole(seeds) or isinstance(seeds, Iterable)):
         raise InvalidTypeError(expected, option="seeds")
-    listed = list(itertools.islice(range(seeds) if whole(seeds) else seeds, MAX_RUNS + 1))
+    listed = list(itertools.islice(range(seeds) if is_whole(seeds) else seeds, MAX_RUNS + 1))
     if len(listed) > MAX_RUNS:
         raise InvalidValueError(f"seeds may be at most {MAX_RUNS}", option="seeds")
-    if not all(map(whole, listed)):
+    if not all(map(is_whole, listed)):
         raise InvalidTypeError(expected, option="seeds")
     if not listed or min(listed) < 0 or len(set(listed)) < len(listed):
         raise InvalidValueError(expected, option="seeds")

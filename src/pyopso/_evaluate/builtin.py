@@ -121,10 +121,6 @@ class BuiltinObjective(Objective):
         super().__init__(fun)
         self.dim = fun.dim
 
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        return cls(fun) if isinstance(fun, Function) else None
-
     @property
     def name(self) -> str:
         return repr(self.fun)

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso._base.numbers import LAYOUT
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._core import Engine
-    from pyopso._problem.derivatives import Fit
-    from pyopso._problem.outputs import Outputs
-    from pyopso._results.record import Record
+from pyopso._base.types import Floats
+from pyopso._core import Engine
+from pyopso._problem.derivatives import Fit
+from pyopso._problem.outputs import Outputs
+from pyopso._results.record import Record
 
 _WHOLE = int, np.integer
 

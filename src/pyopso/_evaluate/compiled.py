@@ -59,11 +59,6 @@ class PointerObjective(Objective):
         super().__init__(fun)
         self._compiled = compiled
 
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        compiled = function_pointer(fun)
-        return None if compiled is None else cls(fun, compiled)
-
     def in_python(self, space: Space, calling: Calling) -> tuple[Any, Calling]:
         return self._compiled.value_at, calling
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pyopso._base.numbers import reals, shown
 from pyopso._base.optional import is_instance
 from pyopso._base.options import arguments, options_of, suggestion
 from pyopso._base.raising import described
+from pyopso._base.types import Flags, Floats
 from pyopso._core import Engine
 from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._problem.configure import declare
@@ -20,11 +21,6 @@ from pyopso._problem.derivatives import jacobian_of
 from pyopso._problem.outputs import Limits
 from pyopso._problem.space import Space
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from pyopso._base.types import Floats
 
 _KEYS = ("type", "fun", "args", "jac", "keep_feasible")
 _PROBES = 500
@@ -201,7 +197,7 @@ def _field(constraint: Any, name: str) -> Any:
     return getattr(constraint, name, None)
 
 
-def _kept(constraint: Any) -> NDArray[np.bool_]:
+def _kept(constraint: Any) -> Flags:
     """Its keep_feasible, as one flag or one for each component."""
     given = _field(constraint, "keep_feasible")
     flags = np.ravel(False if given is None else given)
@@ -213,7 +209,7 @@ def _kept(constraint: Any) -> NDArray[np.bool_]:
     return flags.astype(bool)
 
 
-def _keep(engine: Engine, flags: NDArray[np.bool_], count: int) -> None:
+def _keep(engine: Engine, flags: Flags, count: int) -> None:
     if not flags.any():
         return
     if flags.size not in (1, count):

@@ -197,11 +197,8 @@ class _DeviceEvaluator:
 
 
 class DeviceObjective(Objective):
-    """Its `fun` is the function that was marked."""
-
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        return cls(fun.fun) if isinstance(fun, OnDevice) else None
+    def __init__(self, marked: OnDevice) -> None:
+        super().__init__(marked.fun)
 
     def runner(self, space: Space, calling: Calling) -> Runner:
         kind = "an objective that runs on the device"

@@ -6,23 +6,21 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import batch_values, one_value, shown
+from pyopso._base.types import Floats
 from pyopso._evaluate.calling import BatchCalls, Calling
 from pyopso._evaluate.output_slopes import split_slopes
 from pyopso._evaluate.telling import enter_one, enter_others
 from pyopso._problem.data import ShortPredictionError
 from pyopso._problem.derivatives import NEEDS_DERIVATIVES, NEEDS_VALUE, jacobian_of
+from pyopso._problem.space import Space
 from pyopso._results.record import RETURNED, Record
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._problem.space import Space
 
 # A vectorized function is asked for no more residuals than this at once, or else for one point.
 _MOST_AT_ONCE = 2**19

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-import importlib
+from importlib import import_module
 from types import FunctionType
 from typing import Any, cast
 
@@ -18,12 +17,6 @@ _KINDS = (
     ("_evaluate.device", "OnDevice", "_evaluate.device", "DeviceObjective"),
     ("_programs.program", "Program", "_programs.program", "ProgramObjective"),
 )
-_ANY_OTHER = ("_evaluate.compiled", "PointerObjective")
-
-
-@functools.cache
-def _loaded(module: str, kind: str) -> type[Objective]:
-    return cast("type[Objective]", getattr(importlib.import_module(f"pyopso.{module}"), kind))
 
 
 def objective_of(fun: Any) -> Objective:
@@ -31,6 +24,10 @@ def objective_of(fun: Any) -> Objective:
         return PythonObjective(fun)
     if isinstance(fun, Objective):
         return fun
-    fitting = (row[2:] for row in _KINDS if is_instance(fun, f"pyopso.{row[0]}", row[1]))
-    module, kind = next(fitting, _ANY_OTHER)
-    return _loaded(module, kind).of(fun) or PythonObjective(fun)
+    for module, name, home, kind in _KINDS:
+        if is_instance(fun, f"pyopso.{module}", name):
+            return cast("Objective", getattr(import_module(f"pyopso.{home}"), kind)(fun))
+    from pyopso._evaluate.compiled import PointerObjective, function_pointer
+
+    compiled = function_pointer(fun)
+    return PythonObjective(fun) if compiled is None else PointerObjective(fun, compiled)

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+from pyopso._base.types import Floats
 from pyopso._core import Engine
+from pyopso._evaluate.calling import Calling
+from pyopso._problem.space import Space
+from pyopso._results.record import Evaluator
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._evaluate.calling import Calling
-    from pyopso._problem.space import Space
-    from pyopso._results.record import Evaluator
 
 
 class InPython(NamedTuple):
@@ -50,11 +48,6 @@ class Objective(abc.ABC):
 
     def __init__(self, fun: Any) -> None:
         self.fun = fun
-
-    @classmethod
-    @abc.abstractmethod
-    def of(cls, fun: Any) -> Objective | None:
-        """`fun` as this kind, or None if it is not one."""
 
     @abc.abstractmethod
     def runner(self, space: Space, calling: Calling) -> Runner:

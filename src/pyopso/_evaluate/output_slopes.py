@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.options import suggestion
+from pyopso._base.types import Floats
 from pyopso._problem.derivatives import jacobian_of
+from pyopso._problem.outputs import Outputs
+from pyopso._problem.space import Space
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._problem.outputs import Outputs
-    from pyopso._problem.space import Space
 
 
 def _by_output(slopes: Any, outputs: Outputs, returned: Any, space: Space) -> Mapping[str, Any]:

@@ -104,10 +104,6 @@ class PythonObjective(Objective):
         super().__init__(fun)
         self.is_python = not is_instance(fun, "numba.core.registry", "CPUDispatcher")
 
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        return cls(fun)
-
     def evaluator(self, space: Space, calling: Calling) -> Evaluator:
         evaluate: Evaluator
         if calling.differentiable:

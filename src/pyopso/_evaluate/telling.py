@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals
+from pyopso._base.types import Floats
+from pyopso._problem.outputs import Outputs
 from pyopso._results.record import RETURNED, Record
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._problem.outputs import Outputs
 
 
 def _copy(item: Any) -> Any:
@@ -63,7 +61,7 @@ def enter_columns(outputs: Outputs, out: Record, rows: slice, returned: Any) -> 
         for part, width in zip(parts, widths, strict=True):
             table[rows, first : (first := first + width)] = part.reshape(count, width)
     if columns is not None:
-        out.column("outputs")[rows] = columns
+        out.column("outputs")[rows].fill(columns)
         out.column("output_row")[rows] = np.arange(count)
     out.finish(rows, values)
 

@@ -90,10 +90,10 @@ def _points(table: Evaluations, result: Mapping[str, Any] | None) -> Points:
     layout, rows = table._layout, table._rows
     usable = np.isfinite(rows.fun)
     x, values = rows.x[usable], np.column_stack([rows.fun, rows.constraints])[usable]
-    excess = np.where(rows.violation <= layout.tolerance, 0.0, rows.violation)[usable]
+    _, excess, costs = layout.ranks(rows.fun[usable], rows.violation[usable])
     if not len(x):
         raise Unsupported("no evaluation has a value")
-    order = np.lexsort((values[:, 0] * (-1 if layout.maximize else 1), excess))
+    order = np.lexsort((costs, excess))
     # Under noise the result is not the luckiest evaluation, and a known point is none at all.
     if result is not None and np.isfinite(result["fun"]) and result["fun"] != values[order[0], 0]:
         own = _row_of(result["x"], layout)

@@ -7,16 +7,11 @@ range, as wide as the good points lie.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pyopso._base.types import Floats
 from pyopso._explain.model import LEAST_RELIABILITY, estimate
-from pyopso._explain.survey import Survey, Unsupported
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._explain.survey import Rows
+from pyopso._explain.survey import Rows, Survey, Unsupported
 
 MOST_VARIABLES = 100
 _GAP = 0.02

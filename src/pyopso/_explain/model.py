@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso import _core
-from pyopso._explain.survey import Survey, Unsupported
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._explain.survey import Rows
+from pyopso._base.types import Floats
+from pyopso._explain.survey import Rows, Survey, Unsupported
 
 # Points must reach this far in every direction, as a share of their widest extent.
 _THINNEST = 1e-3

@@ -7,17 +7,14 @@ sum are the changes in the best value for each unit by which a limit is raised.
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pyopso._base.types import Floats
 from pyopso._explain.model import LEAST_RELIABILITY, estimate
-from pyopso._explain.survey import Survey, Unsupported
+from pyopso._explain.survey import Rows, Survey, Unsupported
 from pyopso._results.limits import side_of
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._explain.survey import Rows
 
 # A limit may bind if it is this near, as a share of the variables' ranges. The nearest go first.
 _REACHES = (1e-6, 1e-4, 1e-2)

@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from pyopso._base.types import Floats
     from pyopso._results.layout import Layout
 
-    Rows: TypeAlias = NDArray[np.intp]
+Rows: TypeAlias = np.ndarray[Any, np.dtype[np.intp]]
 
 # Two labels are this far apart, where a variable's range is 1.
 _MISMATCH = 0.5

@@ -50,10 +50,6 @@ class TracedObjective(Objective):
     _confirm: Callable[[Floats], None] | None = None
     _digest = ""
 
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        return cls(fun) if isinstance(fun, Jit) else None
-
     @property
     def fingerprint(self) -> dict[str, str]:
         # The core refuses another tape by itself, if it is the one to run it.

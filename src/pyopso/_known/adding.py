@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.options import path_bytes
 from pyopso._base.raising import about, warn
+from pyopso._core import Engine
+from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.telling import enter_constraints, enter_others, record_of
 from pyopso._known.points import read_known
 from pyopso._known.source import Wanted, refusal
+from pyopso._problem.space import Space
 from pyopso._problem.variables import Arrangement
 from pyopso._results.record import PENDING
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._core import Engine
-    from pyopso._evaluate.calling import Calling
-    from pyopso._problem.space import Space
 
 
 def _has_models(space: Space, options: Mapping[str, Any]) -> bool:

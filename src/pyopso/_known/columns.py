@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pyopso._base.types import Floats
 from pyopso._known.choices import Levels, levels_of
 from pyopso._known.source import Source, Wanted, refusal
 from pyopso._problem.variables import Choice
@@ -16,9 +17,6 @@ from pyopso._text.block import Expected
 from pyopso._text.cells import folded, loose, text_of
 from pyopso._text.decoding import UNREADABLE
 from pyopso._text.table import Table, TextTable, listed
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 # What goes before a name in our own files, and in those of Optuna, scikit-learn, MLflow and Ray.
 _BEFORE_VARIABLES = (VARIABLE, "params_", "param_", "params.", "config/", "")

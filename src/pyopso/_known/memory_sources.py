@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
 from pyopso._base.optional import is_instance
+from pyopso._base.types import Floats
 from pyopso._evaluate.telling import worst_of
 from pyopso._known.choices import Levels, levels_of
 from pyopso._known.source import Source, Wanted, refusal
@@ -17,9 +18,6 @@ from pyopso._problem.descriptions import constants_of, stable_repr
 from pyopso._problem.space import Space
 from pyopso._results.layout import Layout
 from pyopso._results.table import Evaluations
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 
 def _check_names(given: Sequence[str], space: Space, what: str) -> None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import reprlib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
-from pyopso._base.options import path_bytes
+from pyopso._base.options import path_of
+from pyopso._base.types import Flags, Floats
 from pyopso._known.columns import columns_source, text_table
 from pyopso._known.memory_sources import pair_source, table_source
 from pyopso._known.source import EmptyError, Source, Wanted, refusal
@@ -24,11 +25,6 @@ from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
 from pyopso._text.table import FrameTable
 from pyopso.errors import Error, InvalidTypeError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from pyopso._base.types import Floats
 
 _WHOLE_SOURCES = (Evaluations, Result, str, bytes, os.PathLike)
 
@@ -43,9 +39,9 @@ class Known(NamedTuple):
     #: What the function returned for each, if it returns several outputs.
     outputs: list[Mapping[str, Any]] | None
     #: Those that have no result yet.
-    pending: NDArray[np.bool_]
+    pending: Flags
     #: Those that the search could have proposed. The others only inform the models.
-    inside: NDArray[np.bool_]
+    inside: Flags
     #: A warning about the points that do not suit the problem, if there are any.
     left_out: str = ""
 
@@ -68,7 +64,7 @@ def _sources(known: Any, wanted: Wanted) -> list[Source]:
     if is_instance(known, "pandas", "DataFrame"):
         return [columns_source(FrameTable(known, "known"), wanted)]
     if isinstance(known, str | bytes | os.PathLike):
-        return [_file_source(os.fsdecode(path_bytes("known", known)), wanted)]
+        return [_file_source(path_of("known", known), wanted)]
     if isinstance(known, list | tuple) and known:
         if any(isinstance(item, _WHOLE_SOURCES) for item in known):
             return [source for item in known for source in _sources(item, wanted)]
@@ -80,7 +76,7 @@ def _sources(known: Any, wanted: Wanted) -> list[Source]:
     )
 
 
-def _modelled(x: Floats, space: Space) -> NDArray[np.bool_]:
+def _modelled(x: Floats, space: Space) -> Flags:
     """Which values a model has a place for, even beyond the bounds or between two steps."""
     placed = np.broadcast_to(space.lower < space.upper, x.shape).copy()
     for _, kind, span in space.parts:

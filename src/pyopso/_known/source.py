@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from pyopso._base.types import Array, Floats
+from pyopso._problem.space import Space
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from pyopso._base.types import Floats
-    from pyopso._problem.space import Space
 
 
 class Wanted(NamedTuple):
@@ -40,9 +36,9 @@ class Source(NamedTuple):
     #: Names a row for a message, as in "line 7 of 'runs.csv'".
     where: Callable[[int], str]
     #: The rows that have no value, although their evaluation is not known to have failed.
-    pending: NDArray[Any] | None = None
+    pending: Array | None = None
     #: The rows that say nothing of this problem, by the reason.
-    unsuited: Mapping[str, NDArray[Any]] | None = None
+    unsuited: Mapping[str, Array] | None = None
     #: The text that stood for `x[row, j]`, if it came from a file.
     cell: Callable[[int, int], str] | None = None
     #: The earlier search's own coordinates of variables on a logarithmic scale, by name.

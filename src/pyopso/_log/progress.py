@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import socket
 import time
@@ -37,13 +38,9 @@ class Tally:
         self._counted = np.zeros(0, bool)
         self._best: Record | None = None
         self._error: str | None = None
-        self._seconds = self._longest = 0.0
+        self._seconds, self._longest, self._first = 0.0, 0.0, math.inf
         #: When each worker last finished an evaluation.
         self._finished: dict[int, float] = {}
-
-    def _rank(self, fun: Any, violation: Any) -> tuple[Any, Any]:
-        excess = np.where(violation <= self._layout.tolerance, 0.0, violation)
-        return np.where(np.isnan(fun), np.inf, excess), -fun if self._layout.maximize else fun
 
     def add(self, record: Record) -> None:
         numbers, rows = np.unique(record.number, return_index=True)
@@ -58,33 +55,42 @@ class Tally:
         fun, seconds = record.fun[rows], record.seconds[rows]
         self._nfev, self._nfail = self._nfev + len(rows), self._nfail + int(np.isnan(fun).sum())
         self._error = next(filter(None, record.error[rows[::-1]]), self._error)
-        best = record.take(rows[np.lexsort(self._rank(fun, record.violation[rows])[::-1])[:1]])
-        if self._best is None or self._is_better(best, self._best.fun, self._best.violation):
+        best = record.take(rows[self._layout.ranked(record.take(rows))[:1]])
+        if self._best is None or self._is_better(best, self._best.fun[0], self._best.violation[0]):
             self._best = best
         ends = np.minimum(record.started[rows] + seconds, time.time())
         if (timed := ends > self._began).any():
             self._seconds += float(seconds[timed].sum())
             self._longest = max(self._longest, float(seconds[timed].max()))
+            self._first = min(self._first, float(record.started[rows][timed].min()))
             order = np.flatnonzero(timed)[np.argsort(ends[timed])]
             workers = np.maximum(record.worker[rows[order]], 0)
             self._finished.update(zip(workers.tolist(), ends[order].tolist(), strict=True))
 
     def _is_better(self, one: Record, fun: Any, violation: Any) -> bool:
-        other = self._rank(np.asarray(fun), np.asarray(violation))
-        return bool(self._rank(one.fun[0], one.violation[0]) < other)
+        ranks = self._layout.ranks
+        return ranks(one.fun[0], one.violation[0]) < ranks(fun, violation)
 
-    def _busy(self, workers: int, now: float, running: bool) -> float | None:
-        """A worker's latest stretch counts only once it is longer than any evaluation has been."""
-        idle_since = now - self._longest if running else now
-        ends = [*self._finished.values(), *[self._began] * (workers - len(self._finished))]
-        offered = sum(max(end, idle_since) - self._began for end in ends)
+    @property
+    def workers(self) -> int:
+        return max(self._layout.workers, len(self._finished))
+
+    def busy(self, running: bool) -> float | None:
+        """The share of the workers' time that went into evaluations, since the first began.
+
+        A worker's latest stretch counts only once it is longer than any evaluation has been.
+        """
+        if not (ends := list(self._finished.values())):
+            return None
+        idle_since = time.time() - self._longest if running else max(ends)
+        ends += [self._first] * (self.workers - len(ends))
+        offered = sum(max(end, idle_since) - self._first for end in ends)
         return min(self._seconds / offered, 1.0) if self._seconds and offered > 0 else None
 
     def row(self, fields: Mapping[str, Any], running: bool) -> dict[str, Any]:
         noisy = self._options.get("noise")  # The lowest reading is then not the best point.
         now, best = time.time(), None
         self._nfev, self._nfail = max(self._nfev, fields["nfev"]), max(self._nfail, fields["nfail"])
-        workers = max(self._layout.workers, len(self._finished))
         one = self._best if running and not noisy else None
         if one and self._is_better(one, fields["fun"], fields["constr_violation"]):
             best = {"x": self._layout.points(one.x)[0], "fun": one.fun[0]}
@@ -100,8 +106,8 @@ class Tally:
             "nfev": self._nfev if running else fields["nfev"],
             "nfail": self._nfail if running else fields["nfail"],
             "error": self._error,
-            "workers": workers,
-            "busy": self._busy(workers, now, running),
+            "workers": self.workers,
+            "busy": self.busy(running),
             "best": best and as_json(best),
         }
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from pyopso._base.options import path_bytes
+from pyopso._base.options import path_of
 from pyopso._log.file import read
 from pyopso._log.progress import Progress, progress_of
 from pyopso._log.schema import columns_in
@@ -189,7 +189,7 @@ class LoggedRun:
 
 def all_runs(path: Any, name: str = "path") -> list[LoggedRun]:
     """The runs of a log, whose path was given as the option `name`."""
-    file = os.fsdecode(path_bytes(name, path))
+    file = path_of(name, path)
     rows = read(file, lambda connection: _rows(connection, "SELECT * FROM runs ORDER BY id"))
     return [LoggedRun(file, row) for row in rows]
 

@@ -6,18 +6,16 @@ import json
 import math
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.json import as_json
 from pyopso._base.options import ROLES, options_of
+from pyopso._core import Engine
 from pyopso._log.reader import LoggedRun, logged_runs
+from pyopso._problem.space import Space
 from pyopso.errors import Error, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._core import Engine
-    from pyopso._problem.space import Space
 
 # These may differ: the first three are taken from the log, and the others only end a run.
 _FREE = ("seed", "concurrency", "asynchronous", "maxtime", "target")

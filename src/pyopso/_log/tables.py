@@ -2,26 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from pyopso._base.numbers import shown
+from pyopso._base.numbers import whole
+from pyopso._base.types import Path
+from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
-from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Path
-    from pyopso._results.result import Result
+from pyopso.errors import InvalidValueError
 
 
 def run_ids(run: object) -> list[int] | None:
     """The option `run`, as `logged_runs` takes it."""
-    if run is None:
-        return None
-    if isinstance(run, bool) or not isinstance(run, int | np.integer):
-        raise InvalidTypeError(f"run must be the id of one run; got {shown(run)}", option="run")
-    return [int(run)]
+    return None if run is None else [whole("run", run, 0)]
 
 
 def read_log(path: Path, run: int | None = None) -> Evaluations:

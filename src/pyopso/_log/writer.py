@@ -71,7 +71,7 @@ def _described(components: Sequence[Component]) -> str:
 def _insert(connection: Connection, run: int, rows: Record) -> None:
     """Binding a value takes most of the time, so columns that are all NULL are left out."""
     columns: dict[str, Any] = {
-        "run": itertools.repeat(run, rows.size),
+        "run": itertools.repeat(run, len(rows)),
         "number": rows.number.tolist(),
         "nit": rows.nit.tolist(),
         "violation": rows.violation.tolist(),

@@ -20,9 +20,8 @@ from pyopso._evaluate.calling import Calling
 from pyopso._evaluate.constraints import listed
 from pyopso._evaluate.kinds import objective_of
 from pyopso._evaluate.telling import record_of
-from pyopso._mpi.dispatched import DispatchedObjective
 from pyopso._mpi.link import Fault
-from pyopso._mpi.rank_pool import RankPool, serve
+from pyopso._mpi.rank_pool import RankPool, own_pool, serve
 from pyopso._pools.in_process import ThreadPool
 from pyopso._pools.serialization import message
 from pyopso._pools.termination import HeldSignals, unwinding_on_sigterm
@@ -72,8 +71,7 @@ class DispatchedRun:
         saved: Path | None,
     ) -> None:
         assert ranks.link is not None
-        self.place = ranks
-        self._objective = None if objective is None else DispatchedObjective(objective)
+        self.place, self._objective = ranks, objective
         self._link: Link = ranks.link
         self._saves = options.get("checkpoint") is not None
         self._asked: Any = None
@@ -204,14 +202,12 @@ class DispatchedRun:
 
     def finish(self, fun: Any = None) -> Result:
         link, run = self._link, self._run
-        opened: list[tuple[DispatchedObjective, Pool]] = []
+        opened: list[tuple[Objective, Pool]] = []
 
         def prepare() -> int:
-            objective = self._objective or DispatchedObjective(objective_of(fun))
-            pool = objective.open_own_pool(
-                run.space, run.calling, dispatches=link.rank == 0, alone=link.size == 1
-            )
-            opened.append((objective, pool))
+            objective = self._objective or objective_of(fun)
+            runner: Any = self.place.runner(objective, run.space, run.calling)
+            opened.append((objective, pool := own_pool(objective, runner, link)))
             return 1 if (width := pool.width()) is None else width
 
         with unwinding_on_sigterm(self._saves, link.rank), HeldSignals() as signals:
@@ -221,15 +217,13 @@ class DispatchedRun:
                 for _, pool in opened:
                     pool.close()
                 raise
-            objective, pool = opened[0]
-            relayed = None
+            (objective, pool), relayed = opened[0], None
             if link.rank == 0:
                 batches = not run.engine.result(sys.maxsize)["concurrency"]
-                ranks = RankPool(link, pool, widths, batches=batches)
-                objective.ranks = ranks
+                self.place.pool = ranks = RankPool(link, pool, widths, batches=batches)
                 result, error = _attempt(lambda: run.finish(objective), signals)
                 ranks.close()
-                relayed = ranks.relayed
+                self.place.pool, relayed = None, ranks.relayed
             else:
                 result, error = None, serve(link, pool, signals)
             pool.close()

@@ -9,18 +9,19 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
+from pyopso._base.types import Floats
 from pyopso._core import pack_points
+from pyopso._evaluate.objective import InPython, Objective
 from pyopso._mpi.link import Fault, Link, Spinning, nap_after
 from pyopso._pools.failure import Failure
 from pyopso._pools.in_process import InlinePool, ThreadPool
 from pyopso._pools.pool import Pool
 from pyopso._pools.serialization import SLOW, Outcome, message, packed, raise_failure, unpacked
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._pools.termination import HeldSignals
+from pyopso._pools.task import Task
+from pyopso._pools.termination import HeldSignals
+from pyopso._pools.workers import evaluates_in_place, open_pool
 
 # With Python's 5 ms, each call of MPI would wait that long for an objective on another thread.
 _SWITCH_SECONDS = 2e-4
@@ -74,6 +75,20 @@ class NoPool(Pool):
 
     def close(self) -> None:
         pass
+
+
+def own_pool(objective: Objective, runner: InPython, link: Link) -> Pool:
+    """That of one rank. Rank 0 must keep its calling thread free to hand out points."""
+    evaluate, calling, *_ = runner
+    if not evaluates_in_place(calling):
+        return open_pool(evaluate, calling)
+    task, threads = Task(evaluate, calling.vectorized), calling.threads or 1
+    # A Python function may call MPI itself, as PETSc does, and not every job lets two threads.
+    mpi: Any = sys.modules["mpi4py.MPI"]
+    in_process = objective.is_python and not objective.explains_failures
+    if link.rank == 0 and in_process and mpi.Query_thread() < mpi.THREAD_MULTIPLE:
+        return InlinePool(task) if link.size == 1 else NoPool()
+    return ThreadPool(task, threads) if link.rank == 0 or threads > 1 else InlinePool(task)
 
 
 class RankPool(Pool):

@@ -19,8 +19,12 @@ import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import shown
+from pyopso._evaluate.calling import Calling
+from pyopso._evaluate.objective import InPython, Objective, Runner
+from pyopso._evaluate.python import PythonObjective
 from pyopso._mpi.link import Fault, Link
 from pyopso._pools.cores import Affinity, affinity, host_share
+from pyopso._problem.space import Space
 from pyopso._run.loop import abandon
 from pyopso._run.place import Place
 from pyopso.errors import InvalidTypeError, InvalidValueError, PeerError
@@ -187,6 +191,9 @@ class Ranks(Place):
     them is then rank 0 of 1.
     """
 
+    #: On rank 0 of those that have a link, all of them as one pool, during a run.
+    pool: Any = None
+
     def __init__(
         self,
         comm: Any,
@@ -241,6 +248,17 @@ class Ranks(Place):
             return _core.Engine.load(path)
         self._engine = self._channel.load(path)
         return self._engine
+
+    def runner(self, objective: Objective, space: Space, calling: Calling) -> Runner:
+        """If points are handed out, any kind of objective is called from Python."""
+        if not self.dispatched:
+            return objective.runner(space, calling)
+        objective.runner(space, calling._replace(schedule=None))  # For its refusals.
+        # To the scheduler on rank 0 there is one pool.
+        alone = calling._replace(schedule="dynamic", rank=0, ranks=1)
+        fun, calling = objective.in_python(space, alone)
+        space = Space(space.lower, space.upper) if objective.takes_rows else space
+        return InPython(PythonObjective(fun).evaluator(space, calling), calling, lambda: self.pool)
 
     def fail(self, error: BaseException) -> None:
         """Makes the other ranks' next collective call raise, unless they know already."""

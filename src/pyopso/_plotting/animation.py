@@ -56,7 +56,7 @@ def _scan(run: LoggedRun, work: Callable[[Iterator[tuple[int, Iterator[Record]]]
 
     def parts(pieces: Iterator[Record]) -> Iterator[Record]:
         for piece in pieces:
-            cuts = [0, *(np.flatnonzero(np.diff(piece.nit)) + 1).tolist(), piece.size]
+            cuts = [0, *(np.flatnonzero(np.diff(piece.nit)) + 1).tolist(), len(piece)]
             yield from (piece.take(slice(*ends)) for ends in itertools.pairwise(cuts))
 
     run.require_points()
@@ -111,7 +111,6 @@ class Animation:
             )
         self._run = run
         self._kinds = list(run.layout.kinds.values()) or ["real", "real"]
-        self._sign = -1.0 if run.layout.maximize else 1.0
         sizes = _scan_whole(run, lambda batches: {one.nit[0]: len(_swarm(one)) for one in batches})
         last = max(sizes)
         nits = np.array([nit for nit, size in sizes.items() if size or nit == last])
@@ -130,18 +129,13 @@ class Animation:
         self._grid = None if fun is None else self._survey(fun, vectorized)
 
     def _film(self, batches: Iterator[Record], wanted: set[int]) -> list[_Frame]:
-        tolerance = self._run.layout.tolerance
+        layout = self._run.layout
         frames, least, best, value = [], (True, np.inf, np.inf), np.full(2, np.nan), np.nan
         swarm = np.empty((0, 2))
         for batch in batches:
             swarm = _swarm(batch) if len(_swarm(batch)) else swarm  # It rests during a polish.
-            keys = (
-                np.isnan(batch.fun),
-                np.where(batch.violation <= tolerance, 0.0, batch.violation),
-                self._sign * batch.fun,
-            )
-            row = np.lexsort(keys[::-1])[0]
-            if (rank := (keys[0][row], keys[1][row], keys[2][row])) < least and not rank[0]:
+            row = layout.ranked(batch)[0]
+            if (rank := layout.ranks(batch.fun[row], batch.violation[row])) < least and not rank[0]:
                 least, best, value = rank, batch.x[row], batch.fun[row]
             if (nit := int(batch.nit[0])) in wanted:
                 frames.append(_Frame(nit, swarm, best, value))

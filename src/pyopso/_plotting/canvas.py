@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyopso._base.optional import needed
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -31,15 +33,9 @@ def windowless() -> Iterator[None]:
 
 
 def new_figure(size: tuple[float, float] | None = None) -> Any:
-    try:
-        if _windowless.get():
-            from matplotlib.figure import Figure
-
-            return Figure(size, layout="constrained")
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("pyopso.plot needs matplotlib: pip install matplotlib") from error
-    return pyplot.figure(figsize=size, layout="constrained")
+    if _windowless.get():
+        return needed("matplotlib.figure", "pyopso.plot").Figure(size, layout="constrained")
+    return needed("matplotlib.pyplot", "pyopso.plot").figure(figsize=size, layout="constrained")
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:

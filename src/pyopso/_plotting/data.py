@@ -6,12 +6,13 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.numbers import shown
 from pyopso._base.options import ROLES
+from pyopso._base.types import Floats
 from pyopso._log.reader import LoggedRun, logged_runs, run_of
 from pyopso._log.tables import run_ids, table_of
 from pyopso._plotting.curves import Curve
@@ -19,9 +20,6 @@ from pyopso._problem.details import decode
 from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 # Runs that differ only in these are repeats of one experiment.
 _INCIDENTAL = {"seed", *(name for name, role in ROLES.items() if role in ("placement", "files"))}

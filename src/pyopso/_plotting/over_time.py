@@ -81,7 +81,7 @@ def draw_timeline(table: Evaluations, ax: Axes | None) -> Axes:
 
     rows = table._rows
     rows = rows.take(np.isfinite(rows.started + rows.seconds))
-    if not rows.size:
+    if not len(rows):
         raise InvalidValueError(
             "timeline needs the time of each evaluation, and this run has none. They are not "
             "measured under ask and tell, and a log of version 1 lacks them"
@@ -109,7 +109,7 @@ def draw_timeline(table: Evaluations, ax: Axes | None) -> Axes:
         if which.any():
             shapes: Any = corners[which]
             bars.append(PolyCollection(shapes, facecolors=color, edgecolors="white", label=label))
-            bars[-1].set(linewidth=edge, rasterized=rows.size > _MOST_SHAPES)
+            bars[-1].set(linewidth=edge, rasterized=len(rows) > _MOST_SHAPES)
             ax.add_collection(bars[-1])
     span = float(end.max()) or 1.0
     ax.set(xlim=(0, span), ylim=(count - 0.5, -0.5), xlabel="seconds", ylabel="worker")

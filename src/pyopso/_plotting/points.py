@@ -114,11 +114,7 @@ class Points:
             self._label = f"distance of {self._label} from {optimum:g}"
         self._failed = np.isnan(rows.fun)
         self._feasible = (rows.violation <= layout.tolerance) & ~self._failed
-        violations = np.where(self._feasible, 0.0, rows.violation)
-        #: The rows from the best to the worst, as the search ranks them.
-        self._ranked = np.lexsort(
-            (-rows.fun if layout.maximize else rows.fun, violations, self._failed)
-        )
+        self._ranked = layout.ranked(rows)
 
     @property
     def best(self) -> int:
@@ -271,7 +267,7 @@ class Points:
         canvas.add_legend(
             ax, marks, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False
         )
-        ax.set_title(f"{len(rows)} of {self._rows.size} evaluations", loc="left", fontsize="medium")
+        ax.set_title(f"{len(rows)} of {len(self._rows)} evaluations", loc="left", fontsize="medium")
         return ax
 
     @staticmethod

@@ -5,17 +5,15 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pyopso._base.types import Floats
+from pyopso._evaluate.calling import Calling
 from pyopso._pools.executors import ExecutorPool, width_of
 from pyopso._pools.processes import ProcessPool
 from pyopso._pools.serialization import SLOW, Outcome
 from pyopso._pools.task import Task
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._evaluate.calling import Calling
-    from pyopso._results.record import Evaluator
+from pyopso._results.record import Evaluator
 
 # Asking the scheduler for its workers takes a few milliseconds.
 _WIDTH_SECONDS = 0.2

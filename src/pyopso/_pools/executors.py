@@ -13,9 +13,10 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import BrokenExecutor, Future
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pyopso._base.optional import is_instance
+from pyopso._base.types import Floats
 from pyopso._evaluate.calling import Calling, OnError
 from pyopso._pools.failure import Failure
 from pyopso._pools.overlap import OVERLAPPING
@@ -25,9 +26,6 @@ from pyopso._pools.serialization import SLOW, Outcome
 from pyopso._pools.task import Task
 from pyopso._pools.termination import fate
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 _LIKE_MAP = "like map(task, items), it must give task(item) for each item, in order"
 

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import abc
-from typing import TYPE_CHECKING
 
+from pyopso._base.types import Floats
+from pyopso._core import Engine
+from pyopso._evaluate.calling import OnError
 from pyopso._pools.failure import Failure
 from pyopso._pools.serialization import Outcome
 from pyopso._results.record import Record
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._core import Engine
-    from pyopso._evaluate.calling import OnError
 
 
 class Pool(abc.ABC):

@@ -13,12 +13,13 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyopso._base.affinity import worker_environment
+from pyopso._base.types import Floats
 from pyopso._core import Engine, pack_points
+from pyopso._evaluate.calling import Calling
 from pyopso._pools.backup import Backup
 from pyopso._pools.cores import thread_limits, usable_cores
 from pyopso._pools.failure import Failure
@@ -31,12 +32,7 @@ from pyopso._pools.starting import Starter
 from pyopso._pools.task import Task
 from pyopso._pools.termination import await_own_signal, fate, was_asked_to_end
 from pyopso._pools.worker import STARTED, Terms, serve
-from pyopso._results.record import Record
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._evaluate.calling import Calling
-    from pyopso._results.record import Evaluator
+from pyopso._results.record import Evaluator, Record
 
 # A dead worker's connection stays open if a child that it forked holds it, so it is also polled.
 _CHECK_SECONDS = 0.5

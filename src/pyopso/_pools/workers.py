@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
+from pyopso._evaluate.calling import Calling
 from pyopso._pools.cores import usable_cores
 from pyopso._pools.dask import DaskPool
 from pyopso._pools.executors import ExecutorPool, MapPool, MultiprocessingExecutor, width_of
+from pyopso._pools.pool import Pool
 from pyopso._pools.processes import ProcessPool
 from pyopso._pools.task import Task
+from pyopso._results.record import Evaluator
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._evaluate.calling import Calling
-    from pyopso._pools.pool import Pool
-    from pyopso._results.record import Evaluator
 
 MAX_WORKERS = 1024
 

@@ -2,37 +2,22 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pyopso._base.numbers import reals, shown
+from pyopso._base.numbers import limits_of, shown, whole
+from pyopso._base.types import Floats
 from pyopso._problem.descriptions import element_names
 from pyopso._problem.variables import Choice, Kind, Real
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 MAX_DIM = 10_000_000
 
 
 def checked_dim(dim: Any) -> int:
-    if isinstance(dim, bool) or not hasattr(dim, "__index__"):
-        raise InvalidTypeError(f"dim must be a whole number; got {shown(dim)}", option="dim")
-    if not 1 <= dim <= MAX_DIM:
-        raise InvalidValueError(f"dim must be from 1 to {MAX_DIM}; got {dim}", option="dim")
-    return operator.index(dim)
-
-
-def _side(value: Any, missing: float, name: str) -> Floats:
-    """All the lows or all the highs. None means no bound, as in SciPy."""
-    array = np.asarray(value)
-    if array.dtype.kind == "O":
-        value = np.where(np.equal(array, np.array(None)), missing, array)
-    return reals(value, f"{name} must hold real numbers")
+    return whole("dim", dim, 1, MAX_DIM)
 
 
 def _ambiguous(name: str, table: Any) -> InvalidValueError:
@@ -55,7 +40,7 @@ def _are_corners(bounds: Any, table: Any) -> bool:
 def _sides(bounds: Any, name: str) -> tuple[Any, Any]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return bounds.lb, bounds.ub
-    if isinstance(bounds, zip | map) or hasattr(bounds, "__next__"):
+    if hasattr(bounds, "__next__"):
         bounds = list(bounds)
     if isinstance(bounds, tuple) and len(bounds) == 2:
         if all(not isinstance(part, tuple) and np.shape(part) == (2,) for part in bounds):
@@ -84,25 +69,11 @@ def _sides(bounds: Any, name: str) -> tuple[Any, Any]:
     )
 
 
-def plain_pairs(bounds: Any) -> tuple[Floats, Floats] | None:
-    """The lows and highs at little cost, if the bounds are the usual list of tuples of numbers."""
-    if type(bounds) is not list or set(map(type, bounds)) != {tuple}:
-        return None
-    if set(map(len, bounds)) != {2}:
-        return None
-    sides = list(zip(*bounds, strict=True))
-    if not {int, float}.issuperset(map(type, sides[0] + sides[1])):
-        return None
-    try:
-        return np.array(sides[0], float), np.array(sides[1], float)
-    except OverflowError:
-        return None
-
-
 def limits(bounds: Any, name: str) -> tuple[Floats, Floats]:
     """The lows and highs, of one shape: (d,), or () for one pair meant for every variable."""
     low, high = _sides(bounds, name)
-    lower, upper = _side(low, -np.inf, name), _side(high, np.inf, name)
+    expected = f"{name} must hold real numbers"
+    lower, upper = limits_of(low, -np.inf, expected), limits_of(high, np.inf, expected)
     if (lower.shape != upper.shape and lower.ndim and upper.ndim) or max(
         lower.ndim, upper.ndim
     ) > 1:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import reals, shown
+from pyopso._base.types import Flags, Floats
 from pyopso._problem.data import Form, mask_of, plain_residuals, read_measurements, read_sigma
+from pyopso._problem.space import Space
 from pyopso._problem.units import unit_of
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from pyopso._base.types import Floats
-    from pyopso._problem.space import Space
 
 # What a point must give, numbered as `pyopso_need` is.
 NEEDS_VALUE, NEEDS_RESIDUALS, NEEDS_DERIVATIVES = range(3)
@@ -129,7 +125,7 @@ class Fit(NamedTuple):
 
     def _unmasked(self, rows: Floats, returned: Any) -> Floats:
         """The rows of masked residuals are left out, and the others weighted."""
-        mask: NDArray[np.bool_] = mask_of(returned)
+        mask: Flags = mask_of(returned)
         if not np.any(mask) or np.all(mask):
             return self._weighted(rows)
         if self.sigma is not None and self.sigma.ndim == 2:

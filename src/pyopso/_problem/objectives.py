@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pyopso._base.numbers import LAYOUT, reals, shown
+from pyopso._base.numbers import LAYOUT, is_whole, reals, shown
 from pyopso._base.options import flag
+from pyopso._base.types import Floats
 from pyopso._core import MAX_OBJECTIVES, Engine
 from pyopso._problem.outputs import FLOATS, Limits, Outputs
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 #: A vector of as many objectives as the first evaluation gives, or of so many, or a dict of names
 #: to "min" or "max".
@@ -38,7 +36,7 @@ def described(objectives: Any) -> Described:
     """The option in the form that checkpoints and logs hold, as JSON."""
     if isinstance(objectives, str) and objectives == "auto":
         return objectives
-    if isinstance(objectives, int | np.integer) and not isinstance(objectives, bool):
+    if is_whole(objectives):
         _check_count(int(objectives), "there must be")
         return int(objectives)
     if not isinstance(objectives, Mapping | list | tuple) or not all(

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._base.numbers import reals, shown
+from pyopso._base.numbers import limits_of, reals, shown
 from pyopso._base.options import suggestion
 from pyopso._base.raising import about
+from pyopso._base.types import Floats
 from pyopso._core import Engine
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 FLOATS = frozenset([float, np.float64])
 _SINGLE = FLOATS | {int, bool, str, type(None)}
@@ -38,10 +36,8 @@ def _limits(name: Any, pair: Any) -> Limits:
         pair = pair.lb, pair.ub
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise InvalidValueError(f"{expected}; got {shown(pair)}")
-    sides = []
-    for side, endless in zip(pair, (-np.inf, np.inf), strict=True):
-        entries = np.array(side, dtype=object)
-        sides.append(reals(np.where(np.equal(entries, np.array(None)), endless, entries), expected))
+    low, high = (np.array(side, object) for side in pair)
+    sides = limits_of(low, -np.inf, expected), limits_of(high, np.inf, expected)
     try:
         lower, upper = np.broadcast_arrays(*sides)
     except ValueError:

@@ -6,13 +6,14 @@ import copy
 import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso import _core
 from pyopso._base.numbers import reals, shown
 from pyopso._base.raising import about
+from pyopso._base.types import Floats
 from pyopso._problem import bounds as _bounds
 from pyopso._problem.descriptions import (
     described,
@@ -32,9 +33,6 @@ from pyopso._problem.variables import (
     from_log_scale,
 )
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 # A variable is on a bound within this share of its range.
 _ON_BOUND = 1e-9
@@ -379,7 +377,7 @@ def make_space(bounds: Any, dim: Any, x0: Any = None) -> Space:
     if dim is not None:
         dim = _bounds.checked_dim(dim)
     with about("bounds"):
-        if (pairs := _bounds.plain_pairs(bounds)) is not None:
+        if (pairs := _core.plain_pairs(bounds)) is not None:
             space = Space(*_bounds.spread(*pairs, dim or len(bounds), "bounds"))
         elif isinstance(bounds, Mapping):
             space = Space.of_names(bounds)

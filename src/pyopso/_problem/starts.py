@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.types import Floats
 from pyopso._problem.bounds import limits, spread
 from pyopso._problem.space import Space, dim_of
 from pyopso._problem.variables import Interval, Kind, Real
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 
 class Rows(NamedTuple):

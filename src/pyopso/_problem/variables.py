@@ -7,19 +7,14 @@ Each maps its values to coordinates of the search, between `_limits`, and back. 
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pyopso._base.numbers import reals, shown
+from pyopso._base.numbers import reals, shown, whole
+from pyopso._base.types import Array, Flags, Floats
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from pyopso._base.types import Floats
 
 #: The most elements of an array, a permutation or a subset.
 MAX_SIZE = 1_000_000
@@ -42,17 +37,9 @@ def _range(kind: str, low: object, high: object) -> tuple[float, float]:
     return a, b
 
 
-def _count(value: Any, what: str, most: int) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
-        raise InvalidTypeError(f"{what} must be a whole number; got {shown(value)}")
-    if not 1 <= value <= most:
-        raise InvalidValueError(f"{what} must be from 1 to {most}; got {value}")
-    return operator.index(value)
-
-
 def _shape(shape: Any) -> tuple[int, ...]:
     sides = () if shape is None else shape if isinstance(shape, tuple | list) else (shape,)
-    checked = tuple(_count(side, "each side of shape", MAX_SIZE) for side in sides)
+    checked = tuple(whole("each side of shape", side, 1, MAX_SIZE) for side in sides)
     if math.prod(checked) > MAX_SIZE or len(checked) > 16:
         raise InvalidValueError(
             f"shape may have 16 sides and {MAX_SIZE} elements; got {shown(checked)}"
@@ -107,7 +94,7 @@ class Kind:
         """The coordinates of one value, which is checked."""
         raise NotImplementedError
 
-    def _decode(self, coordinates: Floats) -> NDArray[Any]:
+    def _decode(self, coordinates: Floats) -> Array:
         raise NotImplementedError
 
 
@@ -154,13 +141,13 @@ class Interval(Kind):
         places = (values - self.low) / self.step
         return np.where(abs(places - np.rint(places)) <= self._tolerance, np.rint(places), places)
 
-    def _off_grid(self, values: Floats) -> NDArray[np.bool_]:
+    def _off_grid(self, values: Floats) -> Flags:
         places = values if self.step is None else self._place(values)
         return np.asarray((places != np.rint(places)) & self._discrete)
 
     def _encode(self, value: Any) -> Floats:
-        whole = isinstance(self, Integer)
-        what = f"{'whole' if whole else 'real'} number"
+        counts = isinstance(self, Integer)
+        what = f"{'whole' if counts else 'real'} number"
         expected = f"it must hold {what}s" if self.shape else f"it must be a {what}"
         values = reals(value, expected) if self.shape else np.array(_number(value, expected))
         if values.shape != self.shape:
@@ -169,7 +156,7 @@ class Interval(Kind):
         if wrong.any() or (wrong := self._off_grid(values)).any():
             first = float(values[wrong][0])
             raise InvalidValueError(
-                f"{first:.17g} is not in {self!r}" if whole else f"{first} is not in {self!r}"
+                f"{first:.17g} is not in {self!r}" if counts else f"{first} is not in {self!r}"
             )
         return self._place(values)
 
@@ -217,7 +204,7 @@ class Real(Interval):
             return np.minimum((first + counts * each) / float(10**digits), self.high)
         return np.minimum(self.low + counts * step, self.high)
 
-    def _decode(self, coordinates: Floats) -> NDArray[Any]:
+    def _decode(self, coordinates: Floats) -> Array:
         if self.step is not None:
             return self._on_steps(coordinates, self.step)  # type: ignore[no-any-return]
         if not self.log:
@@ -269,7 +256,7 @@ class Integer(Interval):
     def _discrete(self) -> bool:
         return True
 
-    def _decode(self, coordinates: Floats) -> NDArray[Any]:
+    def _decode(self, coordinates: Floats) -> Array:
         if self.step is not None:
             coordinates = self.low + coordinates * self.step
         elif self.log:
@@ -329,7 +316,7 @@ class Choice(Kind):
         values = list(self.values)
         return not (self._numeric and sorted(values) in (values, values[::-1]))
 
-    def _items(self, value: Any) -> NDArray[Any]:
+    def _items(self, value: Any) -> Array:
         """An array of objects in its shape, which may themselves be sequences."""
         items = [value]
         for side in self.shape:
@@ -351,7 +338,7 @@ class Choice(Kind):
             raise InvalidValueError(f"{value!r} is not in {self!r}")
         return self.values.index(value)
 
-    def _decode(self, coordinates: Floats) -> NDArray[Any]:
+    def _decode(self, coordinates: Floats) -> Array:
         return self._table[coordinates.astype(np.intp)]
 
 
@@ -363,7 +350,7 @@ class Arrangement(Kind):
     def _element(self) -> Integer:
         return Integer(0, self.n - 1)
 
-    def _holds(self, rows: Floats) -> NDArray[np.bool_]:
+    def _holds(self, rows: Floats) -> Flags:
         """Which rows of whole numbers below `n` are values of it."""
         raise NotImplementedError
 
@@ -373,7 +360,7 @@ class Arrangement(Kind):
             raise InvalidValueError(f"{shown(value)} has an item twice, so is not in {self!r}")
         return items
 
-    def _decode(self, coordinates: Floats) -> NDArray[Any]:
+    def _decode(self, coordinates: Floats) -> Array:
         return coordinates.astype(np.int64)
 
 
@@ -381,13 +368,13 @@ class Permutation(Arrangement):
     """An order of `n` items: an int array that holds each of 0 to `n - 1` once."""
 
     def __init__(self, n: int) -> None:
-        self.n = _count(n, "the n of Permutation", MAX_SIZE)
+        self.n = whole("the n of Permutation", n, 1, MAX_SIZE)
         self.shape, self._limits = (self.n,), (0.0, self.n - 1.0)
 
     def __repr__(self) -> str:
         return f"Permutation({self.n})"
 
-    def _holds(self, rows: Floats) -> NDArray[np.bool_]:
+    def _holds(self, rows: Floats) -> Flags:
         return np.asarray((np.sort(rows) == np.arange(self.n)).all(axis=1))
 
 
@@ -395,14 +382,14 @@ class Subset(Arrangement):
     """`k` of `n` items: an int array of different numbers below `n`, in rising order."""
 
     def __init__(self, n: int, k: int) -> None:
-        self.n = _count(n, "the n of Subset", _MAX_WHOLE)
-        self.k = _count(k, "the k of Subset", min(self.n, MAX_SIZE))
+        self.n = whole("the n of Subset", n, 1, _MAX_WHOLE)
+        self.k = whole("the k of Subset", k, 1, min(self.n, MAX_SIZE))
         self.shape, self._limits = (self.k,), (0.0, self.n - 1.0)
 
     def __repr__(self) -> str:
         return f"Subset({self.n}, {self.k})"
 
-    def _holds(self, rows: Floats) -> NDArray[np.bool_]:
+    def _holds(self, rows: Floats) -> Flags:
         return np.asarray((np.diff(rows) > 0).all(axis=1))
 
     def _encode(self, value: Any) -> Floats:

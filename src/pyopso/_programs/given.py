@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Sequence
 from typing import Any
 
-from pyopso._base.numbers import reals, shown
-from pyopso._base.options import path_bytes
-from pyopso._base.raising import about
+from pyopso._base.numbers import shown
+from pyopso._base.options import path_of, seconds
 from pyopso._programs.words import split
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-
-def path_of(name: str, value: Any) -> str:
-    return os.fsdecode(path_bytes(name, value))
 
 
 def failures_folder(given: Any) -> str | bool:
@@ -67,9 +61,6 @@ def words_of(command: Any) -> list[str]:
 
 
 def seconds_of(timeout: Any) -> float | None:
-    expected = "timeout must be a number of seconds above 0 and up to 1e9"
-    with about("timeout"):
-        seconds = reals(timeout, expected)
-    if isinstance(timeout, bool) or seconds.ndim or not (0 < seconds <= 1e9 or seconds == math.inf):
-        raise InvalidValueError(f"{expected}; got {shown(timeout)}", option="timeout")
-    return None if seconds == math.inf else float(seconds)
+    """No system waits for longer than 30 years."""
+    given = seconds("timeout", timeout)
+    return given if given and given <= 1e9 else None

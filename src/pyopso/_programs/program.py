@@ -10,14 +10,16 @@ import os
 import shlex
 import tempfile
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso._base.numbers import reals, shown
+from pyopso._base.options import path_of
 from pyopso._base.raising import warn
+from pyopso._base.types import Path
 from pyopso._evaluate.calling import Calling
-from pyopso._evaluate.objective import Objective, Runner
+from pyopso._evaluate.objective import Runner
 from pyopso._evaluate.python import PythonObjective
 from pyopso._problem.descriptions import element_names
 from pyopso._problem.space import Space
@@ -28,9 +30,6 @@ from pyopso._programs.template import InputFile, Template, read_template
 from pyopso._programs.usage import Usage, variables_of
 from pyopso._programs.workplace import Temporary, Workplace, files_in, workplace
 from pyopso.errors import InvalidTypeError, InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Path
 
 _FOLDERS = ("scratch", "template")
 
@@ -85,11 +84,9 @@ class Program:
         keep_failures: Path | bool = True,
     ) -> None:
         self._command = given.words_of(command)
-        self._timeout = None if timeout is None else given.seconds_of(timeout)
+        self._timeout = given.seconds_of(timeout)
         self._pattern = None if pattern is None else output.compiled(pattern)
-        self._template = (
-            None if template is None else read_template(given.path_of("template", template))
-        )
+        self._template = None if template is None else read_template(path_of("template", template))
         self._value_file = None if value_file is None else given.word_of("value_file", value_file)
         self._home = os.getcwd()
         self._cwd = self._default_cwd() if cwd is None else given.word_of("cwd", cwd)
@@ -334,10 +331,6 @@ class ProgramObjective(PythonObjective):
     explains_failures = expensive = True
     _constraints: tuple[Any, ...] = ()
     _warned = False
-
-    @classmethod
-    def of(cls, fun: Any) -> Objective | None:
-        return cls(fun) if isinstance(fun, Program) else None
 
     @property
     def name(self) -> str:

@@ -7,13 +7,14 @@ import datetime
 import os
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso import _core
-from pyopso._base.options import path_bytes
-from pyopso._base.raising import file_error
+from pyopso._base.options import path_of
+from pyopso._base.raising import writing
+from pyopso._base.types import Path
 from pyopso._explain.explanation import Explanation, explained
 from pyopso._plotting.data import value_name
 from pyopso._problem.descriptions import constants_of
@@ -21,12 +22,9 @@ from pyopso._report import figures
 from pyopso._report.markup import MOST_ROWS, Markup, joined, page, section, table, tag
 from pyopso._report.subject import Subject
 from pyopso._results.fields import fields_of
+from pyopso._results.result import Result
 from pyopso._results.values import brief
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Path
-    from pyopso._results.result import Result
 
 _MOST_ERRORS, _LONGEST_ERROR = 10, 600
 _NO_TABLE = "the run has no table of evaluations; give it keep_evaluations=True or log_points=True"
@@ -251,19 +249,14 @@ def report_of(subject: Subject, tolerances: Mapping[Any, float] | None) -> str:
 
 
 def write_report(subject: Subject, path: Path, tolerances: Mapping[Any, float] | None) -> None:
-    name = os.fsdecode(path_bytes("path", path))
+    name = path_of("path", path)
     if not name.lower().endswith((".html", ".htm")):  # So it never takes the place of a log.
         raise InvalidValueError(
             f"a report's path must end in .html; got {os.fsdecode(path)!r}", option="path"
         )
     text = report_of(subject, tolerances)
-    try:
-        with open(name, "w", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
-    except OSError as error:
-        raise file_error(
-            error.errno or 0, f"cannot write {name!r}: {error.strerror}", "path"
-        ) from None
+    with writing(name) as file:
+        file.write(text.encode(errors="backslashreplace"))
 
 
 def report_result(result: Result, path: Path, tolerances: Mapping[Any, float] | None) -> None:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyopso._log.reader import LoggedRun, run_of
 from pyopso._log.tables import table_of
 from pyopso._results.front import ParetoResult
+from pyopso._results.layout import Layout
 from pyopso._results.result import Result
+from pyopso._results.table import Evaluations
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._results.layout import Layout
-    from pyopso._results.table import Evaluations
 
 
 class Subject(NamedTuple):

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pyopso import _core
+from pyopso._base.types import Floats
+from pyopso._core import Engine
+from pyopso._problem.derivatives import Fit
+from pyopso._problem.space import Space
 from pyopso._results.reader import Reader
 from pyopso._results.result import Result, Status
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._core import Engine
-    from pyopso._problem.derivatives import Fit
-    from pyopso._problem.space import Space
 
 # Numbered as `pyopso_parameter_state` is.
 _ON_BOUND, _UNDETERMINED, _FIXED = 1, 2, 3

@@ -99,6 +99,15 @@ class Layout(NamedTuple):
         """The places of the variables that are searched on a logarithmic scale."""
         return [j for j, kind in enumerate(self.kinds.values()) if kind == "log"]
 
+    def ranks(self, fun: Any, violation: Any) -> tuple[Any, Any, Any]:
+        """What the search orders evaluations by, from the most telling on. Less is better."""
+        excess = np.where(violation <= self.tolerance, 0.0, violation)
+        return np.isnan(fun), excess, -fun if self.maximize else fun
+
+    def ranked(self, rows: Record) -> NDArray[np.intp]:
+        """The places of the rows, from the best to the worst."""
+        return np.lexsort(self.ranks(rows.fun, rows.violation)[::-1])
+
     def variable(self, name: str, coordinates: Floats) -> NDArray[Any]:
         """The values of one variable, as the objective saw them."""
         kind = self.kinds.get(name)

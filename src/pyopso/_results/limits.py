@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
+from pyopso._base.types import Floats
 
 # A run's first evaluations are spread out, so they show how much a number varies.
 _FIRST = 50

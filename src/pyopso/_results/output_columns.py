@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pyopso._base.optional import needed
+from pyopso._base.types import Array
 from pyopso._problem.descriptions import element_name
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
-
-def objects(values: Sequence[Any]) -> NDArray[Any]:
+def objects(values: Sequence[Any]) -> Array:
     """One item for each value, even if the values are lists."""
     return np.fromiter(values, object, len(values))
 
 
-def _column(values: list[Any]) -> NDArray[Any]:
+def _column(values: list[Any]) -> Array:
     """Numbers, and arrays of one shape, get NaN where they are missing. All else gets None."""
     present = [value for value in values if value is not None]
     kinds = set(map(type, present))
@@ -38,12 +36,12 @@ def _column(values: list[Any]) -> NDArray[Any]:
     return objects(values)
 
 
-def output_columns(outputs: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
+def output_columns(outputs: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
     names = dict.fromkeys(itertools.chain.from_iterable(outputs))
     return {str(name): _column([row.get(name) for row in outputs]) for name in names}
 
 
-def flattened(name: str, column: NDArray[Any]) -> dict[str, NDArray[Any]]:
+def flattened(name: str, column: Array) -> dict[str, Array]:
     """A column for each element of an array."""
     return {
         element_name(name, index): column[(slice(None), *index)]
@@ -51,9 +49,5 @@ def flattened(name: str, column: NDArray[Any]) -> dict[str, NDArray[Any]]:
     }
 
 
-def data_frame(columns: dict[str, NDArray[Any]]) -> Any:
-    try:
-        pandas = importlib.import_module("pandas")
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas: pip install pandas") from error
-    return pandas.DataFrame(columns).infer_objects()
+def data_frame(columns: dict[str, Array]) -> Any:
+    return needed("pandas", "to_frame").DataFrame(columns).infer_objects()

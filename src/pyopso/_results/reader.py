@@ -6,16 +6,14 @@ import itertools
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from pyopso._core import Engine
 from pyopso._problem.details import decode
+from pyopso._problem.space import Space
 from pyopso._results.result import HISTORY, Result, Status
-
-if TYPE_CHECKING:
-    from pyopso._core import Engine
-    from pyopso._problem.space import Space
 
 R = TypeVar("R", bound=Result)
 _STATUSES = tuple(Status)

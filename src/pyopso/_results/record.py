@@ -88,8 +88,6 @@ class Record:
     def __len__(self) -> int:
         return len(self.fun)
 
-    size = property(__len__)
-
     @property
     def nbytes(self) -> int:
         """Of a record that the engine gave."""

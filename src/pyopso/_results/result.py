@@ -95,8 +95,8 @@ class Result(dict[str, Any]):
                 raise AttributeError(name) from None
 
         def __setattr__(self, name, value):
-            if name.startswith("_") or (name in self._BESIDE and name not in dict.keys(self)):
-                super().__setattr__(name, value)
+            if (name in type(self)._BESIDE and name not in dict.keys(self)) or name[:1] == "_":
+                object.__setattr__(self, name, value)
             else:
                 self[name] = value
 

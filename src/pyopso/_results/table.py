@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyopso._base.numbers import shown
-from pyopso._base.options import path_bytes, suggestion
-from pyopso._base.raising import file_error
+from pyopso._base.options import path_of, suggestion
+from pyopso._base.raising import writing
 from pyopso._problem.details import decode
 from pyopso._results.output_columns import data_frame, flattened, objects, output_columns
 from pyopso._results.record import Record, in_order, widened
@@ -231,14 +230,9 @@ class Evaluations:
         """Writes the columns of `to_frame`, as UTF-8 that `known` reads back exactly."""
         from pyopso._text.spreadsheet import write_csv
 
-        name = os.fsdecode(path_bytes("path", path))
-        columns = self._file_columns()
-        try:
-            with open(name, "wb") as file:
-                write_csv(file, columns, mark=True)
-        except OSError as error:
-            text = f"cannot write {name!r}: {error.strerror}"
-            raise file_error(error.errno or 0, text, "path") from None
+        name, columns = path_of("path", path), self._file_columns()
+        with writing(name) as file:
+            write_csv(file, columns, mark=True)
 
     def _file_columns(self) -> dict[str, NDArray[Any]]:
         columns = self._flat() | {"error": self._rows.error}  # An empty cell for no error.

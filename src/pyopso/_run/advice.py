@@ -5,13 +5,11 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyopso._base.raising import warn
-
-if TYPE_CHECKING:
-    from pyopso._core import Engine
-    from pyopso._problem.space import Space
+from pyopso._core import Engine
+from pyopso._problem.space import Space
 
 
 class JacWatch:

@@ -90,10 +90,10 @@ def restore(keeper: Keeper, logs: Iterable[str], token: int, nfev: int) -> str |
 
         for run in (run for run in all_runs(path) if run.token == token):
             rows = run.rows()
-            if rows.size > nfev:  # The log got further than the checkpoint.
+            if len(rows) > nfev:  # The log got further than the checkpoint.
                 used = [number for position, number in run.arrivals() if position < nfev]
                 rows = rows.take(np.isin(rows.number, used) if used else slice(nfev))
-            if rows.size > (0 if best is None else len(best)):
+            if len(rows) > (0 if best is None else len(best)):
                 best, found_in = Evaluations(run.layout, (rows,)), path
         if best is not None and len(best) == nfev:
             break

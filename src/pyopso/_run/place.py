@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from pyopso._core import Engine
+from pyopso._evaluate.calling import Calling
+from pyopso._evaluate.objective import Objective, Runner
+from pyopso._problem.space import Space
 
 
 class Place:
@@ -28,6 +31,9 @@ class Place:
 
     def load(self, path: bytes) -> Engine:
         return Engine.load(path)
+
+    def runner(self, objective: Objective, space: Space, calling: Calling) -> Runner:
+        return objective.runner(space, calling)
 
     def fail(self, error: BaseException) -> None:
         """Lets the other processes know of an exception."""

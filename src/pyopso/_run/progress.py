@@ -9,11 +9,10 @@ import time
 import warnings
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pyopso._results.result import Status
 
 if TYPE_CHECKING:
+    from pyopso._results.layout import Layout
     from pyopso._results.record import Record
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
@@ -36,46 +35,12 @@ def _tqdm() -> Any:
     return Unmonitored
 
 
-class _Busy:
-    """The share of the workers' time that went into evaluations, since the first began."""
-
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._seconds, self._first, self._last = 0.0, math.inf, -math.inf
-        # Those that may be recorded again, each with its place in the order of use.
-        self._counted: dict[int, int] = {}
-        #: Evaluations that began before this Unix time are from before a resume.
-        self.since = -math.inf
-
-    def add(self, records: Record) -> None:
-        numbers = records.number.tolist()
-        fresh = np.array([number not in self._counted for number in numbers])
-        fresh &= (records.started > self.since) & np.isfinite(records.seconds)
-        self._counted.update(zip(numbers, records.order.tolist(), strict=True))
-        if np.any(fresh):
-            started, seconds = records.started[fresh], records.seconds[fresh]
-            self._seconds += seconds.sum()
-            self._first = min(self._first, started.min())
-            self._last = max(self._last, (started + seconds).max())
-            self._workers = max(self._workers, records.worker.max() + 1)
-
-    def forget_before(self, settled: int) -> None:
-        # A result that waits for an earlier one has a number past its provisional place.
-        kept = self._counted.items()
-        self._counted = {number: place for number, place in kept if max(number, place) >= settled}
-
-    def __str__(self) -> str:
-        if self._workers < 2 or self._last <= self._first:
-            return ""
-        return f", {min(self._seconds / self._workers / (self._last - self._first), 1):.0%} busy"
-
-
 class Bar:
     """Redraws a bar in a terminal or a notebook. Elsewhere it writes lines, ever more rarely."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._tqdm = _tqdm()
-        self._busy = _Busy(workers)
+        self._layout = layout
         self._stream = sys.stderr
         self._redraws = _in_notebook() or getattr(self._stream, "isatty", bool)()
         self._bar: Any = None
@@ -86,16 +51,18 @@ class Bar:
         self._began = self._due = 0.0
 
     def start(self, fields: dict[str, Any], maxtime: float) -> None:
+        from pyopso._log.progress import Tally
+
         self._first = self._fields = fields
         self._maxtime = maxtime
-        if fields["nfev"]:
-            self._busy.since = time.time()
+        self._tally = Tally(fields, self._layout, {})
         self._began = time.monotonic()
         if self._redraws:
             self._show(0.0)
 
     def record(self, records: Record) -> None:
-        self._busy.add(records)
+        if self._layout.workers > 1 or records.worker.max() > 0:
+            self._tally.add(records)
 
     @property
     def due(self) -> bool:
@@ -104,7 +71,6 @@ class Bar:
     def note(self, fields: dict[str, Any]) -> None:
         self._fields = fields
         self._front = fields.get("front", self._front)
-        self._busy.forget_before(fields["settled"])
         now = time.monotonic()
         if now >= self._due and fields["status"] == Status.RUNNING:
             elapsed = now - self._began
@@ -150,8 +116,10 @@ class Bar:
             )
         if fields["nfev"] and fields["constr_violation"] > 0:
             best += f", violation {fields['constr_violation']:.2g}"
-        text = f"{best}, nit {fields['nit']}, nfev {fields['nfev']}{self._busy} "
-        text += f"[{clock(elapsed)}, {outlook}]"
+        text = f"{best}, nit {fields['nit']}, nfev {fields['nfev']}"
+        if busy := self._tally.busy(status == Status.RUNNING):
+            text += f", {busy:.0%} busy"
+        text += f" [{clock(elapsed)}, {outlook}]"
         # A terminal that has gone away is no reason to end a long run.
         with contextlib.suppress(OSError, ValueError):
             self._draw(done, text)

@@ -10,7 +10,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from pyopso._base.options import flag, options_of, path_bytes
+from pyopso._base.options import flag, options_of, path_of
 from pyopso._base.raising import reason
 from pyopso._results.result import Status
 from pyopso._results.table import Evaluations
@@ -28,10 +28,6 @@ if TYPE_CHECKING:
     from pyopso._run.tabulator import Tabulator
 
 
-def _name(option: str, path: Any) -> str:
-    return os.fsdecode(path_bytes(option, path))
-
-
 def _tabulator(*problem: Any) -> Tabulator:
     from pyopso._run.tabulator import Tabulator
 
@@ -43,9 +39,9 @@ def _log_path(options: Mapping[str, Any]) -> str | None:
         if flag("log_points", options.get("log_points")):
             raise InvalidValueError("log_points has no effect without log", option="log_points")
         return None
-    path = _name("log", options["log"])
+    path = path_of("log", options["log"])
     if "checkpoint" in options and (
-        os.path.realpath(_name("checkpoint", options["checkpoint"])) == os.path.realpath(path)
+        os.path.realpath(path_of("checkpoint", options["checkpoint"])) == os.path.realpath(path)
     ):
         raise InvalidValueError(
             f"log and checkpoint must be two files; both are {path!r}", option="log"
@@ -111,11 +107,11 @@ class Reporting:
 
         self._outlets = outlets = Outlets(tabulator)
         if self._keeps and "checkpoint" in self._options:
-            path_beside(_name("checkpoint", self._options["checkpoint"]), self._path)
+            path_beside(path_of("checkpoint", self._options["checkpoint"]), self._path)
         if self._options.get("progress"):
             from pyopso._run.progress import Bar
 
-            outlets.bar = Bar(tabulator.layout.workers)
+            outlets.bar = Bar(tabulator.layout)
         if self._path:
             from pyopso._log.writer import Log
 
@@ -145,7 +141,7 @@ class Reporting:
         if self._path:
             self._logged = self._path, fields["run_id"]
         if keeper and outlets and "checkpoint" in self._options:
-            checkpoint = _name("checkpoint", self._options["checkpoint"])
+            checkpoint = path_of("checkpoint", self._options["checkpoint"])
             outlets.companion = self._companion(keeper, checkpoint)
         if keeper and table is not None:
             keeper.restore(table)
@@ -171,7 +167,7 @@ class Reporting:
 
         companion = self._outlets.companion if self._outlets else None
         from_file = saved is not None and not isinstance(saved, bytearray)
-        paths = [companion and companion.path, from_file and path_beside(_name("path", saved))]
+        paths = [companion and companion.path, from_file and path_beside(path_of("path", saved))]
         logs = dict.fromkeys(path for path in (*paths, self._path) if isinstance(path, str))
         found_in = restore(keeper, logs, fields["run_id"], fields["nfev"])
         if companion:
@@ -189,7 +185,7 @@ class Reporting:
             return
         from pyopso._run.companion import path_beside
 
-        name, last = _name("path", checkpoint), self._saved_beside
+        name, last = path_of("path", checkpoint), self._saved_beside
         own = self._outlets.companion if self._outlets else None
         if own and os.path.realpath(path_beside(name)) == os.path.realpath(own.path):
             return

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyopso._base.numbers import reals, shown
+from pyopso._base.numbers import is_whole, reals, shown, whole
 from pyopso._base.options import ROLES, options_of, path_bytes
 from pyopso._core import Engine
 from pyopso._evaluate.kinds import objective_of
@@ -22,7 +22,6 @@ from pyopso._problem.configure import blame_variable, new_engine
 from pyopso._problem.space import make_space
 from pyopso._results.reader import Reader
 from pyopso._results.result import Result, Status
-from pyopso._run.advice import JacWatch
 from pyopso._run.loop import drive
 from pyopso._run.place import Place
 from pyopso._run.reporting import Reporting
@@ -103,8 +102,11 @@ class Run:
         self._reporting.read_front = getattr(self._reader, "front", None)
         if "callback" in options:
             self._watch(options["callback"])
-        watches_jac = calling.jac is not None and place.rank == 0
-        self._jac_watch = JacWatch(engine, space) if watches_jac else None
+        self._jac_watch = None
+        if calling.jac is not None and place.rank == 0:
+            from pyopso._run.advice import JacWatch
+
+            self._jac_watch = JacWatch(engine, space)
         attached = "callback" in options or "checkpoint" in options or self._reporting.may_fail
         self._tell_may_fail = attached or place.size > 1
         #: Whether it may have evaluations or trials from before `finish`.
@@ -205,7 +207,7 @@ class Run:
             if objective is None or runner is None:
                 self.engine.start()  # An earlier failure must not pass for news of this one.
                 objective = objective_of(fun)
-                runner = objective.runner(self.space, self.calling)
+                runner = self.place.runner(objective, self.space, self.calling)
                 self._adopt(objective)
                 if not objective.is_python:
                     self._reporting.keep_only_what_was_asked()
@@ -330,17 +332,16 @@ class Run:
     def suggest(self, count: Any) -> list[Trial]:
         from pyopso._results.trial import Trial
 
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 0:
-            raise InvalidValueError(f"n must be a whole number, 0 or more; got {shown(count)}")
+        most = min(whole("n", count, 0), sys.maxsize)
         self._require_only_values()
         with self._stepping():
-            self.engine.make_room(most := min(int(count), sys.maxsize))
+            self.engine.make_room(most)
             ids, rows = self.engine.suggest(most)
         return [Trial(*pair) for pair in zip(map(int, ids), self.space.points(rows), strict=True)]
 
     def observe(self, trial: Any, value: Any, violations: Any) -> None:
         number = getattr(trial, "id", trial)
-        if isinstance(number, bool) or not isinstance(number, int | np.integer):
+        if not is_whole(number):
             raise InvalidTypeError(f"trial must be a Trial or its id; got {shown(trial)}")
         if not 0 <= number < 2**63:
             raise InvalidValueError(f"trial {number} was never suggested")

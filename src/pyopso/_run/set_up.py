@@ -222,11 +222,11 @@ def set_problem(
 
     shares = _shares_constraints(options, calling, place, objective)
     # The objective's refusals come before any constraint is called.
-    runner = objective.runner(space, calling) if objective else None
+    runner = place.runner(objective, space, calling) if objective else None
     added = _add_constraints(engine, space, calling, shares) if calling.constraints else None
     if added and added.deferred:
         calling = calling._replace(parallel_constraints=tuple(added.deferred))
-        runner = objective.runner(space, calling) if objective else None
+        runner = place.runner(objective, space, calling) if objective else None
     if calling.outputs:
         calling.outputs.declare(engine)
     # The core knows a compiled function only where it runs that itself.

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pyopso._base.types import Floats
 from pyopso._problem.descriptions import element_name
 from pyopso._problem.details import decode
+from pyopso._problem.outputs import Limits, Outputs
+from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice
 from pyopso._results.layout import DEFAULT_TOLERANCE, Component, Layout
 from pyopso._results.output_columns import objects
 from pyopso._results.record import Record
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._problem.outputs import Limits, Outputs
-    from pyopso._problem.space import Space
 
 # Where a recorder's row has each column. Its point is at its end, after the components.
 _WHOLE = {"number": 0, "nit": 1, "particle": 4, "order": 5, "worker": 9}

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pyopso._base.numbers import shown
+from pyopso._base.numbers import is_whole, shown
 from pyopso._base.optional import is_instance
-from pyopso._base.options import path_bytes
+from pyopso._base.options import path_of
+from pyopso._base.types import Floats
 from pyopso._text.block import Expected
 from pyopso._text.cells import loose
 from pyopso._text.table import FrameTable, Table, TextTable, listed
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 
 def _place(table: Table, column: Any, option: str) -> int:
@@ -24,7 +21,7 @@ def _place(table: Table, column: Any, option: str) -> int:
         if (place := table.find(column)) is None:
             raise table.lacks(option, column)
         return place
-    is_index = isinstance(column, int | np.integer) and not isinstance(column, bool)
+    is_index = is_whole(column)
     if is_index and -table.width <= column < table.width:
         return int(column % table.width)
     filled = [j for j in range(table.width) if any(map(str.strip, table.texts(j)))]
@@ -52,7 +49,7 @@ def read_data(
     else:
         least = max(column + 1, -column) if isinstance(column, int) else 1
         expected = Expected(lambda name: loose(name) in wanted, least_columns=least)
-        table = TextTable(os.fsdecode(path_bytes("data", source)), expected, "data")
+        table = TextTable(path_of("data", source), expected, "data")
     if column is None and table.width > 1 and isinstance(objective, str):
         column = objective
     places = [_place(table, column, "column")]

@@ -8,15 +8,13 @@ import functools
 import json
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from pyopso._base.json import plain
+from pyopso._base.types import Array
 from pyopso._text.cells import MISSING, is_number
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 _CELLS_AT_ONCE = 1 << 18
 _WORDS = MISSING | {"true", "false", "inf", "infinity"}
@@ -56,18 +54,18 @@ def _text(text: str) -> str:
     return "'" * bool(marked) + text.replace("\0", "\ufffd")
 
 
-def _cells(column: NDArray[Any]) -> Any:
+def _cells(column: Array) -> Any:
     if column.dtype.kind in "biuf":
         return np.where(column == column, column.astype(object), None).tolist()  # type: ignore[call-overload]
     return map(_cell, column.tolist())
 
 
-def _is_ascii(columns: Mapping[str, NDArray[Any]]) -> bool:
+def _is_ascii(columns: Mapping[str, Array]) -> bool:
     texts = (column.tolist() for column in columns.values() if column.dtype.kind in "OU")
     return all(str(value).isascii() for values in (columns, *texts) for value in values)
 
 
-def write_csv(file: BinaryIO, columns: Mapping[str, NDArray[Any]], *, mark: bool) -> None:
+def write_csv(file: BinaryIO, columns: Mapping[str, Array], *, mark: bool) -> None:
     """With `mark`, text beyond ASCII gets the byte-order mark that Excel needs to read it."""
     if mark and not _is_ascii(columns):
         file.write(codecs.BOM_UTF8)

@@ -10,19 +10,17 @@ import json
 import math
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pyopso._base.notation import number, readings
 from pyopso._base.options import suggestion
+from pyopso._base.types import Floats
 from pyopso._text.block import Expected, find_block
 from pyopso._text.cells import folded, is_missing, name_and_unit, text_of
 from pyopso._text.decoding import UNREADABLE, read_text
 from pyopso.errors import InvalidValueError
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
 
 T = TypeVar("T")
 _MOST_MIB = 1024

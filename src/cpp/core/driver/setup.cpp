@@ -201,7 +201,7 @@ Settings settle_shape(Request& request, Identity& identity) {
   request.options.copy(Option::kConcurrency, first);
   Options options = first;
   if (!request.saved) identity.shape = settings.shape;
-  if (settings.shape.json() == identity.shape.json()) return settings;
+  if (!request.saved || settings.shape.json() == identity.shape.json()) return settings;
   for_each_option([&](Option option) {
     if (identity.shape.has(option)) options.copy(option, identity.shape);
   });

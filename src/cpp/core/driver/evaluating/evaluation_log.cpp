@@ -98,6 +98,8 @@ void EvaluationLog::offer(bool saving) {
   const std::size_t width = kLeading + state_.run.outputs() + dim;
   std::vector<double> rows;
   std::vector<std::string> details;
+  rows.reserve(held_.size());
+  details.reserve(held_.size() / width);
   for (const double* at = held_.data(); at != held_.data() + held_.size();) {
     const double* point = at + kLeading;
     const auto outputs = static_cast<std::size_t>(point[dim]);
