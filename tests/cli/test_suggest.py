@@ -35,9 +35,10 @@ def test_suggestions_for_the_sheet_in_the_manual_keep_to_its_steps(cli):
     page = (EXAMPLES.parent / "docs/models.md").read_text()
     for name, text in re.findall(r"<!-- file (\S+) -->\n```\w*\n(.*?)```", page, re.DOTALL):
         saved(name, text)
-    rows = rows_of(cli("suggest reaction.toml --known experiments.csv -n 3"))
+    out = cli("suggest reaction.toml --known experiments.csv -n 3").out
+    rows = list(csv.DictReader(out.splitlines(), delimiter=";"))
     assert len(rows) == 3
-    assert all(float(row["temperature"]) % 5 == 0 and row["yield"] == "" for row in rows)
+    assert all(float(row["Temperature (°C)"]) % 5 == 0 and row["Yield (%)"] == "" for row in rows)
 
 
 def test_the_suggestions_are_those_of_an_optimizer(cli):
@@ -122,3 +123,20 @@ def test_bad_usage_is_refused_and_loses_nothing(cli, line, complaint):
     text = Path(sheet("done.csv", [(0, 0)], bowl)).read_text()
     assert complaint in cli.refusal(f"suggest {line}")
     assert Path("done.csv").read_text() == text
+
+
+LAB = "suggest --bounds time=1,9,integer --bounds load=0.1,0.9 --bounds base=a,b --objective yield"
+
+
+@pytest.mark.parametrize(("separator", "mark"), [";,", ",.", "\t,", "\t.", ";."])
+def test_suggestions_can_be_pasted_into_the_sheet(cli, separator, mark):
+    text = "Date|Base||Load (g)|Yield %|Time / h\n3 May|a||0.5|41.5|2\n"
+    text = text.replace(".", mark).replace("|", separator)
+    line = f"{LAB} -n 3 --known {saved('lab.csv', text)}"
+    header, *rows = cli(line).out.splitlines()
+    assert header == text.splitlines()[0]
+    cells = [rf"|[ab]||0[{mark}]\d+||\d".replace("|", separator)] * 3
+    assert [*map(bool, map(re.fullmatch, cells, rows))] == [True] * 3
+    saved("lab.csv", text + "\n".join(rows))
+    status, out, err = cli(line)
+    assert (status, err, {*rows} & {*out.splitlines()}) == (0, "", set())

@@ -291,3 +291,35 @@ def test_other_sources_are_refused_by_name(tmp_path):
         with pytest.raises(kind, match=message) as caught:
             known(source, BOX, **options)
         assert caught.value.option == "known"
+
+
+@pytest.mark.parametrize(
+    ("cells", "outcome"),
+    [
+        ("41,5%;2 mg;", (41.5, False)),
+        ("41;;", (np.nan, True)),
+        ("41;running;", (np.nan, True)),
+        ("41;;ok", (41, False)),
+        ("41;nan;", (41, False)),
+        ("Failed;;", (np.nan, False)),
+        ("nan;;", (np.nan, False)),
+    ],
+)
+def test_the_cells_of_results_say_what_became_of_an_experiment(tmp_path, cells, outcome):
+    (tmp_path / "lab.csv").write_text(f"a;Yield (%);Waste / mg;Status\n1;5;1;\n2;{cells}\n")
+    wanted = Wanted(make_space({"a": (0, 5)}, None), "yield", ["waste"])
+    found = read_known(tmp_path / "lab.csv", wanted, models=True)
+    np.testing.assert_equal((found.values[1], found.pending[1]), outcome)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("fun", "5%"), ("fun (mW)", "5 MW")])
+def test_a_unit_other_than_that_of_the_column_is_refused(read, name, cell):
+    with pytest.raises(InvalidValueError, match="is not a number"):
+        read(f"a,{name}\n1,2\n2,{cell}\n", {"a": (0, 5)})
+
+
+def test_a_fraction_for_an_integer_is_kept_for_the_models():
+    wanted = Wanted(make_space({"hours": Integer(1, 9)}, None))
+    found = read_known(pd.DataFrame({"hours": [2, 4.5], "fun": [1, 2]}), wanted, models=True)
+    assert found.rows.tolist() == [[2], [4.5]]
+    assert (found.inside.tolist(), found.left_out) == ([True, False], "")

@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,13 +17,18 @@ from pyopso._cli.options import FIT, OPTIONS
 from pyopso._cli.problem import keywords_for, settings_of
 from pyopso._cli.references import described, users_line
 from pyopso._cli.settings import Setting, Settings, UsageError, located, overridden
-from pyopso._known.source import EmptyError
+from pyopso._known.points import sheet_of
+from pyopso._known.source import EmptyError, Wanted
 from pyopso._results.output_columns import flattened, objects
-from pyopso._text.spreadsheet import write_csv
+from pyopso._text.spreadsheet import Sheet, write_csv
 from pyopso.errors import Error
+
+if TYPE_CHECKING:
+    from pyopso._run.run import Run
 
 _DESCRIPTION = """\
 Writes the next experiments as CSV, with an empty column for their results.
+They have the columns, separator and decimal mark of the --known file.
 PROBLEM is a problem file, which needs no objective. Flags may stand for it.
 
   pyopso suggest reaction.toml --known experiments.csv -n 8
@@ -61,13 +66,13 @@ def _keywords(settings: Settings) -> dict[str, Any]:
     return keywords | {"maximize": flag("maximize", settings.get("maximize", Setting(False)).value)}
 
 
-def _points(keywords: dict[str, Any], count: int) -> list[Any]:
+def _points(keywords: dict[str, Any], count: int) -> tuple[list[Any], Sheet | None]:
     try:
         optimizer = Optimizer(**keywords)
     except EmptyError:  # On the first day, the sheet has only its header.
-        del keywords["known"]
-        optimizer = Optimizer(**keywords)
-    return [trial.x for trial in optimizer.suggest(count)]
+        optimizer = Optimizer(**{name: one for name, one in keywords.items() if name != "known"})
+    wanted = Wanted(cast("Run", optimizer._run).space, keywords.get("objective"))
+    return [trial.x for trial in optimizer.suggest(count)], sheet_of(keywords.get("known"), wanted)
 
 
 def _variables(points: list[Any]) -> dict[str, Any]:
@@ -101,7 +106,7 @@ def suggest(arguments: argparse.Namespace) -> None:
     settings = overridden(settings_of(*arguments.targets), arguments.settings)
     try:
         keywords = _keywords(settings)
-        points = _points(keywords, arguments.n)
+        points, sheet = _points(keywords, arguments.n)
     except UsageError:
         raise
     except Exception as error:
@@ -115,9 +120,9 @@ def suggest(arguments: argparse.Namespace) -> None:
     for name in _results(keywords):
         columns.setdefault(name, np.full(len(points), np.nan))
     if output is None:
-        return write_csv(sys.stdout.buffer, columns, mark=False)
+        return write_csv(sys.stdout.buffer, columns, sheet, mark=False)
     try:
         with output.open("xb") as file:
-            return write_csv(file, columns, mark=True)
+            return write_csv(file, columns, sheet, mark=True)
     except OSError as error:
         raise UsageError(f"cannot write {output}: {error.strerror}") from None

@@ -25,7 +25,7 @@ _VALUES = {"fun", "value", "objective", "f", "y", "loss", "cost", "fitness", "re
 _VALUES |= {"mean test score"}
 # These number or date the rows, so they are never taken for the value.
 _LABELS = re.compile(r"(.* )?(run|id|index|no\.?|nr\.?|trial|sample|date|notes?|state)|unnamed.*|#")
-_OK, _FAILED, _PENDING, _PRUNED = range(4)
+_UNSAID, _OK, _FAILED, _PENDING, _PRUNED = range(5)
 _STATES = {
     word: state
     for state, words in {
@@ -36,6 +36,8 @@ _STATES = {
     }.items()
     for word in words.split()
 }
+# These may stand in place of a result.
+_IN_PLACE = {word: state for word, state in _STATES.items() if state != _OK}
 _ELEMENT = re.compile(r"(.+?)((?:\[\d{1,6}\])+)", re.DOTALL)
 _NUMBERED = re.compile(r"(?:(?:params?_)?(x)[ _.]?)?[\[(]?([0-9]{1,9})[\])]?")
 
@@ -64,6 +66,8 @@ class _Reader:
         self._table, self._wanted = table, wanted
         self._taken: set[int] = set()
         self._value_name = wanted.objective or "fun"
+        #: The columns of the objectives and of the bounded outputs.
+        self._results: list[int] = []
 
     @property
     def _left(self) -> list[int]:
@@ -167,13 +171,13 @@ class _Reader:
         return self._take(name)
 
     def _states(self, count: int) -> Any:
-        """What became of each row's evaluation."""
-        states = np.full(count, _OK)
+        """What the columns of states say of each row's evaluation."""
+        states = np.full(count, _UNSAID)
         for name in ("status", "state", "trial_status"):
             if (j := self._own(name)) is None:
                 continue
-            words = [folded(cell) or "ok" for cell in self._table.texts(j)]
-            unknown = {*words} - _STATES.keys()
+            words = [folded(cell) for cell in self._table.texts(j)]
+            unknown = {*words} - {"", *_STATES}
             # A state may be that of matter, and one word for all rows sets none apart.
             if unknown and (len({*words}) == 1 or (name == "state" and unknown == {*words})):
                 self._taken.remove(j)
@@ -185,8 +189,21 @@ class _Reader:
                     f"{words[row]!r} does not say whether the value holds; write ok, failed or "
                     "pending, or rename the column",
                 )
-            states = np.maximum(states, [_STATES[word] for word in words])
+            states = np.maximum(states, [_STATES.get(word, _UNSAID) for word in words])
         return states
+
+    def _outcomes(self, values: Floats, states: Any) -> Any:
+        """What became of each row's evaluation, by its state and the cells of its results."""
+        gaps = np.isnan(values[:, 0])
+        said = np.full(len(values), _UNSAID)
+        for j in self._results:
+            words = [folded(cell) for cell in self._table.texts(j)]
+            meanings = _IN_PLACE | ({"nan": _FAILED} if j == self._results[0] else {})
+            said = np.maximum(said, [meanings.get(word, _UNSAID) for word in words])
+            # A result that has not come yet must not teach the models that the experiment failed.
+            gaps |= np.array([not word for word in words], np.bool_) & (states == _UNSAID)
+        states = np.where(gaps & (states <= _OK), _PENDING, np.maximum(states, _OK))
+        return np.where(said == _UNSAID, states, said)
 
     def _indices(self, j: int, levels: Levels) -> Floats:
         table, found = self._table, {}
@@ -236,7 +253,9 @@ class _Reader:
         shape = [len(set(axis)) for axis in zip(*order, strict=False)]
         if math.prod(shape) != len(order):
             raise refusal(f"{self._table.title} lacks some of the elements of {name!r}")
-        whole = np.column_stack([self._table.numbers(elements[index], beside) for index in order])
+        places = [elements[index] for index in order]
+        self._results += places * (name in self._wanted.bounded)
+        whole = np.column_stack([self._table.numbers(j, beside, _IN_PLACE) for j in places])
         return list(whole.reshape(-1, *shape).tolist())
 
     def _outputs(self, values: Floats, beside: list[int]) -> list[dict[str, Any]]:
@@ -255,6 +274,13 @@ class _Reader:
             for row in range(len(values))
         ]
 
+    def settings(self) -> dict[str, int]:
+        """The column of each variable, and of each constant that has one."""
+        space = self._wanted.space
+        places = dict(zip(space.labels(), self._variables(), strict=True))
+        constants = {name: self._take(name, _BEFORE_VARIABLES) for name in space.constants}
+        return places | {name: j for name, j in constants.items() if j is not None}
+
     def read(self) -> Source:
         table, wanted = self._table, self._wanted
         places, choices = self._variables(), levels_of(wanted.space)
@@ -271,27 +297,30 @@ class _Reader:
                 for k, j in enumerate(places)
             ]
         )
-        values = np.column_stack([table.numbers(j, beside) for j in results])
+        values = np.column_stack([table.numbers(j, beside, _IN_PLACE) for j in results])
         states = self._states(len(x))
-        # A value of NaN is a failure. An empty cell is a result that has not come yet.
-        states[np.isnan(values[:, 0]) & (states == _OK)] = _PENDING
-        written = table.texts(results[0]) if (states == _PENDING).any() else ()
-        states[[row for row, cell in enumerate(written) if folded(cell) == "nan"]] = _FAILED
+        own = {name: self._own(name) for name in ("violation", "error", "seconds")}
+        self._results += results
+        outputs = None if wanted.objective is None else self._outputs(values[:, 0], beside)
+        states = self._outcomes(values, states)
         values[states != _OK] = np.nan
         unsuited["that were stopped early"] = states == _PRUNED
-        own = {name: self._own(name) for name in ("violation", "error", "seconds")}
         # A violation of constraints that a run was given says nothing of those of another run.
         told = None if wanted.constrained or "constraints[0]" in table.names else own["violation"]
         return Source(
             x,
             values if wanted.vector else values[:, 0],
             None if told is None else table.numbers(told, beside),
-            None if wanted.objective is None else self._outputs(values[:, 0], beside),
+            outputs,
             table.where,
             pending=states == _PENDING,
             unsuited=unsuited,
             cell=lambda row, k: table.texts(places[k])[row],
         )
+
+
+def setting_columns(table: Table, wanted: Wanted) -> dict[str, int]:
+    return _Reader(table, wanted).settings()
 
 
 def columns_source(table: Table, wanted: Wanted) -> Source:

@@ -13,7 +13,7 @@ from pyopso._base.numbers import shown
 from pyopso._base.optional import is_instance
 from pyopso._base.options import path_of
 from pyopso._base.types import Flags, Floats
-from pyopso._known.columns import columns_source, text_table
+from pyopso._known.columns import columns_source, setting_columns, text_table
 from pyopso._known.memory_sources import pair_source, table_source
 from pyopso._known.source import EmptyError, Source, Wanted, refusal
 from pyopso._log.file import NotALogError
@@ -23,6 +23,9 @@ from pyopso._problem.space import Space
 from pyopso._problem.variables import Choice, Interval, Real, _log
 from pyopso._results.result import Result
 from pyopso._results.table import Evaluations
+from pyopso._text.decoding import UNREADABLE
+from pyopso._text.rows import NONE, SPACES
+from pyopso._text.spreadsheet import Sheet
 from pyopso._text.table import FrameTable
 from pyopso.errors import Error, InvalidTypeError
 
@@ -46,14 +49,33 @@ class Known(NamedTuple):
     left_out: str = ""
 
 
-def _file_source(path: str, wanted: Wanted) -> Source:
+def _logged(path: str) -> Evaluations | None:
     # SQLite must be the one to look. Closing a log in any other way drops this process's locks.
-    if os.path.isfile(path):
-        try:
-            return table_source(logged_runs(path)[-1].table(), wanted)
-        except NotALogError:
-            pass
+    try:
+        return logged_runs(path)[-1].table() if os.path.isfile(path) else None
+    except NotALogError:
+        return None
+
+
+def _file_source(path: str, wanted: Wanted) -> Source:
+    if (table := _logged(path)) is not None:
+        return table_source(table, wanted)
     return columns_source(text_table(path, wanted), wanted)
+
+
+def sheet_of(known: Any, wanted: Wanted) -> Sheet | None:
+    """The layout of the first file of known points, if that is a spreadsheet's."""
+    first = known[0] if isinstance(known, list | tuple) else known
+    # A pipe cannot be read a second time.
+    is_file = isinstance(first, str | os.PathLike) and os.path.isfile(first)
+    if not is_file or _logged(os.fsdecode(first)) is not None:
+        return None
+    table = text_table(os.fsdecode(first), wanted)
+    if table.separator in (SPACES, NONE):  # Such a file has no way to leave a cell empty.
+        return None
+    places = setting_columns(table, wanted)
+    header = [name.replace(UNREADABLE, "") for name in table.names]
+    return Sheet(header, places, table.separator, table.decimal_mark)
 
 
 def _sources(known: Any, wanted: Wanted) -> list[Source]:
@@ -117,8 +139,8 @@ def _fitted(source: Source, space: Space, *, models: bool) -> tuple[Known, list[
     leave_out(outside & ~informs, "outside the bounds")
     misfits = space.misfits(np.where(keep[:, np.newaxis], x, 0.0))
     stepped = [getattr(variable, "step", None) is not None for _, variable in variables] or False
-    between = misfits & stepped
-    leave_out(between & ~informs, "between two steps")
+    between = misfits & informs
+    leave_out(misfits & ~between & stepped, "between two steps")
     leave_out(misfits & ~between & (x != np.rint(x)), "with a fraction for an integer")
     leave_out(misfits & ~between, "with an item twice, or a subset out of order")
     if not models:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from pyopso._base.notation import readings
 
@@ -13,7 +14,8 @@ MISSING = frozenset({"", "nan", "na", "n/a", "null", "none", "-", "--", "?"})
 SPREADSHEET_ERROR = re.compile(r"#(?:N/[ABD]|NV|[^\W\d][\w/]*[!?]|\u00a1[\w/]+!)")
 # A date or a damaged number begins as a number does. "20 rows" and "1/cm" are words.
 _FIGURES = re.compile(r"(?!\d+ [^\W\d]{3}|1/[^\W\d])[-+\u2212(<>~]?[.,]?\d")
-_UNIT = re.compile(r"(.+?)\s*(\(.*\)|\[[^\d\]].*\])?", re.DOTALL)
+# As in "time (s)", "time [s]", "time / s", "yield %" and "T/°C".
+_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[([^\d\]].*)\]| / (.+)|[,/]? ?(%|°[cf]))?", re.DOTALL)
 
 
 def is_missing(cell: str) -> bool:
@@ -42,7 +44,19 @@ def folded(text: str) -> str:
 def name_and_unit(text: str) -> tuple[str, str]:
     """A folded name with spaces for its hyphens and underscores, and the unit after it."""
     parts = _UNIT.fullmatch(folded(text).lstrip("#% \ufeff"))
-    return (re.sub(r"[-_ ]+", " ", parts[1]), (parts[2] or "")[1:-1]) if parts else (text, "")
+    if parts is None:
+        return text, ""
+    return re.sub(r"[-_ ]+", " ", parts[1]), "".join(parts.groups("")[1:])
+
+
+def without_unit(cells: Sequence[str], name: str) -> Sequence[str]:
+    """Takes the unit of a column's name off its numbers, as from "41%" under "Yield (%)"."""
+    size = len(name_and_unit(name)[1])
+    if not size:
+        return cells
+    unit = name.rstrip().removesuffix(")").removesuffix("]")[-size:]  # As typed: mW is not MW.
+    bare = (cell.strip().removesuffix(unit) for cell in cells)
+    return [one if is_number(one) else cell for one, cell in zip(bare, cells, strict=True)]
 
 
 def loose(name: str) -> str:

@@ -7,8 +7,8 @@ import csv
 import functools
 import json
 import re
-from collections.abc import Mapping
-from typing import Any, BinaryIO
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,25 @@ _NOT_TEXT = re.compile(
 # The csv module quotes a cell that has any character of the line's end. Some spreadsheets split
 # at semicolons and tabs too, after which the rest of a text could be a formula.
 _LINE_END = ";\t\r\n"
+
+
+class Sheet(NamedTuple):
+    """How a user's file is laid out, so that new rows can be pasted into it."""
+
+    header: Sequence[str]
+    #: The place in the header of each column that is written. The other cells stay empty.
+    places: Mapping[str, int]
+    separator: str = ","
+    decimal_mark: str = "."
+
+    def row(self, cells: Mapping[str, Any]) -> list[Any]:
+        filled = {j: cells[name] for name, j in self.places.items()}
+        return [
+            repr(cell).removesuffix(".0").replace(".", self.decimal_mark)
+            if isinstance(cell, float)
+            else cell
+            for cell in map(filled.get, range(len(self.header)))
+        ]
 
 
 class _Lines(list[str]):
@@ -60,21 +79,29 @@ def _cells(column: Array) -> Any:
     return map(_cell, column.tolist())
 
 
-def _is_ascii(columns: Mapping[str, Array]) -> bool:
+def _is_ascii(header: Sequence[str], columns: Mapping[str, Array]) -> bool:
     texts = (column.tolist() for column in columns.values() if column.dtype.kind in "OU")
-    return all(str(value).isascii() for values in (columns, *texts) for value in values)
+    return all(str(value).isascii() for values in (header, *texts) for value in values)
 
 
-def write_csv(file: BinaryIO, columns: Mapping[str, Array], *, mark: bool) -> None:
+def write_csv(
+    file: BinaryIO, columns: Mapping[str, Array], sheet: Sheet | None = None, *, mark: bool
+) -> None:
     """With `mark`, text beyond ASCII gets the byte-order mark that Excel needs to read it."""
-    if mark and not _is_ascii(columns):
+    header = sheet.header if sheet else [*columns]
+    if mark and not _is_ascii(header, columns):
         file.write(codecs.BOM_UTF8)
     lines = _Lines()
-    writer = csv.writer(lines, lineterminator=_LINE_END)
-    writer.writerow(map(_text, columns))
+    writer = csv.writer(
+        lines, delimiter=sheet.separator if sheet else ",", lineterminator=_LINE_END
+    )
+    writer.writerow(name and _text(name) for name in header)
     step = max(_CELLS_AT_ONCE // len(columns), 1)
     for first in range(0, len(next(iter(columns.values()))) or 1, step):
         parts = (_cells(column[first : first + step]) for column in columns.values())
-        writer.writerows(zip(*parts, strict=True))
+        rows: Any = zip(*parts, strict=True)
+        if sheet:
+            rows = (sheet.row(dict(zip(columns, row, strict=True))) for row in rows)
+        writer.writerows(rows)
         file.write("\n".join([*lines, ""]).encode(errors="backslashreplace"))
         lines.clear()

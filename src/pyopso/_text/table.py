@@ -18,7 +18,7 @@ from pyopso._base.notation import number, readings
 from pyopso._base.options import suggestion
 from pyopso._base.types import Floats
 from pyopso._text.block import Expected, find_block
-from pyopso._text.cells import folded, is_missing, name_and_unit, text_of
+from pyopso._text.cells import folded, is_missing, name_and_unit, text_of, without_unit
 from pyopso._text.decoding import UNREADABLE, read_text
 from pyopso.errors import InvalidValueError
 
@@ -45,8 +45,11 @@ class Table(abc.ABC):
         """A column's cells as they were typed."""
 
     @abc.abstractmethod
-    def numbers(self, j: int, beside: Iterable[int] = ()) -> Floats:
-        """NaN where there is no value. The columns `beside` it are read as numbers too."""
+    def numbers(self, j: int, beside: Iterable[int] = (), words: Collection[str] = ()) -> Floats:
+        """NaN where there is no value, or one of the `words`.
+
+        The columns `beside` it are read as numbers too.
+        """
 
     @abc.abstractmethod
     def values(self, j: int) -> list[Any]:
@@ -114,11 +117,13 @@ class FrameTable(Table):
             None if gap else one for one, gap in zip(column.tolist(), column.isna(), strict=True)
         ]
 
-    def numbers(self, j: int, beside: Iterable[int] = ()) -> Floats:
+    def numbers(self, j: int, beside: Iterable[int] = (), words: Collection[str] = ()) -> Floats:
         column = self._frame.iloc[:, j]
         if column.dtype.kind in "biuf":
             return np.array(column.to_numpy(np.float64, na_value=np.nan))
-        values = self.values(j)
+        values = [
+            None if isinstance(one, str) and folded(one) in words else one for one in self.values(j)
+        ]
         for row, value in enumerate(values):
             if not (value is None or hasattr(value, "__float__")):
                 raise self.fault_in(row, j, f"{reprlib.repr(value)} is not a number")
@@ -141,7 +146,7 @@ class TextTable(Table):
             raise self.refusal(
                 f"{self.title} has no rows of data{_SAVE_AGAIN * (UNREADABLE in text)}"
             )
-        self._body, self._separator, self.width = block.body, block.separator, block.width
+        self._body, self.separator, self.width = block.body, block.separator, block.width
         self.names = list(map(text_of, block.header.cells)) if block.header else []
         self._marks: dict[int, set[str]] = {}
 
@@ -151,12 +156,25 @@ class TextTable(Table):
     def texts(self, j: int) -> Sequence[str]:
         return [row.cells[j] if j < len(row.cells) else "" for row in self._body]
 
+    def _figures(self, j: int) -> Sequence[str]:
+        return without_unit(self.texts(j), self.names[j] if self.names else "")
+
+    @property
+    def decimal_mark(self) -> str:
+        """The one that its numbers show, or else the usual one beside its separator."""
+        marks = self._proven(range(self.width))
+        return marks.pop() if len(marks) == 1 else self._usual_mark
+
+    @property
+    def _usual_mark(self) -> str:
+        return "," if self.separator == ";" else "."
+
     def _proven(self, places: Iterable[int]) -> set[str]:
         """The decimal marks without which some cell of these columns would be no number."""
         marks: set[str] = set()
         for j in places:
             if j not in self._marks:
-                cells = self.texts(j)
+                cells = self._figures(j)
                 self._marks[j] = {
                     mark
                     for mark, other in (".,", ",.")
@@ -174,10 +192,10 @@ class TextTable(Table):
 
         It parts thousands only if both the separator and the columns that are read say so.
         """
-        usual = "," if self._separator == ";" else "."
+        usual = self._usual_mark
         if near := self._proven([j]) or self._proven(beside):
             return True if near == {mark} else False if near == {usual} else None
-        if (self._separator, mark) == (",", "."):
+        if (self.separator, mark) == (",", "."):
             return True
         return (self._proven(range(self.width)) or {usual}) == {mark} or None
 
@@ -199,8 +217,8 @@ class TextTable(Table):
 
         return read
 
-    def _each(self, j: int, read: Callable[[str], T]) -> list[T]:
-        cells, found = self.texts(j), {}
+    def _each(self, j: int, cells: Sequence[str], read: Callable[[str], T]) -> list[T]:
+        found = {}
         for cell in dict.fromkeys(cells):
             try:
                 found[cell] = read(cell)
@@ -208,19 +226,19 @@ class TextTable(Table):
                 raise self.fault_in(cells.index(cell), j, str(error)) from None
         return [found[cell] for cell in cells]
 
-    def numbers(self, j: int, beside: Iterable[int] = ()) -> Floats:
-        cells = self.texts(j)
+    def numbers(self, j: int, beside: Iterable[int] = (), words: Collection[str] = ()) -> Floats:
+        cells = self._figures(j)
         plain = [number(cell or "nan") for cell in cells]
         if None not in plain and ("." not in "".join(cells) or self._is_decimal(".", j, beside)):
             return np.array(plain, np.float64)
         read = self._reader(j, beside)
 
         def checked(cell: str) -> float:
-            if (value := read(cell)) is None:
+            if (value := read(cell)) is None and folded(cell) not in words:
                 raise ValueError(f"{reprlib.repr(cell.strip())} is not a number")
-            return value
+            return math.nan if value is None else value
 
-        return np.array(self._each(j, checked))
+        return np.array(self._each(j, cells, checked))
 
     def values(self, j: int) -> list[Any]:
         read = self._reader(j, ())
@@ -236,4 +254,4 @@ class TextTable(Table):
                     return json.loads(word)
             return word if (value := read(word)) is None else value
 
-        return self._each(j, typed)
+        return self._each(j, self.texts(j), typed)
