@@ -82,6 +82,10 @@ SMOOTH = [
         np.linalg.cholesky(definite(x))
         @ linalg.cho_solve(linalg.cho_factor(definite(x)), MATRIX[1])
     ),
+    lambda x: linalg.expm(
+        np.multiply.outer([0, 1, 300], [[-x[0], x[1]], [x[0], -x[1] - 1e-3]])
+    ).ravel(),
+    lambda x: linalg.expm(4j * np.array([[x[0], x[1]], [x[1], -x[2]]]))[0].imag,
     lambda x: np.linalg.lstsq(np.exp(-np.outer(GRID, [x[0], 3 + x[1]])), np.cos(GRID), rcond=None)[
         0
     ],

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import operator
+import sys
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -11,12 +13,16 @@ import numpy as np
 
 from pyopso._jit.nodes import ZERO
 from pyopso._jit.recording import Recording
+from pyopso._jit.special import held
 from pyopso._jit.stand_in import FUNCTIONS, implements
 from pyopso._jit.traced import lift
+from pyopso._jit.turns import repeat
 from pyopso._jit.ufuncs import fail_where, where
 
 #: The most rows of a matrix.
 MAX_ROWS = 48
+# The numerator of the [13/13] Padé approximant of exp, which is exact to rounding up to this norm.
+_PADE, _PADE_NORM = [math.comb(13, k) / math.perm(26, k) for k in range(14)], 4.0
 
 
 def is_zero(number: Any) -> bool:
@@ -211,6 +217,37 @@ def _matrix_power(recording: Recording, a: Any, n: int) -> Any:
 FUNCTIONS[np.linalg.multi_dot] = lambda _recording, arrays: reduce(np.matmul, arrays)
 
 
+def _expm(recording: Recording, a: Any) -> Any:
+    """By scaling and squaring (Higham, 2005). Each point squares as often as it needs."""
+    size, a = len(_rows(recording, a)), lift(recording, a) * 1.0
+    norm = held(abs(a).sum(axis=-2, keepdims=True).max(axis=-1, keepdims=True))
+    fail_where(~np.isfinite(norm).all(), ValueError("the matrix is not finite"))
+    count = np.ceil(np.log2(np.maximum(norm / _PADE_NORM, 1.0)))
+    a = a * np.exp2(-count)
+    powers = [np.eye(size), a @ a]
+    powers += [fourth := powers[1] @ powers[1], sixth := fourth @ powers[1]]
+
+    def series(factors: list[float]) -> Any:
+        low = sum(map(operator.mul, factors[:4], powers))
+        return low + sixth @ sum(map(operator.mul, factors[4:], powers[1:]))
+
+    even, odd = series(_PADE[::2]), a @ series(_PADE[1::2])
+
+    def parts(matrix: Any) -> list[Any]:
+        return [matrix.real, matrix.imag] if a.rank else [matrix]
+
+    def whole(parts: list[Any]) -> Any:
+        return parts[0] + 1j * parts[1] if a.rank else parts[0]
+
+    def square(_going: Any, left: Any, *state: Any) -> Any:
+        matrix = whole([*state])
+        return [left - 1, *parts(where(left > 0, matrix @ matrix, matrix))], (left > 1).any()
+
+    start = parts(solve(recording, even - odd, even + odd))
+    (_, *last), _ = repeat(square, [count, *start], (count > 0).any(), sys.float_info.max_exp)
+    return whole(last)
+
+
 def _cho_solve(recording: Recording, factor: tuple[Any, bool], b: Any) -> Any:
     lower = factor[0] if factor[1] else factor[0].T
     return solve_triangular(recording, lower.T, solve_triangular(recording, lower, b, lower=True))
@@ -220,9 +257,10 @@ _SCIPY: dict[str, Callable[..., Any]] = {
     "solve": solve,
     "inv": _inv,
     "det": _det,
+    "expm": _expm,
     "norm": lambda _recording, *args, **options: np.linalg.norm(*args, **options),
-    "cholesky": lambda recording, a, lower=False: cholesky(recording, a, upper=not lower),  # type: ignore[misc]
-    "cho_factor": lambda recording, a, lower=False: (  # type: ignore[misc]
+    "cholesky": lambda recording, a, lower=False: cholesky(recording, a, upper=not lower),
+    "cho_factor": lambda recording, a, lower=False: (
         cholesky(recording, a, upper=not lower),
         lower,
     ),
