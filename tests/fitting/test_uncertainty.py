@@ -180,3 +180,18 @@ def test_the_band_is_that_of_the_linearised_model():
     np.testing.assert_allclose(
         [np.ptp(corners[corners[:, 0] == t, 1]) for t in T], 2 * half, rtol=1e-3
     )
+
+
+def test_a_table_of_data_has_a_sigma_and_a_curve_for_each_column():
+    times = np.arange(5.0)
+    data = np.outer(times, [2, 6]) + np.array([0.1, -0.3])
+    data[1, 0] = np.nan
+    options = {"data": data, "nan_policy": "omit", "maxfev": 50, "seed": 1}
+    each, all_of = (
+        pyopso.least_squares(lambda x: np.outer(times, x * [1, 3]), [(0, 9)], sigma=one, **options)
+        for one in ([1, 4], np.tile([1, 4], (5, 1)))
+    )
+    assert each.fun == all_of.fun
+    curves = [line for line in pyopso.plot.fit(each, times)[0].lines if line.get_zorder() == 3]
+    assert [line.get_xdata().tolist() for line in curves] == [[0, 2, 3, 4], times.tolist()]
+    np.testing.assert_allclose(curves[1].get_ydata(), 3 * each.x * times, atol=1e-12)

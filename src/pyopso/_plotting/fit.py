@@ -11,7 +11,7 @@ import numpy as np
 from pyopso._base.numbers import reals, shown
 from pyopso._base.student import half_width
 from pyopso._plotting.canvas import BEST, new_figure, plain
-from pyopso._problem.data import Form, sets_in
+from pyopso._problem.data import DataSet, Form, sets_in
 from pyopso._problem.units import in_unit, unit_of
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 
 # Beyond so many points, markers are drawn as an image, and error bars are left out.
 _MANY = 2000
+# A legend of more curves would hide them.
+_MOST_LABELS = 12
 
 
 class _Curve(NamedTuple):
-    """One set of data, or one part of a complex set."""
+    """One set of data, a column of one, or one part of those if they are complex."""
 
     label: str
     #: Its places among the residuals.
@@ -49,6 +51,15 @@ def _abscissa(x: Any, count: int) -> Any:
     return array
 
 
+def _series(one: DataSet, x: Any) -> list[Any]:
+    """The flat indices of each curve's points. A table has a curve for each column or row."""
+    points = np.arange(one.points).reshape(one.shape)
+    count = one.points if x is None else np.size(in_unit(x, unit_of(x), "x", "x"))
+    if count == one.points or count not in one.shape:
+        return [points.ravel()]
+    return list(np.moveaxis(points, one.shape.index(count), -1).reshape(-1, count))
+
+
 def _curves(form: Form | None, x: Any, count: int) -> Iterator[_Curve]:
     if form is None:
         yield _Curve("", np.arange(count), _abscissa(x, count))
@@ -56,14 +67,19 @@ def _curves(form: Form | None, x: Any, count: int) -> Iterator[_Curve]:
     own = form.container is not None and (sets_in(x)[0] is not None or np.ndim(x) > 1)
     first = 0
     for one, part in zip(form.sets, form.parts(x, "x") if own else repeat(x), strict=False):
-        abscissa = _abscissa(part, one.points)[slice(None) if one.kept is None else one.kept]
-        places, first = np.arange(first, first + one.size), first + one.size
-        name = "" if one.key is None else f" {plain(one.key)}"
-        if one.complex:
-            yield _Curve(f"{name}, real", places[::2], abscissa)
-            yield _Curve(f"{name}, imaginary", places[1::2], abscissa)
-        else:
-            yield _Curve(name, places, abscissa)
+        places = np.full(one.points, -1)
+        fitted = slice(None) if one.kept is None else one.kept
+        places[fitted] = np.arange(first, first + one.size, 1 + one.complex)
+        first, series = first + one.size, _series(one, part)
+        for k, points in enumerate(series):
+            kept = places[points] >= 0
+            at, abscissa = places[points][kept], _abscissa(part, len(points))[kept]
+            name = ("" if one.key is None else f" {plain(one.key)}") + f" {k}" * (len(series) > 1)
+            if one.complex:
+                yield _Curve(f"{name}, real", at, abscissa)
+                yield _Curve(f"{name}, imaginary", at + 1, abscissa)
+            else:
+                yield _Curve(name, at, abscissa)
 
 
 def _unweighted(rows: Floats, sigma: Floats | None) -> Any:
@@ -149,7 +165,8 @@ def draw_fit(
                 axes[0].fill_between(
                     along, *edges, color=line, alpha=0.3, lw=0, label=title, rasterized=many
                 )
-        axes[0].legend(fontsize="small")
+        if len(curves) <= _MOST_LABELS:
+            axes[0].legend(fontsize="small")
     axes[-1].axhline(0, color=BEST, linewidth=1)
     for curve_of, (dot, _) in zip(curves, colors, strict=True):
         axes[-1].plot(curve_of.x, residuals[curve_of.places], color=dot, **dots)

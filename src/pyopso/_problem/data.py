@@ -264,9 +264,12 @@ def _for_each_point(numbers: NDArray[Any], one: DataSet, name: str) -> NDArray[A
         return numbers.reshape(one.shape)
     if numbers.size == 1:
         return np.broadcast_to(numbers.ravel()[0], one.shape)
-    whose = "the data have" if one.key is None else f"{one.title} has"
-    text = f"{name} has {numbers.size} numbers, but {whose} {one.points}"
-    raise InvalidValueError(text, option="sigma")
+    try:  # Such as one for each column.
+        return np.broadcast_to(numbers, one.shape)
+    except ValueError:
+        whose = "the data have" if one.key is None else f"{one.title} has"
+        text = f"{name} has {numbers.size} numbers, but {whose} {one.points} in shape {one.shape}"
+        raise InvalidValueError(text, option="sigma") from None
 
 
 def _sigmas_by_set(sigma: Any, form: Form, given: Mapping[Any, Any]) -> Sequence[Any]:

@@ -112,8 +112,11 @@ class Fit(NamedTuple):
         """A new array. It may be one NaN, for a simulator that gave up."""
         form, plain = self.form, type(returned) is np.ndarray
         if not plain and isinstance(returned, Mapping) and not (form and form.container is dict):
-            text = "fun returned a dict, so objective must name the output to fit"
-            raise InvalidValueError(text, option="objective")
+            raise InvalidValueError(
+                "fun returned a dict, so objective must name the output to fit, or data must be a "
+                "dict with the same keys",
+                option="objective",
+            )
         if not plain and isinstance(returned, float) and returned != returned:
             return np.array([np.nan])
         if form is not None and self.data is not None:
