@@ -34,19 +34,17 @@ py::bytes pack_points(int64_t first, const Array<double>& rows) {
   return points_message(first, rows.data(), side(0), side(1));
 }
 
-// Empty if the record has more than numbers.
+// Only the columns that every record has.
 py::bytes pack_evaluations(int64_t first, const py::object& given) {
   const Record record(given);
+  const Heading heading{Heading::kEvaluations, first, record.size(), 0};
   std::string message;
-  if (record.is_plain()) {
-    const Heading heading{Heading::kEvaluations, first, record.size(), 0};
-    add_items(message, &heading, 1);
-    each_column(record, [&](const auto* column) { add_items(message, column, record.size()); });
-  }
+  add_items(message, &heading, 1);
+  each_column(record, [&](const auto* column) { add_items(message, column, record.size()); });
   return message;
 }
 
-// The number of the first row, and the points or the columns of a record.
+// The number of the first row, and the points, or else the columns and what follows them.
 py::tuple unpack(std::string_view message) {
   Heading heading{};
   take_items(message, &heading, 1);
@@ -57,7 +55,7 @@ py::tuple unpack(std::string_view message) {
   }
   const py::dict columns = pending(heading.rows);
   each_column(Record(columns), [&](auto* column) { take_items(message, column, heading.rows); });
-  return py::make_tuple(heading.first, columns);
+  return py::make_tuple(heading.first, columns, py::bytes(message));
 }
 
 }  // namespace

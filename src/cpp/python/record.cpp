@@ -133,14 +133,6 @@ Record::Record(const py::object& record)
   }
 }
 
-bool Record::is_plain() const {
-  std::size_t others = attributes_.size() - 5;
-  for (const py::handle name : {PYOPSO_NAME("on_slow"), PYOPSO_NAME("slow")}) {
-    if (find(name)) --others;
-  }
-  return others == 0;
-}
-
 void bind_record(py::module_& module) {
   module.def("pending", &pending);
   module.def("call_each", &call_each);

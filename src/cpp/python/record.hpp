@@ -15,8 +15,6 @@ class Record {
   explicit Record(const py::object& record);
 
   [[nodiscard]] std::size_t size() const { return size_; }
-  // Whether it has only the columns below.
-  [[nodiscard]] bool is_plain() const;
   // Null if the record has nothing of its own by that name.
   [[nodiscard]] py::handle find(py::handle name) const {
     return PyDict_GetItem(attributes_.ptr(), name.ptr());

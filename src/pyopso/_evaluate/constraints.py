@@ -90,6 +90,8 @@ class _Components:
         return table
 
     def __call__(self, rows: Floats) -> Floats:
+        if self._calls.needless:
+            return self._table(self._call(rows), len(rows))
         tables = []
 
         def take(part: slice, returned: Any) -> None:

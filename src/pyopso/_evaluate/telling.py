@@ -114,5 +114,5 @@ def enter_constraints(record: Record, tables: dict[str, Floats], outputs: Output
     if outputs and outputs.names and not record.sizes:
         return  # No point has its outputs, so all break the limits without end in any case.
     own = [record.constraints] if record.sizes else []
-    record.constraints = np.hstack([*tables.values(), *own])
+    record.constraints = np.concatenate([*tables.values(), *own], axis=1)
     record.sizes = (*((name, table.shape[1]) for name, table in tables.items()), *record.sizes)

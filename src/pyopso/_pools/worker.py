@@ -78,7 +78,7 @@ def _answer(connection: Connection, termination: Termination) -> None:
                 reply = packed(outcome)
             except Exception as error:
                 blank = Record.pending(len(outcome))
-                reply = message(Outcome(outcome.first, blank, Failure(error)))
+                reply = packed(Outcome(outcome.first, blank, Failure(error)))
             if backup:
                 backup.clear()
             send(connection, reply)

@@ -94,14 +94,6 @@ class Record:
         texts = (sum(map(len, filter(None, column))) for column in (self.outputs, self.error))
         return sum(column.nbytes for column in self.columns().values()) + sum(texts)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # For a few rows, bytes are pickled several times faster than arrays.
-        packed = {
-            name: one if one.ndim > 1 or one.dtype.hasobject else _packed(one)
-            for name, one in self.columns().items()
-        }
-        return _unpickled, (packed, self.sizes)
-
     def take(self, rows: Any) -> Record:
         taken = Record(**{name: column[rows] for name, column in self.columns().items()})
         if self.sizes:
@@ -118,7 +110,8 @@ class Record:
     def components(self, sizes: Sizes) -> Floats:
         """The column `constraints`, to write in."""
         if not self.sizes:
-            self.constraints = np.full((len(self), sum(size for _, size in sizes)), np.nan)
+            self.constraints = np.empty((len(self), sum([size for _, size in sizes])))
+            self.constraints.fill(np.nan)
             self.sizes = sizes
         elif sizes != self.sizes:
             name, size, before = next(
@@ -133,9 +126,10 @@ class Record:
     def assign(self, rows: slice, other: Record) -> None:
         if other.sizes:
             self.components(other.sizes)
-        for name, column in other.columns().items():
-            if name != "status":
-                self.column(name)[rows] = column
+        own = vars(self)
+        for name, column in vars(other).items():
+            if type(column) is np.ndarray and name != "status":
+                (own[name] if name in own else self.column(name))[rows] = column
         self.status[rows] = other.status
 
     def finish(self, rows: slice, values: Floats) -> None:
@@ -159,19 +153,6 @@ class Record:
 
 #: Evaluates points that it may keep, and fills in each one's row as soon as it can.
 Evaluator: TypeAlias = Callable[[Any, Record], None]
-
-
-def _packed(column: NDArray[Any]) -> tuple[bytearray, str]:
-    return bytearray(column.tobytes()), column.dtype.str
-
-
-def _unpickled(packed: dict[str, Any], sizes: Sizes) -> Record:
-    record = Record(
-        **{name: np.frombuffer(*one) if type(one) is tuple else one for name, one in packed.items()}
-    )
-    if sizes:
-        record.sizes = sizes
-    return record
 
 
 class Rows:
