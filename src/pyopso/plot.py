@@ -18,15 +18,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pyopso._base.numbers import shown, whole
-from pyopso._log.tables import run_ids
-from pyopso._plotting.animation import Animation, spread
-from pyopso._plotting.canvas import axes_or_new, plain
-from pyopso._plotting.curves import draw_curves
-from pyopso._plotting.data import evaluations_of, labelled, series_of
-from pyopso._plotting.fit import draw_fit
-from pyopso._plotting.front import draw_front, draw_hypervolume
-from pyopso._plotting.over_time import draw_timeline, draw_violations
-from pyopso._plotting.points import Points
 from pyopso.errors import InvalidTypeError, InvalidValueError
 
 if TYPE_CHECKING:
@@ -62,6 +53,10 @@ def convergence(
 
     While the best point breaks a constraint, the line is dotted.
     """
+    from pyopso._plotting.canvas import plain
+    from pyopso._plotting.curves import draw_curves
+    from pyopso._plotting.data import labelled
+
     if not isinstance(against, str) or against not in _AXES:
         raise InvalidValueError(f"against must be 'nfev', 'nit' or 'seconds'; got {shown(against)}")
     _check_optimum(optimum)
@@ -86,6 +81,10 @@ def diversity(
     about 0.29 for particles spread evenly, and 0 once they have all met. The line has a gap
     where the swarm rests, as during a polish.
     """
+    from pyopso._plotting.animation import spread
+    from pyopso._plotting.curves import draw_curves
+    from pyopso._plotting.data import labelled
+
     groups = [
         (label, [spread(series.logged("diversity")) for series in group])
         for label, group in labelled(source, runs, _MOST_LINES)
@@ -112,6 +111,11 @@ def animate(
     or else are interpolated between the logged points. If the run has more iterations than
     `frames`, later ones are shown ever more sparsely.
     """
+    from pyopso._log.tables import run_ids
+    from pyopso._plotting.animation import Animation
+    from pyopso._plotting.canvas import axes_or_new
+    from pyopso._plotting.data import series_of
+
     whole("frames", frames, 1)
     if not (fun is None or callable(fun)):
         raise InvalidTypeError(f"fun must be callable; got {shown(fun)}")
@@ -134,6 +138,9 @@ def slices(
     Given the `optimum`, the distance from it is drawn. The feasible points set the scale, and
     infeasible ones that lie far outside it are marked at its edge.
     """
+    from pyopso._plotting.data import evaluations_of
+    from pyopso._plotting.points import Points
+
     _check_optimum(optimum)
     points = Points(evaluations_of(source, run, "slices"), variables, column, optimum)
     return points.draw_slices(axes)
@@ -152,6 +159,9 @@ def parallel_coordinates(
 
     If there are more than `lines`, they are picked at even steps from the best to the worst.
     """
+    from pyopso._plotting.data import evaluations_of
+    from pyopso._plotting.points import Points
+
     whole("lines", lines, 1)
     points = Points(evaluations_of(source, run, "parallel_coordinates"), variables, column, None)
     return points.draw_parallel(lines, ax)
@@ -159,11 +169,17 @@ def parallel_coordinates(
 
 def violations(source: Any, *, run: int | None = None, ax: Axes | None = None) -> Axes:
     """Draws, for each constraint, the share of the evaluations that break it as the run goes on."""
+    from pyopso._plotting.data import evaluations_of
+    from pyopso._plotting.over_time import draw_violations
+
     return draw_violations(evaluations_of(source, run, "violations"), ax)
 
 
 def timeline(source: Any, *, run: int | None = None, ax: Axes | None = None) -> Axes:
     """Draws when each worker was evaluating, and gives the share of their time that this took."""
+    from pyopso._plotting.data import evaluations_of
+    from pyopso._plotting.over_time import draw_timeline
+
     return draw_timeline(evaluations_of(source, run, "timeline"), ax)
 
 
@@ -181,6 +197,8 @@ def front(
     Two objectives are drawn in a plane, three in space, and more as parallel coordinates, as are
     three on flat axes. `objectives` picks some by name or index.
     """
+    from pyopso._plotting.front import draw_front
+
     return draw_front(source, run, objectives, weights, ax)
 
 
@@ -192,6 +210,8 @@ def hypervolume(
     `source` is as for `slices`. The volume reaches to `reference`, or else a little beyond the
     last front.
     """
+    from pyopso._plotting.front import draw_hypervolume
+
     return draw_hypervolume(source, run, reference, ax)
 
 
@@ -214,4 +234,6 @@ def fit(
     not given any, and the residuals must then be the model minus those. Without data, it draws the
     residuals alone. The true curve lies in the band around the model with the confidence `band`.
     """
+    from pyopso._plotting.fit import draw_fit
+
     return draw_fit(result, x, data, axes, band)
