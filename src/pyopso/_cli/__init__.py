@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import argparse
 import contextlib
+import importlib
 import os
-import shlex
 import signal
 import sys
 import warnings
@@ -13,9 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyopso
-from pyopso._api.c_flags import cflags, libs
-from pyopso._base.json import as_json
-from pyopso._cli import comparing, drawing, export, reporting, run, suggesting
+from pyopso._cli import run
 from pyopso._cli.flags import Parser
 from pyopso._cli.settings import BAD_USAGE, SUCCESS, UsageError, recognised
 from pyopso.errors import Error, PyopsoWarning
@@ -23,50 +20,18 @@ from pyopso.errors import Error, PyopsoWarning
 _SIGPIPE = 13  # Windows has no name for it.
 
 
-def _info_arguments(parser: Parser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-
-
-def _info(arguments: argparse.Namespace) -> None:
-    facts = pyopso.info()
-    lines = (f"{key:>{max(map(len, facts))}}: {value}" for key, value in facts.items())
-    print(as_json(facts) if arguments.json else "\n".join(lines))
-
-
-def _config_arguments(parser: Parser) -> None:
-    parser.add_argument("--cflags", action="store_true", help="for the compiler")
-    parser.add_argument("--libs", action="store_true", help="for the linker")
-
-
-def _config(arguments: argparse.Namespace) -> None:
-    if not (arguments.cflags or arguments.libs):
-        raise UsageError("config needs --cflags, --libs or both")
-    print(shlex.join(cflags() * arguments.cflags + libs() * arguments.libs))
-
-
-# What each does, what gives it its arguments, and the function, which may return an exit status.
-_COMMANDS: dict[str, tuple[str, Any, Any]] = {
-    "run": ("minimise a function, a problem file or a program", run.add_arguments, run.run),
-    "suggest": ("write the next experiments as CSV", suggesting.add_arguments, suggesting.suggest),
-    "compare": (
-        "rank several settings over several seeds",
-        comparing.add_arguments,
-        comparing.compare,
-    ),
-    "status": (
-        "show how the job that writes a log stands",
-        reporting.status_arguments,
-        reporting.status,
-    ),
-    "report": (
-        "write one HTML file about the run in a log",
-        reporting.report_arguments,
-        reporting.report,
-    ),
-    "plot": ("draw the runs in a log", drawing.add_arguments, drawing.draw),
-    "export": ("write the evaluations in a log as CSV", export.add_arguments, export.export),
-    "info": ("show the version and what this machine can run", _info_arguments, _info),
-    "config": ("print the flags that build a C program on pyopso", _config_arguments, _config),
+# What each does, and its module. That has `NAME_arguments`, which gives a parser its arguments, and
+# the function `NAME`, which may return an exit status.
+_COMMANDS = {
+    "run": ("minimise a function, a problem file or a program", "run"),
+    "suggest": ("write the next experiments as CSV", "suggesting"),
+    "compare": ("rank several settings over several seeds", "comparing"),
+    "status": ("show how the job that writes a log stands", "reporting"),
+    "report": ("write one HTML file about the run in a log", "reporting"),
+    "plot": ("draw the runs in a log", "drawing"),
+    "export": ("write the evaluations in a log as CSV", "reporting"),
+    "info": ("show the version and what this machine can run", "installation"),
+    "config": ("print the flags that build a C program on pyopso", "installation"),
 }
 
 
@@ -81,10 +46,10 @@ def _dispatch(words: list[str]) -> int:
         name = recognised(parser.parse_args(words[:1]).command, _COMMANDS, "command")
     except ValueError as error:
         raise UsageError(error) from None
-    _, add_arguments, act = _COMMANDS[name]
+    command = vars(importlib.import_module(f"pyopso._cli.{_COMMANDS[name][1]}"))
     parser = Parser(f"pyopso {name}")
-    add_arguments(parser)
-    return act(parser.read(words[1:])) or SUCCESS
+    command[f"{name}_arguments"](parser)
+    return command[name](parser.read(words[1:])) or SUCCESS
 
 
 @contextlib.contextmanager

@@ -40,7 +40,7 @@ def _seeds(text: str) -> int | list[int]:
         raise argparse.ArgumentTypeError(f"expected a count or a list; got {text!r}") from None
 
 
-def add_arguments(parser: Parser) -> None:
+def compare_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s TARGET ... [--OPTION VALUE ...] [-- PROGRAM [ARGUMENT ...]]"
     parser.description = _DESCRIPTION
     add = parser.add_argument

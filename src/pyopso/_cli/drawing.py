@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso import plot
+from pyopso import plot as plots
 from pyopso._api.signatures import keywords_of
 from pyopso._cli.problem import objective
 from pyopso._cli.settings import Setting, UsageError
@@ -37,13 +37,13 @@ def _kind(text: str) -> str:
     return text.lower().replace("-", "_")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def plot_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("logs", nargs="+", metavar="LOG", help="a file that --log wrote")
     add(
         "--kind",
         type=_kind,
-        choices=[kind for kind in plot.__all__ if kind != "fit"],  # A log has no residuals.
+        choices=[kind for kind in plots.__all__ if kind != "fit"],  # A log has no residuals.
         default="convergence",
         help="default: convergence",
     )
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {name: value for name in _KEYWORDS if (value := getattr(arguments, name)) is not None}
-    taken = keywords_of(getattr(plot, arguments.kind))
+    taken = keywords_of(getattr(plots, arguments.kind))
     if "run" in taken and arguments.kind != "animate" and len(arguments.logs) > 1:
         raise UsageError(f"--kind {arguments.kind} shows one run; got {len(arguments.logs)} logs")
     if "run" in taken and "runs" in given:
@@ -92,7 +92,7 @@ def _output(arguments: argparse.Namespace) -> Path:
     return path
 
 
-def draw(arguments: argparse.Namespace) -> None:
+def plot(arguments: argparse.Namespace) -> None:
     keywords, path = _keywords(arguments), _output(arguments)
     with contextlib.suppress(ImportError):  # pyopso.plot says what to install.
         import matplotlib
@@ -101,7 +101,7 @@ def draw(arguments: argparse.Namespace) -> None:
             matplotlib.use("agg")
     source = arguments.logs if len(arguments.logs) > 1 else arguments.logs[0]
     try:
-        picture = getattr(plot, arguments.kind)(source, **keywords)
+        picture = getattr(plots, arguments.kind)(source, **keywords)
         if arguments.output or not arguments.show:
             if arguments.kind == "animate":
                 picture.save(path, writer=_writer(path))

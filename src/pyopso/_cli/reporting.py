@@ -1,19 +1,22 @@
-"""`pyopso status` and `pyopso report`, which read a log and never write to it."""
+"""`pyopso status`, `report` and `export`, which read a log and never write to it."""
 
 from __future__ import annotations
 
 import argparse
 import datetime
+import sys
 from pathlib import Path
 
 from pyopso._base.json import as_json
 from pyopso._base.notation import number
+from pyopso._cli.settings import UsageError
 from pyopso._log.progress import Progress
 from pyopso._log.reader import LoggedRun, logged_runs
 from pyopso._log.tables import run_ids
 from pyopso._results import render
 from pyopso._results.fields import Field, fields_of
 from pyopso._results.values import brief
+from pyopso._text.spreadsheet import write_csv
 
 _MOST_ROWS = 30
 
@@ -113,3 +116,24 @@ def report(arguments: argparse.Namespace) -> None:
     tolerances = arguments.tolerances and dict(arguments.tolerances)
     write_report(Subject.of_log(_run_in(arguments)), path, tolerances)
     print(path)
+
+
+def export_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_log(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: standard output"
+    )
+
+
+def export(arguments: argparse.Namespace) -> None:
+    output: Path | None = None if str(arguments.output) == "-" else arguments.output
+    table = _run_in(arguments).table()
+    if output is None:
+        sys.stdout.flush()
+        write_csv(sys.stdout.buffer, table._file_columns(), mark=False)
+    elif output.exists() and output.samefile(arguments.log):
+        raise UsageError(f"--output must not be the log itself; got {str(output)!r}")
+    elif output.suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".parquet", ".db"):
+        raise UsageError(f"export writes CSV, so --output cannot end in {output.suffix}")
+    else:
+        table.to_csv(output)

@@ -65,7 +65,7 @@ class _Job(NamedTuple):
     output: TextIO
 
 
-def add_arguments(parser: Parser) -> None:
+def run_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s [TARGET] [--OPTION VALUE ...] [-- PROGRAM [ARGUMENT ...]]"
     parser.description, parser.epilog = _DESCRIPTION, _EPILOG
     add = parser.add_argument

@@ -48,7 +48,7 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def add_arguments(parser: Parser) -> None:
+def suggest_arguments(parser: Parser) -> None:
     parser.usage = "%(prog)s [PROBLEM] [--known FILE] [-n N] [-o FILE] [--OPTION VALUE ...]"
     parser.description = _DESCRIPTION
     parser.add_argument("-n", type=_count, default=1, help="how many; default: 1")
