@@ -36,7 +36,7 @@ template <class Body>
 pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
   // Ranks must leave a step together.
   const bool may_tear = kind == Use::kChanges && handle != nullptr && handle->request.ranks.alone();
-  const LongLoopWatch watch(may_tear ? &handle->request.poll : nullptr);
+  LongLoopWatch watch(may_tear ? &handle->request.poll : nullptr);
   const pyopso_error error = guard([&] {
     const bool observing = given(handle, "optimizer")->doing == Doing::kObserving;
     const bool harmless =
@@ -51,6 +51,7 @@ pyopso_error use(pyopso_optimizer* handle, Use kind, Body body) {
     }
     const Occupation working(*handle, Doing::kWorking);
     if (!handle->started) start(*handle);
+    watch.deadline = handle->started->deadline();
     body(*handle->started);
   });
   const bool torn = LongLoopWatch::tore_a_step();

@@ -2,6 +2,8 @@
 #include <cstring>
 
 #include "core/numerics/kernels.hpp"
+#include "cpu/vector.hpp"
+#include "rules/elementary.hpp"
 
 namespace pyopso::PYOPSO_ISA {
 namespace {
@@ -111,11 +113,76 @@ void add_products(const double* vectors, std::size_t count, std::size_t size,
   }
 }
 
+// A row of a panel.
+constexpr std::size_t kColumns = 16, kVectors = kColumns / kWidth;
+
+// So many rows of the result at once, which share their loads.
+template <std::size_t kRows, class Term>
+PYOPSO_RULE void sum_rows(double* out, const double* matrix, std::size_t stride,
+                          const double* panel, std::size_t count, Term term) {
+  Vector sums[kRows][kVectors] = {};
+  for (std::size_t k = 0; k < count; ++k) {
+    for (std::size_t v = 0; v < kVectors; ++v) {
+      const Vector part = load(panel + k * kColumns + v * kWidth);
+      for (std::size_t i = 0; i < kRows; ++i) sums[i][v] += term(matrix[i * stride + k], part, k);
+    }
+  }
+  for (std::size_t i = 0; i < kRows; ++i) {
+    for (std::size_t v = 0; v < kVectors; ++v) store(out + i * kColumns + v * kWidth, sums[i][v]);
+  }
+}
+
+template <class Term>
+PYOPSO_RULE void sum_panel(double* out, const double* matrix, std::size_t stride, std::size_t many,
+                           const double* panel, std::size_t count, Term term) {
+  std::size_t i = 0;
+  for (; kWidth > 2 && i + 2 <= many; i += 2)
+    sum_rows<2>(out + i * kColumns, matrix + i * stride, stride, panel, count, term);
+  for (; i < many; ++i)
+    sum_rows<1>(out + i * kColumns, matrix + i * stride, stride, panel, count, term);
+}
+
+void multiply(double* out, const double* matrix, std::size_t stride, std::size_t many,
+              const double* panel, std::size_t count) {
+  sum_panel(out, matrix, stride, many, panel, count,
+            [](double a, Vector b, std::size_t) { return a * b; });
+}
+
+void squared_distances(double* out, const double* matrix, std::size_t stride, std::size_t many,
+                       const double* panel, std::size_t count) {
+  sum_panel(out, matrix, stride, many, panel, count,
+            [](double a, Vector b, std::size_t) { return square(b - a); });
+}
+
+void add_mismatches(double* out, const double* matrix, std::size_t many, const double* panel,
+                    const double* weights, std::size_t count) {
+  for (std::size_t i = 0; i < many; ++i) {
+    double sums[kColumns];
+    sum_rows<1>(sums, matrix + i * count, 0, panel, count, [=](double a, Vector b, std::size_t k) {
+      return pick(b != a, splat<Vector>(weights[k]), Vector{});
+    });
+    for (std::size_t c = 0; c < kColumns; ++c) out[i * kColumns + c] += sums[c];
+  }
+}
+
+void matern(double* squared, double* slopes, std::size_t many) {
+  for (std::size_t at = 0; at < many * kColumns; at += kWidth) {
+    const Vector r = least(root(5.0 * load(squared + at)), splat<Vector>(200.0));
+    // e^-r, which needs no care for the ends of its range.
+    const Vector k = (0x1.8p52 - r * detail::kLog2E) - 0x1.8p52;
+    const Vector rest = (-r - k * detail::kLn2High) - k * detail::kLn2Low;
+    const Vector fall = (1.0 + (rest + detail::exponential_tail(rest))) * detail::power_of_two(k);
+    store(squared + at, (1.0 + r + r * r * (1.0 / 3.0)) * fall);
+    if (slopes != nullptr) store(slopes + at, -5.0 / 6.0 * (1.0 + r) * fall);
+  }
+}
+
 }  // namespace
 
 const numerics::Kernels& algebra_kernels() {
-  static constexpr numerics::Kernels kKernels{long_dot, long_add_scaled, difference, scale,
-                                              add_products};
+  static constexpr numerics::Kernels kKernels{
+      long_dot, long_add_scaled,   difference,     scale, add_products,
+      multiply, squared_distances, add_mismatches, matern};
   return kKernels;
 }
 

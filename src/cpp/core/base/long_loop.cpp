@@ -5,19 +5,30 @@
 namespace pyopso {
 namespace {
 
-constexpr double kUnpolledSeconds = 0.2, kSecondsPerPoll = 0.05;
+constexpr double kUnpolledSeconds = 0.4, kSecondsPerPoll = 0.05;
 
 thread_local LongLoopWatch* innermost_watch = nullptr;
+thread_local LongLoop* outermost_loop = nullptr;
 
 }  // namespace
+
+LongLoop::LongLoop() : outermost_(outermost_loop != nullptr ? *outermost_loop : *this) {
+  outermost_loop = &outermost_;
+}
+
+LongLoop::~LongLoop() {
+  if (&outermost_ == this) outermost_loop = nullptr;
+}
 
 void LongLoop::look() {
   work_ = 0;
   LongLoopWatch* watch = innermost_watch;
-  if (watch == nullptr || watch->poll_ == nullptr || !*watch->poll_) return;
+  if (watch == nullptr || watch->poll_ == nullptr) return;
   const double now = seconds_now();
-  if (next_poll_ == 0.0) next_poll_ = now + kUnpolledSeconds;
-  if (now < next_poll_) return;
+  if (first_look_ == 0.0) first_look_ = now;
+  if (now < first_look_ + kUnpolledSeconds) return;
+  if (may_cut_ && now > watch->deadline) throw OutOfTime();
+  if (!*watch->poll_ || now < next_poll_) return;
   next_poll_ = now + kSecondsPerPoll;
   if (!(*watch->poll_)()) return;
   watch->tore_ = true;

@@ -82,6 +82,10 @@ class Optimizer {
   }
   [[nodiscard]] const Components& components() const { return components_; }
   [[nodiscard]] const Setup& setup() const { return setup_; }
+  // When `maxtime` runs out, as `seconds_now` counts.
+  [[nodiscard]] double deadline() const {
+    return clock_.now() - clock_.elapsed() + setup_.rules.maxtime;
+  }
   [[nodiscard]] int threads() const { return threads_->limit(); }
   [[nodiscard]] std::vector<double> population(Field field) const;
   [[nodiscard]] std::vector<double> found_groups() const { return state_.main->found_groups(); }

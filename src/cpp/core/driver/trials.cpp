@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "core/base/long_loop.hpp"
 #include "core/driver/evaluating/front_rows.hpp"
 #include "core/driver/optimizer.hpp"
 
@@ -196,7 +197,10 @@ void Optimizer::fill_window() {
     const std::uint64_t before = state_.progress.reused;
     // A polish ends by itself, and must be able to even if the search has used up its tries.
     const std::uint64_t left = state_.has_aside() ? kBetweenPolls : stop_.reuse_left();
-    state_.window->fill(state_.progress.reused, std::min(left, kBetweenPolls));
+    {
+      const LongLoop all_as_one;
+      state_.window->fill(state_.progress.reused, std::min(left, kBetweenPolls));
+    }
     if (state_.progress.reused - before < kBetweenPolls) return;
     poller_.check(clock_.read());
     if ((stop_.votes() & kTimeUp) != 0) return;

@@ -1,11 +1,15 @@
 #include "core/numerics/cholesky.hpp"
 
+#include "core/base/long_loop.hpp"
+
 namespace pyopso::numerics {
 
 std::optional<Vector> cholesky(const Vector& matrix, std::size_t size) {
   assert(matrix.size() == size * size);
   Vector lower(size * size, 0.0);
+  LongLoop loop;
   for (std::size_t j = 0; j < size; ++j) {
+    loop.count(j * j / 2);
     double* row = &lower[j * size];
     for (std::size_t k = 0; k < j; ++k) {
       row[k] = (matrix[j * size + k] - dot(row, &lower[k * size], k)) / lower[k * size + k];
@@ -20,7 +24,9 @@ std::optional<Vector> cholesky(const Vector& matrix, std::size_t size) {
 Vector invert_lower(const Vector& lower, std::size_t size) {
   assert(lower.size() == size * size);
   Vector inverse = scaled_identity(size, 1.0);
+  LongLoop loop;
   for (std::size_t j = 0; j < size; ++j) {
+    loop.count(j * j / 2);
     double* row = &inverse[j * size];
     for (std::size_t k = 0; k < j; ++k) {
       add_scaled(row, -lower[j * size + k], &inverse[k * size], k + 1);

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/base/long_loop.hpp"
+
 namespace pyopso::numerics {
 namespace {
 
@@ -12,11 +14,19 @@ constexpr double kIgnored = 1e150;
 }  // namespace
 
 void GaussianProcess::substitute(Panel& panel, std::size_t first, std::size_t last) const {
-  for (std::size_t j = first; j < last; ++j) {
-    const Strip known = combine(row(j) + first, panel.data(), j - first);
-    const double scale = 1.0 / row(j)[j];
-    Strip& solved = panel[j - first];
-    for (std::size_t c = 0; c < kPanelWidth; ++c) solved[c] = (solved[c] - known[c]) * scale;
+  LongLoop().count((last - first) * (last - first) * kPanelWidth / 2);
+  // Two rows at a time, of which the second lies j + 1 numbers after the first.
+  for (std::size_t j = first; j < last; j += 2) {
+    std::array<Strip, 2> known;
+    const std::size_t many = std::min<std::size_t>(2, last - j);
+    fast_->multiply(numbers(known.data()), row(j) + first, j + 1, many, numbers(panel.data()),
+                    j - first);
+    for (std::size_t i = 0; i < many; ++i) {
+      if (i == 1) add_scaled(known[1].data(), row(j + 1)[j], panel[j - first].data(), kPanelWidth);
+      const double scale = 1.0 / row(j + i)[j + i];
+      Strip& solved = panel[j + i - first];
+      for (std::size_t c = 0; c < kPanelWidth; ++c) solved[c] = (solved[c] - known[i][c]) * scale;
+    }
   }
 }
 
@@ -36,7 +46,7 @@ void GaussianProcess::append(Panel covariances) {
       own[j] = kIgnored;
     }
     if (size_ == covariances.size()) break;
-    const Strip known = combine(own, covariances.data(), j);
+    const Strip known = combine(*fast_, own, covariances.data(), j);
     const double scale = 1.0 / own[j];
     for (std::size_t c = 0; c < kPanelWidth; ++c) {
       covariances[j][c] = (covariances[j][c] - known[c]) * scale;
@@ -93,8 +103,12 @@ std::vector<Panel> GaussianProcess::precision(std::size_t count) const {
   // Row i of the product needs only the rows from i on, so it can take the place of its own.
   for (std::size_t first = 0; first < count; first += kPanelWidth) {
     Panel& panel = panels[first / kPanelWidth];
-    for (std::size_t i = first; i < count; ++i) {
-      panel[i - first] = combine(&columns[i * count + i], &panel[i - first], count - i);
+    for (std::size_t i = first; i < count; i += 2) {
+      std::array<Strip, 2> product;
+      const std::size_t many = std::min<std::size_t>(2, count - i);
+      fast_->multiply(numbers(product.data()), &columns[i * count + i], count, many,
+                      numbers(&panel[i - first]), count - i);
+      std::copy_n(product.data(), many, &panel[i - first]);
     }
   }
   return panels;

@@ -12,6 +12,7 @@ namespace pyopso::numerics {
 class GaussianProcess {
  public:
   [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] const Kernels& fast() const { return *fast_; }
   // Adds points until there are `size`. `covariances(first, count)` gives a column for each of
   // `count` new points, with a row for each point up to the last of them. A point that the earlier
   // ones explain to within rounding, or that is not finite, counts for little or nothing. The bits
@@ -42,6 +43,7 @@ class GaussianProcess {
   // Solves for the panel's rows, which stand for the points from `first` to `last`.
   void substitute(Panel& panel, std::size_t first, std::size_t last) const;
 
+  const Kernels* fast_ = &kernels();
   std::size_t size_ = 0;
   // Only the entries up to the diagonal, row by row.
   Vector lower_;

@@ -19,6 +19,18 @@ struct Kernels {
   // out[places[i] * stride + places[j]], for j up to i. `size` is a multiple of 4.
   void (*add_products)(const double* vectors, std::size_t count, std::size_t size,
                        const std::size_t* places, double* out, std::size_t stride);
+
+  // The rest work on the panels of panel.hpp. Row i of `out`, for i below `many`, is a sum over the
+  // first `count` rows k of `panel` and the numbers a = matrix[i * stride + k].
+  using PanelSum = void (*)(double* out, const double* matrix, std::size_t stride, std::size_t many,
+                            const double* panel, std::size_t count);
+  // Of a * panel[k], of (panel[k] - a)^2, and of 1 where the two differ, times `weights[k]`.
+  PanelSum multiply, squared_distances;
+  void (*add_mismatches)(double* out, const double* matrix, std::size_t many, const double* panel,
+                         const double* weights, std::size_t count);
+  // Replaces `many` rows of squared distances by the Matern 5/2 kernel. Unless `slopes` is null, it
+  // gets the kernel's slopes in them.
+  void (*matern)(double* squared, double* slopes, std::size_t many);
 };
 
 // Those of the instruction set in use. cpu/algebra.cpp defines it. Keep the result through a loop.

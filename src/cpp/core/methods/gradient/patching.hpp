@@ -2,13 +2,13 @@
 //
 // A descent of many peaks all but surely leaves a few in the wrong place, and a restart leaves
 // others there. So this takes the variables of one piece, draws them again where that best matches
-// the residuals, and descends only in those and their neighbours.
+// the residuals, and descends only in those and their neighbours. A sweep, which descends in all
+// the variables for as long as that gains quickly, comes first and whenever the patches run dry.
 #pragma once
 
 #include <memory>
 
-#include "core/methods/gradient/spans.hpp"
-#include "core/methods/subspace.hpp"
+#include "core/methods/gradient/pieces.hpp"
 
 namespace pyopso::search {
 
@@ -17,8 +17,9 @@ bool can_patch(const SearchProblem& problem);
 
 class Patching final : public Solver {
  public:
-  // Starts from the fit in the problem's findings. `number` picks the draws.
-  Patching(const SearchProblem& problem, std::uint64_t number);
+  // Starts from the fit in the problem's findings, or `afresh` from a random point. `number` picks
+  // the draws.
+  Patching(const SearchProblem& problem, std::uint64_t number, bool afresh);
 
   std::size_t propose() override;
   void point(std::size_t row, double* out) const override;
@@ -54,9 +55,13 @@ class Patching final : public Solver {
   void survey(const Linearization& at, const std::vector<std::size_t>& members);
   [[nodiscard]] double variance() const;
   [[nodiscard]] std::size_t seed() const;
+  void redraw(Draws& draws);
+  void relocate(const Pieces& pieces, Draws& draws);
   void next_round();
   void take_samples(const Evaluations& samples);
   void add_neighbors(const Vector& residuals);
+  void begin_sweep(Vector start);
+  [[nodiscard]] bool sweeps() const { return piece_.empty(); }
   void begin_descent();
   void end_descent();
   void fail(double weight);
@@ -68,12 +73,20 @@ class Patching final : public Solver {
   Stage stage_ = Stage::kEnded;
   Fit fit_, trial_;
   std::vector<Variable> variables_;
-  // The variables that are drawn again, with the seed first, and those that descend.
+  // The variables that are drawn again, with the seed first, and those that descend. A sweep draws
+  // none.
   std::vector<std::size_t> piece_, members_;
+  // For each sample, the values of the first.
+  std::vector<Vector> samples_;
+  // The residuals that the piece leaves, if the samples take it elsewhere.
+  Span left_;
   std::uint64_t round_ = 0;
   // Since the last patch that gained.
   double failures_ = 0.0;
   bool patched_ = false;
+  // The cost after the last sweep. During one: the cost at its last check, and its rows since.
+  double swept_ = kInfinity;
+  std::size_t rows_ = 0;
   // The problem in which only the members are free.
   SearchProblem part_;
   std::unique_ptr<Solver> descent_;

@@ -15,6 +15,7 @@ struct Span {
   std::size_t begin = 0, end = 0;
 
   [[nodiscard]] std::size_t size() const { return end - begin; }
+  [[nodiscard]] double middle() const { return 0.5 * static_cast<double>(begin + end); }
   [[nodiscard]] bool overlaps(const Span& other) const {
     return begin < other.end && other.begin < end;
   }

@@ -7,6 +7,54 @@
 #include "core/methods/model/constants.hpp"
 
 namespace pyopso::model {
+namespace {
+
+bool spans_a_factor(const Axis& axis) {
+  return !axis.integral && axis.low > 1e-100 && axis.high < 1e100 &&
+         axis.high >= kLeastLogSpan * axis.low;
+}
+
+}  // namespace
+
+bool Archive::has_two_scales() const {
+  return std::any_of(space.axes.begin(), space.axes.end(), spans_a_factor);
+}
+
+void Archive::switch_scale() {
+  logarithmic_ = !logarithmic_;
+  for (Sample& sample : samples) sample.x = on_scale(sample.given);
+}
+
+Vector Archive::on_scale(Vector given) const {
+  for (std::size_t k = 0; logarithmic_ && k < dim(); ++k) {
+    const Axis& axis = space.axes[k];
+    if (!spans_a_factor(axis) || given[k] == axis.high) continue;
+    // A known point may lie below the bounds, where the scale goes on straight.
+    const double ratio = given[k] / axis.low;
+    const double share = (ratio > 1.0 ? logarithm(std::min(ratio, kFarthest)) : ratio - 1.0) /
+                         logarithm(axis.high / axis.low);
+    const double x = axis.low + share * (axis.high - axis.low);
+    given[k] = given[k] < axis.high ? std::min(x, axis.high) : x;
+  }
+  return given;
+}
+
+Vector Archive::off_scale(Vector x) const {
+  for (std::size_t k = 0; logarithmic_ && k < dim(); ++k) {
+    const Axis& axis = space.axes[k];
+    if (!spans_a_factor(axis) || x[k] == axis.high) continue;
+    const double share = (x[k] - axis.low) / (axis.high - axis.low);
+    x[k] = std::min(axis.low * exponential(share * logarithm(axis.high / axis.low)), axis.high);
+  }
+  return x;
+}
+
+Sample Archive::sample_of(const double* point) const {
+  Sample sample;
+  sample.given = space.coordinates_of(point);
+  sample.x = on_scale(sample.given);
+  return sample;
+}
 
 Vector Archive::admitted(Vector x) const {
   for (std::size_t k = 0; k < dim(); ++k) {
@@ -131,19 +179,21 @@ bool Archive::finish(std::size_t i, Score score, Vector outputs) {
 }
 
 void Archive::serialize(Serializer& serializer) {
-  serializer(samples, disagrees);
+  serializer(samples, disagrees, logarithmic_);
   if (!serializer.loading()) return;
   bounds_.assign(bounds_.size(), Bound::kUntried);
   best_ = kNobody;
   finished_ = 0;
   seeks_feasibility_ = false;
   for (std::size_t i = 0; i < size(); ++i) {
-    const Sample& sample = samples[i];
-    Serializer::require(sample.x.size() == dim() &&
-                            (sample.outside ? !sample.pending : admitted(sample.x) == sample.x) &&
-                            sample.origin <= Origin::kLocalSample &&
-                            sample.score.violation >= 0.0 && sample.length >= 0.0,
-                        "sample");
+    Sample& sample = samples[i];
+    Serializer::require(
+        sample.given.size() == dim() &&
+            (sample.outside ? !sample.pending : admitted(sample.given) == sample.given) &&
+            sample.origin <= Origin::kLocalSample && sample.score.violation >= 0.0 &&
+            sample.length >= 0.0,
+        "sample");
+    sample.x = on_scale(sample.given);
     if (!sample.pending) consider(i);
   }
 }

@@ -16,7 +16,9 @@ using Indices = std::vector<std::size_t>;
 enum class Origin : std::uint8_t { kDesign, kGlobal, kLocalStep, kLocalSample };
 
 struct Sample {
-  Vector x;  // Its coordinates in the free subspace, settled.
+  // Its coordinates in the free subspace, settled: as the objective gets them, and on the scale of
+  // the models.
+  Vector given, x;
   Origin origin = Origin::kDesign;
   bool pending = true;
   // Whether a local search has started from it.
@@ -30,7 +32,7 @@ struct Sample {
 
   [[nodiscard]] bool local() const { return origin >= Origin::kLocalStep; }
   void serialize(Serializer& serializer) {
-    serializer(x, origin, pending, started, outside, score, outputs, length, expected);
+    serializer(given, origin, pending, started, outside, score, outputs, length, expected);
   }
 };
 
@@ -42,6 +44,16 @@ class Archive {
   [[nodiscard]] std::size_t size() const { return samples.size(); }
   [[nodiscard]] std::size_t dim() const { return space.size(); }
   const Sample& operator[](std::size_t i) const { return samples[i]; }
+
+  // Sizes, rates and doses often act through their logarithms, so the models may take those of all
+  // variables whose bounds are positive and far apart. Such a scale keeps the bounds in place.
+  [[nodiscard]] bool has_two_scales() const;
+  [[nodiscard]] bool logarithmic() const { return logarithmic_; }
+  void switch_scale();
+  [[nodiscard]] Vector on_scale(Vector given) const;
+  [[nodiscard]] Vector off_scale(Vector x) const;
+  // A pending sample at a whole point.
+  [[nodiscard]] Sample sample_of(const double* point) const;
 
   // The nearest coordinates that the objective may be given.
   [[nodiscard]] Vector admitted(Vector x) const;
@@ -96,7 +108,7 @@ class Archive {
   // The lower and the upper of each variable.
   std::vector<Bound> bounds_ = std::vector<Bound>(2 * dim());
   std::size_t best_ = kNobody, finished_ = 0;
-  bool seeks_feasibility_ = false;
+  bool seeks_feasibility_ = false, logarithmic_ = false;
 };
 
 }  // namespace pyopso::model

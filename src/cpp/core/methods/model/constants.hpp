@@ -1,5 +1,5 @@
 // The constants of the search by models. Those marked [tuned] were chosen from two to four values
-// on the tuning problems that docs/models.md lists, where most of them move a score by less than
+// on the tuning problems that docs/quality.md lists, where most of them move a score by less than
 // its noise. The others follow from the paper named, or from the cost of a fit.
 #pragma once
 
@@ -41,6 +41,13 @@ constexpr double kOpenBound = 0.9;
 constexpr double kMostLevels = 12;
 
 // ---- Both models ----
+
+// A variable may take a logarithmic scale if its bounds differ by this factor.
+constexpr double kLeastLogSpan = 4;
+// The scales are compared whenever the results have grown by the first factor. The other scale must
+// leave less unexplained, by the second.
+constexpr double kScaleInterval = 1.4;
+constexpr double kScaleAdvantage = 0.7;
 
 // By how much a warp must raise the log likelihood. The local model's is high, since a warp that
 // sharpens the minimum makes its steps timid. [tuned]
@@ -138,6 +145,10 @@ constexpr std::size_t kSampleCandidates = 32;
 constexpr double kSampleRadius = 0.8;
 constexpr double kSampleAhead = 2;
 constexpr double kExploration = 4;
+// A step gains along one direction, while a sample meets the curvature of all. So past so many
+// variables that share falls, down to the least. [tuned]
+constexpr double kCloseSamplesFrom = 20;
+constexpr double kLeastSampleRadius = 0.3;
 // A step keeps this many standard deviations inside each inequality. [tuned]
 constexpr double kMargin = 1;
 
@@ -192,5 +203,9 @@ constexpr std::size_t kRays = 768;
 // more, which lets the front grow at its ends.
 constexpr double kLeastReferenceMargin = 0.1;
 constexpr double kReferenceMarginSpan = 0.5;
+// This share of the steps warp an objective in which the front reaches so many times as far from
+// the least value as a typical sample does.
+constexpr double kWarpedShare = 0.5;
+constexpr double kFarUnits = 4;
 
 }  // namespace pyopso::model

@@ -31,6 +31,16 @@ double Forecast::length(std::size_t k) const {
   return shortest;
 }
 
+double Forecast::unexplained() const {
+  double sum = 0.0;
+  for (const GlobalModel& model : models_) {
+    const Regression& regression = model.regression();
+    if (model.group().kind != Group::kFailures && !regression.flat())
+      sum += regression.unexplained();
+  }
+  return sum;
+}
+
 Outlook Forecast::at(const std::vector<Vector>& points) const {
   Outlook outlook;
   for (std::size_t m = 0; m < models_.size(); ++m) {

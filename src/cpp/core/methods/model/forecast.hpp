@@ -40,6 +40,8 @@ class Forecast {
   [[nodiscard]] double length(std::size_t k) const;
   [[nodiscard]] Outlook at(const std::vector<Vector>& points) const;
   [[nodiscard]] std::vector<Belief> beliefs(const Indices& samples) const;
+  // As in `Regression`, summed over the objectives and the groups of constraints.
+  [[nodiscard]] double unexplained() const;
 
  private:
   const Archive& archive_;

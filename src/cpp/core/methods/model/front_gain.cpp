@@ -21,12 +21,11 @@ constexpr double kNoGain = -40;
 // multi-objective black box optimization". So its cost is linear in the number of objectives.
 class Rays {
  public:
-  Rays(const Archive& archive, const std::vector<Belief>& front, Draws& draws)
+  Rays(const std::vector<Belief>& all, const std::vector<Belief>& front, Draws& draws)
       : width_(front[0].objectives.size()),
         count_(width_ == 2 ? kRaysInPlane : kRays),
         per_unit_(width_ * count_),
         reached_(count_, 0.0) {
-    const std::vector<Belief> all = readings_of(archive);
     const double margin =
         kLeastReferenceMargin + kReferenceMarginSpan * square(square(draws.unit()));
     for (std::size_t k = 0; k < width_; ++k) {
@@ -165,8 +164,29 @@ std::vector<Belief> front_of(std::vector<Belief> all) {
 
 Climb front_gain(const Archive& archive, const Forecast& forecast, const std::vector<Belief>& front,
                  Draws& draws) {
-  Rays rays(archive, front, draws);
-  for (const Belief& belief : forecast.beliefs(archive.pending(8 * kMostPending))) {
+  // On its own scale, an objective that spans decades along the front draws every point to its
+  // large end. So some steps measure such a one on the scale that its model has chosen.
+  std::vector<bool> warped(forecast.objectives());
+  const bool warps = draws.unit() < kWarpedShare;
+  for (std::size_t k = 0; warps && k < warped.size(); ++k) {
+    const Warp& warp = forecast.warp(k);
+    warped[k] =
+        warp.power < 1.0 && std::any_of(
+                                front.begin(), front.end(),
+                                [&](auto& member) {
+                                  return member.objectives[k] - warp.origin > kFarUnits * warp.unit;
+                                });
+  }
+  const auto measured = [&](std::vector<Belief> beliefs) {
+    for (Belief& belief : beliefs) {
+      for (std::size_t k = 0; k < warped.size(); ++k) {
+        if (warped[k]) belief.objectives[k] = forecast.warp(k)(belief.objectives[k]);
+      }
+    }
+    return beliefs;
+  };
+  Rays rays(measured(readings_of(archive)), measured(front), draws);
+  for (const Belief& belief : measured(forecast.beliefs(archive.pending(8 * kMostPending)))) {
     if (belief.feasible) rays.include(belief.objectives);
   }
   // A Latin hypercube of the objectives' errors.
@@ -176,7 +196,8 @@ Climb front_gain(const Archive& archive, const Forecast& forecast, const std::ve
   }
   Climb task;
   task.panels = kFrontPanels;
-  task.criterion = [&forecast, rays = std::move(rays), errors](const std::vector<Vector>& points) {
+  task.criterion = [&forecast, rays = std::move(rays), errors,
+                    warped](const std::vector<Vector>& points) {
     const Outlook outlook = forecast.at(points);
     Strip values = outlook.log_feasible;
     for (std::size_t c = 0; c < points.size(); ++c) {
@@ -184,8 +205,8 @@ Climb front_gain(const Archive& archive, const Forecast& forecast, const std::ve
         Vector objectives(errors.size());
         for (std::size_t k = 0; k < errors.size(); ++k) {
           const double error = draw == kNobody ? kQuantiles[0] : errors[k][draw];
-          objectives[k] =
-              forecast.warp(k).value_of(outlook.means[k][c] + error * outlook.spreads[k][c]);
+          const double y = outlook.means[k][c] + error * outlook.spreads[k][c];
+          objectives[k] = warped[k] ? y : forecast.warp(k).value_of(y);
         }
         return objectives;
       };

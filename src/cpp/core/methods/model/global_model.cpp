@@ -19,14 +19,6 @@ constexpr int kManySteps = 16;
 // The parameters after those of the variables.
 constexpr std::size_t kOthers = 4;
 
-// e^-r for r from 0 to 700, in operations that vectorise on every processor.
-inline double decay(double r) {
-  constexpr double kShifter = 0x1.8p52;
-  const double k = (kShifter - r * detail::kLog2E) - kShifter;
-  const double rest = (-r - k * detail::kLn2High) - k * detail::kLn2Low;
-  return (1.0 + (rest + detail::exponential_tail(rest))) * detail::power_of_two(k);
-}
-
 // Lengths grow as the root of the number of variables, as in Hvarfner, Hellsten and Nardi, "Vanilla
 // Bayesian optimization performs great in high dimensions".
 Vector prior_logs(const Archive& archive) {
@@ -57,6 +49,9 @@ void GlobalModel::add_site(const Vector& x, Sites& sites) const {
   const auto dim = static_cast<double>(dim_);
   const double linear = std::sqrt(12.0 / dim);
   const double quadratic = std::sqrt(80.0 / dim);
+  const std::size_t first = sites.moves.size();
+  for (Vector* rows : {&sites.moves, &sites.stretched, &sites.trend, &sites.squares})
+    rows->resize(first + dim_);
   double bowl = 0.0;
   for (std::size_t k = 0; k < dim_; ++k) {
     const Axis& axis = archive_.space.axes[k];
@@ -64,69 +59,74 @@ void GlobalModel::add_site(const Vector& x, Sites& sites) const {
     const double move = clamp((x[k] - middle) / axis.range, -1e15, 1e15);
     // Two labels only ever differ or agree.
     const double ordered = axis.unordered ? 0.0 : move;
-    sites.moves.push_back(move);
-    sites.stretched.push_back(ordered * std::sqrt(weights_[k]));
-    sites.trend.push_back(linear * ordered);
-    sites.squares.push_back(quadratic * square(ordered));
+    sites.moves[first + k] = move;
+    sites.stretched[first + k] = ordered * std::sqrt(weights_[k]);
+    sites.trend[first + k] = linear * ordered;
+    sites.squares[first + k] = quadratic * square(ordered);
     bowl += axis.unordered ? 1.0 / 12.0 : square(move);
   }
+  for (const std::size_t k : choices_) sites.labels.push_back(sites.moves[first + k]);
   sites.bowls.push_back(12.0 * bowl / dim);
 }
 
 GlobalModel::Columns GlobalModel::columns(const Sites& sites, std::size_t first,
                                           std::size_t count) const {
-  const auto of = [&](const Vector& rows) { return as_columns(&rows[first * dim_], count, dim_); };
-  return {of(sites.moves), of(sites.stretched), of(sites.trend), of(sites.squares),
-          as_columns(&sites.bowls[first], count, 1)[0]};
+  const auto of = [&](const Vector& rows, std::size_t length) {
+    return as_columns(rows.data() + first * length, count, length);
+  };
+  return {of(sites.moves, dim_),   of(sites.stretched, dim_),         of(sites.trend, dim_),
+          of(sites.squares, dim_), of(sites.labels, choices_.size()), of(sites.bowls, 1)[0]};
 }
 
-GlobalModel::Pairs GlobalModel::pairs(const Sites& sites, std::size_t i,
-                                      const Columns& points) const {
-  Strip squared = squared_distances(&sites.stretched[i * dim_], points.stretched);
-  for (const std::size_t k : choices_) {
-    const double own = sites.moves[i * dim_ + k];
-    const double weight = weights_[dim_ + k];
-    for (std::size_t c = 0; c < kPanelWidth; ++c) {
-      squared[c] += points.moves[k][c] != own ? weight : 0.0;
-    }
+GlobalModel::Pairs GlobalModel::pairs(std::size_t first, std::size_t many, const Columns& points,
+                                      Panel* slopes) const {
+  Pairs all{Panel(many), multiply(fast(), &sites_.trend[first * dim_], many, points.trend),
+            multiply(fast(), &sites_.squares[first * dim_], many, points.squares)};
+  double* squared = numbers(all.matern.data());
+  fast().squared_distances(squared, &sites_.stretched[first * dim_], dim_, many,
+                           numbers(points.stretched.data()), dim_);
+  if (!choices_.empty()) {
+    Vector weights;
+    for (const std::size_t k : choices_) weights.push_back(weights_[dim_ + k]);
+    fast().add_mismatches(squared, &sites_.labels[first * weights.size()], many,
+                          numbers(points.labels.data()), weights.data(), weights.size());
   }
-  const Strip products = combine(&sites.trend[i * dim_], points.trend.data(), dim_);
-  const Strip squares = combine(&sites.squares[i * dim_], points.squares.data(), dim_);
-  for (double& r : squared) r = least(std::sqrt(5.0 * r), 200.0);
-  Pairs all;
-  for (std::size_t c = 0; c < kPanelWidth; ++c) {
-    const double r = squared[c];
-    const double fall = decay(r);
-    all.matern[c] = (1.0 + r + r * r * (1.0 / 3.0)) * fall;
-    // In the squared distance.
-    all.slopes[c] = -5.0 / 6.0 * (1.0 + r) * fall;
-    all.trends[kLinear][c] = 1.0 + products[c];
-    all.trends[kQuadratic][c] = square(1.0 + products[c]);
-    all.trends[kDiagonal][c] = 1.0 + products[c] + squares[c];
-  }
+  if (slopes != nullptr) slopes->resize(many);
+  fast().matern(squared, slopes != nullptr ? numbers(slopes->data()) : nullptr, many);
   return all;
 }
 
+inline std::array<double, GlobalModel::kTrends> GlobalModel::trends(double product,
+                                                                    double squares) {
+  return {1.0 + product, square(1.0 + product), 1.0 + product + squares};
+}
+
 // It also has a level, and a bowl that lets the model learn that the edges of the box are poor.
-Strip GlobalModel::covariances(const Sites& sites, std::size_t i, const Columns& points) const {
-  const Pairs all = pairs(sites, i, points);
-  const double* weights = &weights_[2 * dim_];
-  const double bowl = kBowlVariance * sites.bowls[i];
-  Strip sum;
-  for (std::size_t c = 0; c < kPanelWidth; ++c) {
-    sum[c] = all.matern[c] + (kLevelVariance + bowl * points.bowls[c]);
-    for (std::size_t part = 0; part < kTrends; ++part)
-      sum[c] += weights[part] * all.trends[part][c];
-  }
+inline double GlobalModel::covariance(double matern, double product, double squares,
+                                      double bowls) const {
+  const std::array<double, kTrends> parts = trends(product, squares);
+  double sum = matern + (kLevelVariance + kBowlVariance * bowls);
+  for (std::size_t part = 0; part < kTrends; ++part) sum += weights_[2 * dim_ + part] * parts[part];
   return sum;
+}
+
+Panel GlobalModel::covariances(const Columns& points, std::size_t sites) const {
+  Pairs all = pairs(0, sites, points);
+  for (std::size_t i = 0; i < sites; ++i) {
+    Strip row;
+    for (std::size_t c = 0; c < kPanelWidth; ++c) {
+      row[c] = covariance(all.matern[i][c], all.products[i][c], all.squares[i][c],
+                          sites_.bowls[i] * points.bowls[c]);
+    }
+    all.matern[i] = row;
+  }
+  return std::move(all.matern);
 }
 
 void GlobalModel::place(const Indices& samples) {
   for (const std::size_t i : samples) add_site(archive_[i].x, sites_);
   regression_.process.grow(sites_.bowls.size(), [&](std::size_t first, std::size_t count) {
-    const Columns points = columns(sites_, first, count);
-    Panel all(first + count);
-    for (std::size_t i = 0; i < all.size(); ++i) all[i] = covariances(sites_, i, points);
+    Panel all = covariances(columns(sites_, first, count), first + count);
     for (std::size_t c = 0; c < count; ++c) all[first + c][c] += weights_.back();
     return all;
   });
@@ -163,13 +163,14 @@ void GlobalModel::improve(KernelParameters& parameters) const {
   regression_.for_each_panel([&](std::size_t first, const Panel& scatter, const Panel& precision) {
     const std::size_t count = std::min(kPanelWidth, scatter.size());
     const Columns points = columns(sites_, first, count);
+    Panel falls;
+    const Pairs all = pairs(first, scatter.size(), points, &falls);
     for (std::size_t row = 0; row < scatter.size(); ++row) {
-      const Pairs all = pairs(sites_, first + row, points);
       Strip surprise;
       Strip factors;
       for (std::size_t c = 0; c < kPanelWidth; ++c) {
         surprise[c] = scatter[row][c] - precision[row][c];
-        factors[c] = surprise[c] * all.slopes[c];
+        factors[c] = surprise[c] * falls[row][c];
       }
       const double* own = &sites_.moves[(first + row) * dim_];
       for (std::size_t k = 0; k < dim_; ++k) {
@@ -184,9 +185,10 @@ void GlobalModel::improve(KernelParameters& parameters) const {
           slopes[dim_ + k][c] += points.moves[k][c] != own[k] ? factors[c] : 0.0;
         }
       }
-      for (std::size_t part = 0; part < kTrends; ++part) {
-        Strip& slope = slopes[2 * dim_ + part];
-        for (std::size_t c = 0; c < kPanelWidth; ++c) slope[c] += surprise[c] * all.trends[part][c];
+      for (std::size_t c = 0; c < kPanelWidth; ++c) {
+        const auto parts = trends(all.products[row][c], all.squares[row][c]);
+        for (std::size_t part = 0; part < kTrends; ++part)
+          slopes[2 * dim_ + part][c] += surprise[c] * parts[part];
       }
       if (row < count) slopes.back()[row] += surprise[row];
     }
@@ -212,26 +214,21 @@ void GlobalModel::predict(const std::vector<Vector>& points, Panel& means,
                           Strip* deviations) const {
   Sites here;
   for (const Vector& x : points) add_site(x, here);
-  const Columns own = columns(here, 0, points.size());
-  Panel all(deviations != nullptr ? sites_.bowls.size() : regression_.observed());
-  for (std::size_t i = 0; i < all.size(); ++i) all[i] = covariances(sites_, i, own);
+  Panel all = covariances(columns(here, 0, points.size()),
+                          deviations != nullptr ? sites_.bowls.size() : regression_.observed());
   for (const Response& response : responses()) {
-    means.push_back(combine(response.coefficients.data(), all.data(), regression_.observed()));
+    means.push_back(
+        combine(fast(), response.coefficients.data(), all.data(), regression_.observed()));
   }
   if (deviations == nullptr) return;
   Strip priors{};
-  for (std::size_t c = 0; c < points.size(); ++c) priors[c] = covariances(here, c, own)[c];
-  *deviations = regression_.process.deviations(priors, std::move(all));
-}
-
-// Equation 5.12 of Rasmussen and Williams.
-Vector GlobalModel::held_out_errors() const {
-  Vector errors = responses()[0].coefficients;
-  const std::vector<Panel> precision = regression_.process.precision(errors.size());
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    errors[i] /= precision[i / kPanelWidth][i % kPanelWidth][i % kPanelWidth];
+  for (std::size_t c = 0; c < points.size(); ++c) {
+    const auto own = [&](const Vector& rows) {
+      return dot(&rows[c * dim_], &rows[c * dim_], dim_);
+    };
+    priors[c] = covariance(1.0, own(here.trend), own(here.squares), square(here.bowls[c]));
   }
-  return errors;
+  *deviations = regression_.process.deviations(priors, std::move(all));
 }
 
 std::vector<std::vector<Vector>> in_panels(const Archive& archive, const Indices& samples) {

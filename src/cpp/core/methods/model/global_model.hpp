@@ -37,32 +37,38 @@ class GlobalModel {
   void predict(const std::vector<Vector>& points, Panel& means, Strip* deviations) const;
   // The distance over which the responses change in variable k, as a share of its range.
   [[nodiscard]] double length(std::size_t k) const { return 1.0 / std::sqrt(weights_[k]); }
-  // For each member, by how much its first response exceeds what the others predict of it.
-  [[nodiscard]] Vector held_out_errors() const;
+  [[nodiscard]] const Regression& regression() const { return regression_; }
 
  private:
   enum Trend : std::uint8_t { kLinear, kQuadratic, kDiagonal, kTrends };
 
   // Points, row by row. `moves` are shares of the ranges from the middle, and `stretched` those in
   // units of the lengths. `trend` and `squares` are scaled to a product of about 1 with themselves.
+  // `labels` are the moves of the variables that may be choices.
   struct Sites {
-    Vector moves, stretched, trend, squares, bowls;
+    Vector moves, stretched, trend, squares, labels, bowls;
   };
   // Up to 16 of them, as columns.
   struct Columns {
-    Panel moves, stretched, trend, squares;
+    Panel moves, stretched, trend, squares, labels;
     Strip bowls;
   };
-  // Between a site and some columns.
+  // Between some sites and some columns: the kernel, and the products that the trend is made of.
   struct Pairs {
-    Strip matern, slopes;
-    std::array<Strip, kTrends> trends;
+    Panel matern, products, squares;
   };
 
+  [[nodiscard]] const Kernels& fast() const { return regression_.process.fast(); }
   void add_site(const Vector& x, Sites& sites) const;
   [[nodiscard]] Columns columns(const Sites& sites, std::size_t first, std::size_t count) const;
-  [[nodiscard]] Pairs pairs(const Sites& sites, std::size_t i, const Columns& points) const;
-  [[nodiscard]] Strip covariances(const Sites& sites, std::size_t i, const Columns& points) const;
+  // For `many` sites from `first` on. `slopes` gets those of the kernel in the squared distance.
+  [[nodiscard]] Pairs pairs(std::size_t first, std::size_t many, const Columns& points,
+                            Panel* slopes = nullptr) const;
+  [[nodiscard]] static std::array<double, kTrends> trends(double product, double squares);
+  [[nodiscard]] double covariance(double matern, double product, double squares,
+                                  double bowls) const;
+  // With each of the first sites.
+  [[nodiscard]] Panel covariances(const Columns& points, std::size_t sites) const;
   void place(const Indices& samples);
   void improve(KernelParameters& parameters) const;
 

@@ -13,6 +13,8 @@ namespace {
 
 // The steps of learning for a first fit to many samples.
 constexpr int kFirstLessons = 20;
+// Those for a comparison of the scales.
+constexpr int kScaleLessons = 8;
 
 // The finished samples, those that matter most first. For a front, those are its members and then
 // the latest, which lie near it.
@@ -140,6 +142,18 @@ std::optional<Vector> GlobalSearch::propose(Draws& draws) {
   const std::size_t incumbent = leader_ != kNobody ? leader_ : archive_.best();
   return climb(archive_, forecast, improvement_on(incumbent, archive_, forecast, samples, draws),
                draws);
+}
+
+bool GlobalSearch::prefers_other_scale() {
+  const Indices samples = training_set(archive_, by_importance(archive_));
+  Archive other = archive_;
+  other.switch_scale();
+  std::vector<KernelParameters> own, others;
+  const double here = Forecast(archive_, samples, own, kScaleLessons).unexplained();
+  const double there = Forecast(other, samples, others, kScaleLessons).unexplained();
+  if (!(there < kScaleAdvantage * here)) return false;
+  parameters_ = std::move(others);
+  return true;
 }
 
 std::optional<Vector> GlobalSearch::propose_in(const Branch& branch, Draws& draws) const {

@@ -22,6 +22,9 @@ class GlobalSearch {
   std::optional<Vector> propose(Draws& draws);
   // The same within one branch, by its own samples alone, to improve on the best of those.
   [[nodiscard]] std::optional<Vector> propose_in(const Branch& branch, Draws& draws) const;
+  // Whether the samples are clearly better predicted on the archive's other scale. If so, it goes
+  // on with what it has learnt of that.
+  bool prefers_other_scale();
   // Under noise: the sample that the models last thought best, or kNobody.
   [[nodiscard]] std::size_t leader() const { return leader_; }
   // They think so only of one that is clearly better than this.

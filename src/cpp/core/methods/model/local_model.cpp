@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/long_loop.hpp"
 #include "core/methods/model/constants.hpp"
 
 namespace pyopso::model {
@@ -58,14 +59,13 @@ inline double LocalModel::weighted(const Terms& terms) const {
 }
 
 Panel LocalModel::covariances(const Columns& points, std::size_t sites) const {
-  Panel all(sites);
+  Panel all = multiply(fast(), sites_.z.data(), sites, points.z);
+  const Panel squares = multiply(fast(), sites_.squares.data(), sites, points.squares);
   for (std::size_t i = 0; i < sites; ++i) {
-    const Strip products = combine(&sites_.z[i * dim_], points.z.data(), dim_);
-    const Strip squares = combine(&sites_.squares[i * dim_], points.squares.data(), dim_);
     const double radius = sites_.radii[i];
     Strip row;
     for (std::size_t c = 0; c < kPanelWidth; ++c) {
-      row[c] = weighted(terms(products[c], squares[c], radius, points.radii[c]));
+      row[c] = weighted(terms(all[i][c], squares[i][c], radius, points.radii[c]));
     }
     all[i] = row;
   }
@@ -140,13 +140,15 @@ void LocalModel::learn(Vector& log_weights) const {
   regression_.for_each_panel([&](std::size_t first, const Panel& scatter, const Panel& precision) {
     const std::size_t count = std::min(kPanelWidth, scatter.size());
     const Columns points = columns(sites_, first, count);
-    for (std::size_t row = 0; row < scatter.size(); ++row) {
-      const std::size_t i = first + row;
-      const Strip products = combine(&sites_.z[i * dim_], points.z.data(), dim_);
-      const Strip squares = combine(&sites_.squares[i * dim_], points.squares.data(), dim_);
+    const std::size_t rows = scatter.size();
+    const Panel all_products = multiply(fast(), &sites_.z[first * dim_], rows, points.z);
+    const Panel all_squares = multiply(fast(), &sites_.squares[first * dim_], rows, points.squares);
+    for (std::size_t row = 0; row < rows; ++row) {
+      const Strip products = all_products[row];
+      const Strip squares = all_squares[row];
       const Strip own = scatter[row];
       const Strip inverse = precision[row];
-      const double radius = sites_.radii[i];
+      const double radius = sites_.radii[first + row];
       for (std::size_t c = 0; c < kPanelWidth; ++c) {
         const Terms pair = terms(products[c], squares[c], radius, points.radii[c]);
         for (std::size_t term = 0; term < kNoise; ++term) {
@@ -180,12 +182,13 @@ void LocalModel::learn(Vector& log_weights) const {
 void LocalModel::predict(const Vector& z, Vector& values, Vector* gradients) const {
   const std::size_t size = members_.size();
   const double radius = std::sqrt(dot(z, z));
+  LongLoop().count(size * (gradients != nullptr ? dim_ * responses().size() : dim_));
   const double per_radius = radius > 0.0 ? 1.0 / radius : 0.0;
   // The gradient of the covariance with site i is along[i] z_i + outward[i] z, and the diagonal's.
   Vector covariances(size);
   Vector along(size);
   Vector outward(size);
-  for (std::size_t i = 0; i < size; ++i) along[i] = dot(z.data(), &sites_.z[i * dim_], dim_);
+  for (std::size_t i = 0; i < size; ++i) along[i] = fast().dot(z.data(), &sites_.z[i * dim_], dim_);
   const std::array<double, kTerms> w = weights_;
   for (std::size_t i = 0; i < size; ++i) {
     const double t = along[i];
@@ -206,7 +209,7 @@ void LocalModel::predict(const Vector& z, Vector& values, Vector* gradients) con
     gradients->resize(gradients->size() + dim_, 0.0);
     double* gradient = &(*gradients)[gradients->size() - dim_];
     for (std::size_t i = 0; i < size; ++i) {
-      add_scaled(gradient, a[i] * along[i], &sites_.z[i * dim_], dim_);
+      fast().add_scaled(gradient, a[i] * along[i], &sites_.z[i * dim_], dim_);
     }
     add_scaled(gradient, dot(a, outward), z.data(), dim_);
     if (!frame_.turned()) add_scaled(gradient, 2.0 * w[kDiagonal], pulls.data(), dim_);
@@ -223,7 +226,7 @@ void LocalModel::predict(const std::vector<Vector>& points, Panel& values,
   Panel all = covariances(columns(here, 0, points.size()),
                           deviations != nullptr ? sites_.radii.size() : members_.size());
   for (const Response& response : responses()) {
-    values.push_back(combine(response.coefficients.data(), all.data(), members_.size()));
+    values.push_back(combine(fast(), response.coefficients.data(), all.data(), members_.size()));
   }
   if (deviations == nullptr) return;
   Strip priors{};

@@ -64,6 +64,7 @@ class LocalModel {
     Strip radii;
   };
 
+  [[nodiscard]] const Kernels& fast() const { return regression_.process.fast(); }
   void add_site(const Vector& z, Sites& sites) const;
   [[nodiscard]] Columns columns(const Sites& sites, std::size_t first, std::size_t count) const;
   [[nodiscard]] static Terms terms(double product, double squares, double a, double b);

@@ -175,6 +175,7 @@ void Regression::update(const Archive& archive, const Group& group, const Indice
     Response& response = responses[r];
     Vector y = readings(archive, group, group.columns[r], members);
     for (double& value : y) value = response.warp(value);
+    response.values = y;
     y = process.whiten(std::move(y));
     response.variance = dot(y, y) / static_cast<double>(y.size());
     if (!(response.variance > 0.0 && response.variance < kInfinity)) {
@@ -188,6 +189,34 @@ void Regression::update(const Archive& archive, const Group& group, const Indice
 bool Regression::flat() const {
   return std::all_of(responses.begin(), responses.end(),
                      [](const Response& response) { return response.variance == 0.0; });
+}
+
+// Equation 5.12 of Rasmussen and Williams.
+std::vector<Vector> Regression::held_out_errors() const {
+  const std::vector<Panel> precision = process.precision(observed());
+  std::vector<Vector> all;
+  for (const Response& response : responses) {
+    Vector& errors = all.emplace_back(response.coefficients);
+    for (std::size_t i = 0; i < errors.size(); ++i)
+      errors[i] /= precision[i / kPanelWidth][i % kPanelWidth][i % kPanelWidth];
+  }
+  return all;
+}
+
+double Regression::unexplained() const {
+  const std::vector<Vector> errors = held_out_errors();
+  double sum = 0.0;
+  for (std::size_t r = 0; r < responses.size(); ++r) {
+    Vector values = responses[r].values;
+    std::sort(values.begin(), values.end());
+    double missed = 0.0, spread = 0.0;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      missed += std::fabs(errors[r][i]);
+      spread += std::fabs(values[i] - values[values.size() / 2]);
+    }
+    sum += missed < spread ? square(missed / spread) : 1.0;
+  }
+  return sum / static_cast<double>(responses.size());
 }
 
 Panel Regression::scatter(std::size_t first) const {

@@ -29,7 +29,8 @@ struct Warp {
 
 struct Response {
   Warp warp;
-  Vector coefficients;
+  // For each member: its warped value, and its coefficient.
+  Vector values, coefficients;
   // The variance that multiplies the kernel.
   double variance = 0.0;
   Limits limits{-kInfinity, kInfinity};  // Warped.
@@ -68,6 +69,11 @@ class Regression {
   [[nodiscard]] std::size_t observed() const { return responses[0].coefficients.size(); }
   // Whether every response is the same at all the points.
   [[nodiscard]] bool flat() const;
+  // For each response and each member, by how much that exceeds what the others predict of it.
+  [[nodiscard]] std::vector<Vector> held_out_errors() const;
+  // Those errors beside the responses' spreads, as a mean: 0 is exact, and 1 no better than a
+  // level.
+  [[nodiscard]] double unexplained() const;
 
   // The slope of the log likelihood in the covariance is half of the scatter less the precision.
   // The scatter is the mean over the responses of aa' / variance, for coefficients a. This calls

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/long_loop.hpp"
 #include "core/methods/model/constants.hpp"
 #include "core/methods/population/constrained.hpp"
 
@@ -38,7 +39,7 @@ void Sampler::begin(const KnownPoints& earlier, std::size_t parallel, double bud
   take(problem_.hints.outside, 0, Source::kOutside);
   const Vector& pending = problem_.hints.pending;
   for (std::size_t at = 0; at < pending.size(); at += whole) {
-    archive_.samples.emplace_back().x = archive_.space.coordinates_of(&pending[at]);
+    archive_.samples.push_back(archive_.sample_of(&pending[at]));
   }
   given_ = archive_.size();
 
@@ -66,8 +67,7 @@ void Sampler::take(const KnownPoints& points, std::size_t first, Source source) 
   const std::size_t width = rows == 0 ? 0 : points.outputs.size() / rows;
   const std::size_t end = source == Source::kRun ? rows : std::min(rows, kMostKnown);
   for (std::size_t row = first; row < end; ++row) {
-    Sample sample;
-    sample.x = archive_.space.coordinates_of(&points.points[row * whole]);
+    Sample sample = archive_.sample_of(&points.points[row * whole]);
     sample.outside = source == Source::kOutside;
     if (const std::size_t same = archive_.find(sample.x); same != kNobody) {
       // A setting that was repeated, with another result, shows the noise.
@@ -236,7 +236,26 @@ std::optional<Vector> Sampler::global_step(Draws& draws) {
   return x;
 }
 
+void Sampler::choose_scale() {
+  const std::size_t results = archive_.finished();
+  if (results <= archive_.dim() + 2 || !archive_.has_two_scales() ||
+      static_cast<double>(results) < kScaleInterval * static_cast<double>(compared_)) {
+    return;
+  }
+  compared_ = results;
+  if (!global_.prefers_other_scale()) return;
+  archive_.switch_scale();
+  // What the local search has learnt was on the old scale.
+  if (local_.active()) {
+    Draws draws(branch(model_key(problem_.seed, results), 0));
+    local_.start_among_samples(local_.center(), draws);
+  } else {
+    local_.forget();
+  }
+}
+
 std::optional<Sample> Sampler::step(Draws& draws, double left) {
+  choose_scale();
   const double patience =
       (mixed() ? kMixedRestartSteps : kRestartSteps) * static_cast<double>(archive_.dim());
   const bool restarts = !began_ || (static_cast<double>(idle_) >= patience && !archive_.noisy());
@@ -261,16 +280,22 @@ std::optional<std::size_t> Sampler::propose(double left, std::size_t parallel) {
     Vector x = archive_.admitted(design_point(designed_++, draws));
     if (!archive_.contains(x)) sample.emplace().x = std::move(x);
   }
-  if (!sample && archive_.best() != kNobody) sample = step(draws, left);
-  // All the results may lie outside the bounds.
-  if (!sample && archive_.best() == kNobody && archive_.finished() != 0)
-    sample = sample_at(global_.propose(draws), Origin::kGlobal);
+  const auto by_models = [&] {
+    if (archive_.best() != kNobody) {
+      sample = step(draws, left);
+    } else if (archive_.finished() != 0) {  // All the results may lie outside the bounds.
+      sample = sample_at(global_.propose(draws), Origin::kGlobal);
+    }
+  };
+  if (!sample && !LongLoop::in_time(by_models)) local_.forget_fit();
   if (!sample) sample = sample_at(untried(draws), Origin::kDesign);
   if (!sample) return std::nullopt;
-  // A repair may lead back to a point that has been tried.
+  // A repair, or the rounding of a scale, may lead back to a point that has been tried.
   for (int attempt = 1;; ++attempt) {
-    search::repair_coordinates(problem_, archive_.space, nullptr, sample->x.data(), nullptr);
-    if (!problem_.keeps_feasible || !archive_.contains(sample->x)) break;
+    sample->given = archive_.off_scale(sample->x);
+    search::repair_coordinates(problem_, archive_.space, nullptr, sample->given.data(), nullptr);
+    sample->x = archive_.on_scale(sample->given);
+    if (!archive_.contains(sample->x)) break;
     sample = sample_at(attempt < kRepairAttempts ? untried(draws) : std::nullopt, Origin::kDesign);
     if (!sample) return std::nullopt;
   }
@@ -296,7 +321,7 @@ void Sampler::accept(std::size_t index, const Evaluation& evaluation, std::size_
 std::vector<Vector> Sampler::nominees() const {
   std::vector<Vector> points;
   const bool local = local_.active() && !local_.minimum().empty();
-  if (local) points.push_back(local_.minimum());
+  if (local) points.push_back(archive_.off_scale(local_.minimum()));
   // A minimum that has not been evaluated may yet fail or break a limit, so a sample backs it up.
   const std::size_t sample = local ? local_.center() : global_.leader();
   const auto works = [](const Sample& one) {
@@ -304,16 +329,16 @@ std::vector<Vector> Sampler::nominees() const {
   };
   const bool safe = local && problem_.constraints.empty() &&
                     std::all_of(archive_.samples.begin(), archive_.samples.end(), works);
-  if (sample != kNobody && !safe && !(local && points[0] == archive_[sample].x))
-    points.push_back(archive_[sample].x);
+  if (sample != kNobody && !safe && !(local && local_.minimum() == archive_[sample].x))
+    points.push_back(archive_[sample].given);
   if (archive_.best() != kNobody && (points.empty() || !archive_.feasible(archive_[sample])))
-    points.push_back(archive_[archive_.best()].x);
+    points.push_back(archive_[archive_.best()].given);
   return points;
 }
 
 void Sampler::serialize(Serializer& serializer) {
   serializer(archive_, local_, global_, parallel_, given_, design_, designed_, global_credit_,
-             local_success_, global_success_, idle_, began_);
+             local_success_, global_success_, idle_, compared_, began_);
   Serializer::require(parallel_ > 0 && designed_ <= design_ && design_ <= 1U << 24 &&
                           (!began_ || local_.center() < archive_.size()),
                       "design");

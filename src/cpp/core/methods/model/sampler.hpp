@@ -23,11 +23,13 @@ class Sampler {
   [[nodiscard]] bool designing() const { return designed_ < design_; }
   // Learns from those of the points, from row `first` on, that it does not have.
   void adopt(const KnownPoints& points, std::size_t first);
+  // Moves the archive to the scale that suits its results, if enough of them are new.
+  void choose_scale();
   // Adds a pending sample and returns its index, or none if every point has been tried. The run
   // plans for `left` more evaluations.
   std::optional<std::size_t> propose(double left, std::size_t parallel);
   void accept(std::size_t index, const Evaluation& evaluation, std::size_t outputs);
-  // Under noise: the coordinates that the models think best, the most trusted first.
+  // Under noise: the coordinates, as given, that the models think best, the most trusted first.
   [[nodiscard]] std::vector<Vector> nominees() const;
   void serialize(Serializer& serializer);
 
@@ -60,6 +62,8 @@ class Sampler {
   double local_success_ = 0.0, global_success_ = 0.0;
   // The global steps since the local search ended.
   std::size_t idle_ = 0;
+  // The results at the last comparison of the scales.
+  std::size_t compared_ = 0;
   // Whether there has been a local search.
   bool began_ = false;
 };

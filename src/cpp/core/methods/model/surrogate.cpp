@@ -27,8 +27,7 @@ SearchProblem problem_on(std::vector<Axis> axes) {
 Surrogate::Surrogate(std::vector<Axis> axes, const Vector& points, const Vector& values)
     : problem_(problem_on(std::move(axes))), archive_(problem_) {
   for (std::size_t i = 0; i < values.size(); ++i) {
-    archive_.samples.emplace_back().x =
-        archive_.space.coordinates_of(&points[i * problem_.axes.size()]);
+    archive_.samples.push_back(archive_.sample_of(&points[i * problem_.axes.size()]));
     archive_.finish(i, {values[i], 0.0}, {});
     if (std::isfinite(values[i])) members_.push_back(i);
   }
@@ -73,7 +72,7 @@ Vector Surrogate::predict(const Vector& points) const {
 
 Vector Surrogate::held_out() const {
   const Warp& warp = model_->responses()[0].warp;
-  const Vector errors = model_->held_out_errors();
+  const Vector errors = model_->regression().held_out_errors()[0];
   Vector values(archive_.size(), kNaN);
   for (std::size_t m = 0; m < members_.size(); ++m) {
     values[members_[m]] = warp.value_of(warp(archive_[members_[m]].score.value) - errors[m]);

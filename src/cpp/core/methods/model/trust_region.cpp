@@ -30,8 +30,10 @@ double apart(Vector a, const Vector& b) {
 
 }  // namespace
 
-TrustRegion::TrustRegion(const Archive& archive) : archive_(archive) {
-  start(0);
+TrustRegion::TrustRegion(const Archive& archive) : archive_(archive) { forget(); }
+
+void TrustRegion::forget() {
+  start(center_);
   active_ = false;
 }
 
@@ -254,7 +256,10 @@ std::optional<Vector> TrustRegion::sample_near(const LocalStep& step, Draws& dra
   for (std::size_t k = 0; k < around.size(); ++k) {
     around[k] = step.center[k] + ahead * (around[k] - step.center[k]);
   }
-  const double length = kSampleRadius * resolution_ / recipe_.unit;
+  const double fading =
+      archive_.noisy() ? 1.0 : kCloseSamplesFrom / static_cast<double>(frame.dim());
+  const double length =
+      clamp(kSampleRadius * fading, kLeastSampleRadius, kSampleRadius) * resolution_ / recipe_.unit;
   std::optional<Vector> best;
   double lowest = kInfinity;
   for (std::size_t first = 0; first < kSampleCandidates; first += kPanelWidth) {

@@ -22,7 +22,11 @@ class TrustRegion {
   [[nodiscard]] const Vector& minimum() const { return minimum_; }
   // Begins anew, at a sample that has an objective.
   void start(std::size_t sample);
-  // The same, on the scale of the samples that lie around it and with what they teach.
+  // Drops the fit, which may be half made.
+  void forget_fit();
+  // Ends, and drops all that it has learnt.
+  void forget();
+  // As `start`, on the scale of the samples that lie around it and with what they teach.
   void start_among_samples(std::size_t sample, Draws& draws);
   // Goes on from such a sample that was found elsewhere, with what it has learnt if that is near.
   void move_to(std::size_t sample);
@@ -47,7 +51,6 @@ class TrustRegion {
   [[nodiscard]] double merit(const Sample& sample) const;
   [[nodiscard]] bool hopeless() const;
   [[nodiscard]] bool crowded(const LocalStep& step, const Indices& pending) const;
-  void forget_fit();
   void refit(Indices moving);
   void keep_penalties(const Subproblem& subproblem);
   void choose_center(const Subproblem& subproblem);

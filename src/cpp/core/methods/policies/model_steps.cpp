@@ -1,5 +1,6 @@
 // Steps by models of the objective. They open a run with few evaluations, and the other policies
 // take over if it outgrows them.
+#include "core/base/long_loop.hpp"
 #include "core/config/options.hpp"
 #include "core/methods/model/front_gain.hpp"
 #include "core/methods/model/sampler.hpp"
@@ -102,6 +103,7 @@ class ModelStep final : public Solver {
 
   std::size_t propose() override {
     if (!samples_.empty()) return samples_.size();
+    const LongLoop all_as_one;
     const bool whole = ledger_.slots == 0;
     while (samples_.size() < (whole ? model_batch(ledger_) : 1) ||
            (whole && sampler_.designing())) {
@@ -113,7 +115,7 @@ class ModelStep final : public Solver {
     return samples_.size();
   }
   void point(std::size_t row, double* out) const override {
-    sampler_.archive().space.expand(sampler_.archive()[samples_[row]].x.data(), out);
+    sampler_.archive().space.expand(sampler_.archive()[samples_[row]].given.data(), out);
   }
   void accept(const Evaluations& evaluations) override {
     for (std::size_t row = 0; row < samples_.size(); ++row) {
@@ -198,7 +200,7 @@ class ModelSteps final : public Policy {
         std::min(best.size(), problem_.particles != 0 ? problem_.particles : kShownSamples));
     Vector points(best.size() * whole), values;
     for (std::size_t row = 0; row < best.size(); ++row) {
-      archive.space.expand(archive[best[row]].x.data(), &points[row * whole]);
+      archive.space.expand(archive[best[row]].given.data(), &points[row * whole]);
       values.push_back(archive[best[row]].score.value);
     }
     return Population::at_rest(points, std::move(values));
@@ -259,6 +261,7 @@ std::vector<pareto::Solution> estimated_front(const Search& search) {
   const Ledger& ledger = scheduler->ledger();
   model::Sampler sampler(ledger.problem);
   sampler.begin(ledger.stored, 1, 0.0);
+  sampler.choose_scale();
   const model::Archive& archive = sampler.archive();
   pareto::Front front(ledger.problem);
   for (const model::Belief& belief : model::front_of(model::beliefs_about(archive))) {
@@ -268,7 +271,7 @@ std::vector<pareto::Solution> estimated_front(const Search& search) {
                               sample.outputs,
                               sample.score.violation,
                               {}};
-    archive.space.expand(sample.x.data(), solution.x.data());
+    archive.space.expand(sample.given.data(), solution.x.data());
     front.add(std::move(solution));
   }
   return front.select();

@@ -18,6 +18,9 @@ constexpr double kStepsPerVariable = 15;
 // So many times the distance at which two minima count as one.
 constexpr double kApproach = 5;
 constexpr std::size_t kMostGivenStarts = 8, kMostLongDescents = 3;
+// A fit of so many variables without a guess begins with patching, since a whole descent would
+// spend thousands of evaluations on the last digits of a poor minimum.
+constexpr std::size_t kLeastToSweep = 24;
 
 class RestartedDescents final : public Policy {
  public:
@@ -51,7 +54,11 @@ class RestartedDescents final : public Policy {
       const double* x0 = &problem_.x0[begun_ * dim_];
       return descent_from(kGiven, {x0, x0 + dim_});
     }
-    const auto patches = [](const Job& job) { return job.plan().kind == kPatch; };
+    if (begun_ == 0 && problem_.loss && !several_ && problem_.constraints.empty() &&
+        ledger_.domain.count(discrete::Part::kReal) >= kLeastToSweep) {
+      return descent_from(kSweep, {});
+    }
+    const auto patches = [](const Job& job) { return job.plan().kind >= kPatch; };
     if (!several_ && evidence_.wants_patch() && !any(account_.open, patches))
       return descent_from(kPatch, {});
     return restart((begun_ - given) % 5);
@@ -62,7 +69,8 @@ class RestartedDescents final : public Policy {
   }
   std::unique_ptr<Solver> make(const Job& job) override {
     const Plan& plan = job.plan();
-    if (plan.kind == kPatch) return std::make_unique<Patching>(problem_, plan.run.number);
+    if (plan.kind >= kPatch)
+      return std::make_unique<Patching>(problem_, plan.run.number, plan.kind == kSweep);
     if (plan.kind == kGiven || plan.kind > Sampling::kNearby) return nullptr;
     Serializer::require(plan.kind < Sampling::kPartial || plan.start.size() == dim_, "restart");
     return std::make_unique<Sampling>(problem_, static_cast<Sampling::Kind>(plan.kind),
@@ -100,7 +108,7 @@ class RestartedDescents final : public Policy {
     if (!problem_.loss) return;
     const std::uint8_t kind = job.plan().kind;
     evidence_.enter(job,
-                    kind == kPatch               ? FitEvidence::Start::kPatch
+                    kind >= kPatch               ? FitEvidence::Start::kPatch
                     : kind <= Sampling::kDecades ? FitEvidence::Start::kIndependent
                                                  : FitEvidence::Start::kFromBest,
                     review.improved);
@@ -133,14 +141,14 @@ class RestartedDescents final : public Policy {
  private:
   // The kinds of job, beside those of `Sampling`.
   static constexpr std::uint8_t kGiven = 0, kFollowUp = Sampling::kNearby + 1,
-                                kPatch = kFollowUp + 1;
+                                kPatch = kFollowUp + 1, kSweep = kPatch + 1;
 
   template <class Test>
   [[nodiscard]] static bool any(const std::vector<Job*>& jobs, Test test) {
     return std::any_of(jobs.begin(), jobs.end(), [&](const Job* job) { return test(*job); });
   }
   [[nodiscard]] bool is_long(const Job& job) const {
-    return job.plan().kind != kPatch &&
+    return job.plan().kind < kPatch &&
            job.spent() > (kLongDescent + extra_steps_) * step_cost_ + 100.0;
   }
   [[nodiscard]] bool closing() const {
