@@ -199,3 +199,10 @@ def test_a_browser_shows_every_image_and_nothing_sticks_out(designed, tmp_path):
     ]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
     assert shown.count(f"Least mass,{len(Page(folder / 'beam.html').images)},true") == 2
+
+
+def test_the_command_line_prints_the_explanation(cli, designed):
+    _, folder = designed
+    expected = pyopso.explain(folder / "runs.db", {"width": 0.02})
+    assert expected.feasible_share is not None
+    assert cli("explain --tolerances width=0.02", folder / "runs.db") == (0, f"{expected}\n", "")

@@ -92,7 +92,8 @@ def test_the_value_is_the_last_line_or_the_last_match(text, pattern, value):
         ("", None, "it is empty"),
         ("4\ndone in 3 s", None, "the last line is 'done in 3 s'"),
         ("1,5", None, "not one number"),
-        ("diverged", r"cost (\S+)", "nothing matches"),
+        ("diverged", r"cost (\S+)", r"nothing matches .*'cost \(\\S\+\)'; the last line is 'div"),
+        ("Cost  = 2\ndone", r"(?m)^\s*cost = (\S+)", "the last line with 'Cost' is 'Cost  = 2'"),
         ("cost ****", r"cost (\S+)", "not a number"),
     ],
 )

@@ -398,3 +398,9 @@ def test_ordered_says_whether_choices_are_labels():
     numbers, letters = list(range(9)), list("abcdefghi")
     assert path(numbers) == path(letters, ordered=True) != path(letters)
     assert path(letters) == path(numbers, ordered=False)
+
+
+def test_a_list_of_words_is_a_choice_unless_they_spell_numbers():
+    assert pyopso.minimize(lambda p: len(p["gas"]), {"gas": ["CH4", "H2"]}).x == {"gas": "H2"}
+    with pytest.raises(ValueError, match="the bounds of 'rate'"):
+        pyopso.minimize(lambda p: 0, {"rate": ["0,1", "5"]})

@@ -27,6 +27,7 @@ _COMMANDS = {
     "suggest": ("write the next experiments as CSV", "suggesting"),
     "compare": ("rank several settings over several seeds", "comparing"),
     "status": ("show how the job that writes a log stands", "reporting"),
+    "explain": ("say what matters at a log's best point, and what holds it back", "reporting"),
     "report": ("write one HTML file about the run in a log", "reporting"),
     "plot": ("draw the runs in a log", "drawing"),
     "export": ("write the evaluations in a log as CSV", "reporting"),

@@ -1,4 +1,4 @@
-"""`pyopso status`, `report` and `export`, which read a log and never write to it."""
+"""`pyopso status`, `explain`, `report` and `export`, which read a log and never write to it."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import datetime
 import sys
 from pathlib import Path
 
+import pyopso
 from pyopso._base.json import as_json
 from pyopso._base.notation import number
 from pyopso._cli.settings import UsageError
@@ -95,16 +96,26 @@ def _tolerance(text: str) -> tuple[str, float]:
     return name.strip(), value
 
 
-def report_arguments(parser: argparse.ArgumentParser) -> None:
+def explain_arguments(parser: argparse.ArgumentParser) -> None:
     _add_log(parser)
-    add = parser.add_argument
-    add("-o", "--output", type=Path, metavar="FILE", help="default: LOG-report.html")
-    add(
+    parser.add_argument(
         "--tolerances",
         type=_tolerance,
         action="append",
         metavar="NAME=X",
         help="a variable's standard deviation; repeats",
+    )
+
+
+def explain(arguments: argparse.Namespace) -> None:
+    tolerances = arguments.tolerances and dict(arguments.tolerances)
+    print(pyopso.explain(arguments.log, tolerances, run=arguments.run))
+
+
+def report_arguments(parser: argparse.ArgumentParser) -> None:
+    explain_arguments(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: LOG-report.html"
     )
 
 

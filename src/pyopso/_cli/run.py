@@ -147,7 +147,8 @@ def _carry_out(job: _Job, speaks: bool) -> int:
             else:
                 status, remark = FAILED, f"error: {_failure(error, job, speaks)}"
             remark += _aftermath(error, job, result)
-        if speaks and result is not None:
+        is_blank = status == FAILED and result is not None and not (result.nfev or job.json)
+        if speaks and result is not None and not is_blank:
             text = as_json(result) if job.json else summary(result, job.keywords.get("bounds"))
             status = status if _delivered(text, job.output) else FAILED
         if speaks and remark:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyopso._base.notation import readings
 from pyopso._base.numbers import limits_of, shown, whole
 from pyopso._base.types import Floats
 from pyopso._problem.descriptions import element_names
@@ -98,9 +99,16 @@ def spread(lower: Floats, upper: Floats, dim: int, name: str) -> tuple[Floats, F
     return np.full(dim, lower.item()), np.full(dim, upper.item())
 
 
+def _is_label(item: Any) -> bool:
+    """Text that spells a number is more likely a bound that was never converted."""
+    return isinstance(item, str) and not readings(item)
+
+
 def _kind_of(name: str, spec: Any) -> Kind:
     if isinstance(spec, Kind):
         return spec
+    if isinstance(spec, list) and spec and all(map(_is_label, spec)):  # As in a problem file.
+        return Choice(spec)
     try:
         low, high = spec
         return Real(-np.inf if low is None else low, np.inf if high is None else high)

@@ -98,8 +98,23 @@ def needed_names(patterns: Patterns | None, outputs: Outputs | None) -> tuple[st
     return tuple(options)
 
 
+# The parts of a regular expression whose letters are not looked for as they stand.
+_NOT_WORDS = re.compile(r"\\.|\[.*?\]|\(\?(?:P<\w+>|\w*)")
+
+
 def _last_line(output: str) -> str:
     return output.rstrip().rpartition("\n")[2]
+
+
+def _nearest_line(pattern: Pattern, output: str) -> str:
+    """Says what was printed in place of a match: the last line with the pattern's first word."""
+    word = re.search(r"[^\W\d]\w+", _NOT_WORDS.sub(" ", pattern.pattern))
+    near = word and [*re.finditer(rf"(?i)\b{word[0]}", output)]
+    if not near:
+        return f"the last line is {_last_line(output)[-200:]!r}"
+    start = max(output.rfind("\n", 0, near[-1].start()) + 1, near[-1].start() - 100)
+    line = output[start : start + 200].partition("\n")[0]
+    return f"the last line with {near[-1][0]!r} is {line!r}"
 
 
 def _picked(pattern: Pattern, group: int | str, output: str, subject: str) -> str:
@@ -108,9 +123,9 @@ def _picked(pattern: Pattern, group: int | str, output: str, subject: str) -> st
     for match in pattern.finditer(output):
         last = last if match[group] is None else match
     if last is None:
+        # Not its repr, which would double the backslashes that the user typed.
         raise ValueError(
-            f"nothing matches {subject}, {pattern.pattern!r}; the last line is "
-            f"{_last_line(output)[-200:]!r}"
+            f"nothing matches {subject}, '{pattern.pattern}'; {_nearest_line(pattern, output)}"
         )
     text = _whole_text(last, group, subject)
     if number(text) is not None and (later := passed_over(last, group)):

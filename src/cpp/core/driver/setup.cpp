@@ -65,8 +65,8 @@ void require_same_problem(const Request& request, const Identity& saved) {
                     [](const Constraint& one) { return one.limits[0].direction != 0; })) {
       differs({"objectives"}, "it needs the same objectives and constraints, in the same order");
     }
-    differs({"constraints"}, "it needs the same constraints again, which have ", saved.components,
-            " components");
+    differs({"constraints"}, "it needs the same constraints and output_bounds again, with the ",
+            "same limits; they had ", saved.components, " components");
   }
   for_each_option([&](Option option) {
     if (role_of(option) != Role::kSearch) return;
