@@ -238,7 +238,7 @@ def test_a_checkpoint_and_a_log_take_any_name():
     pyopso.minimize(sphere(), BOX, **SMALL | {"maxfev": 6}, **files)
     resumed = pyopso.minimize(sphere(), BOX, **SMALL, **files, resume=True)
     assert resumed.nfev == len(pyopso.read_log(files["log"])) == 12
-    assert sorted(os.listdir(folder)) == ["運転.ckpt", "運転.db"]
+    assert sorted(os.listdir(folder)) == ["運転.ckpt", "運転.ckpt.evaluations", "運転.db"]
     with pytest.raises(FileNotFoundError):
         pyopso.Optimizer.load(folder / "absent.ckpt")
 

@@ -1,6 +1,5 @@
 #include "python/messages.hpp"
 
-#include <cstring>
 #include <string_view>
 
 #include "python/record.hpp"
@@ -16,8 +15,7 @@ void add_items(std::string& message, const Item* items, std::size_t count) {
 template <class Item>
 void take_items(std::string_view& message, Item* items, std::size_t count) {
   if (message.size() < count * sizeof(Item)) throw py::value_error("sizes differ");
-  std::memcpy(items, message.data(), count * sizeof(Item));
-  message.remove_prefix(count * sizeof(Item));
+  message.remove_prefix(message.copy(reinterpret_cast<char*>(items), count * sizeof(Item)));
 }
 
 template <class Visit>

@@ -3,6 +3,7 @@
 // Pickling an array takes as long as a quick evaluation, so these go as plain numbers.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <string>
 
