@@ -6,6 +6,7 @@ import os
 import pickle
 import signal
 import sqlite3
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -85,6 +86,19 @@ def check_rank_0_stops_evaluating_if_that_keeps_it_from_dispatching(comm):
         options = PSO | {"workers": threads if comm.rank else None, "maxfev": 240}
         pyopso.minimize(spy, BOX, comm=comm, **options, **DYNAMIC)
     assert comm.bcast(len(spy.values)) <= 3
+
+
+def check_rank_0_keeps_its_calling_thread_free_while_some_points_are_slow(comm):
+    threads = set()
+
+    def fun(x):
+        threads.add(threading.current_thread())
+        time.sleep(0.11 * (x == 5).all())
+        return x @ x
+
+    start = {"x0": [[5] * 3], "boundary": "reflect", "maxfev": 400, "concurrency": 3}
+    pyopso.minimize(fun, [(-5, 5)] * 3, method="pso", comm=comm, seed=1, **start)
+    assert comm.rank != 0 or threading.main_thread() not in threads
 
 
 def check_ranks_with_workers_of_their_own(comm):

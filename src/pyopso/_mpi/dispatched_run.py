@@ -21,8 +21,8 @@ from pyopso._evaluate.constraints import listed
 from pyopso._evaluate.kinds import objective_of
 from pyopso._evaluate.telling import record_of
 from pyopso._mpi.link import Fault
-from pyopso._mpi.rank_pool import RankPool, own_pool, serve
-from pyopso._pools.in_process import ThreadPool
+from pyopso._mpi.own_pool import ThreadPool, own_pool
+from pyopso._mpi.rank_pool import RankPool, serve
 from pyopso._pools.serialization import message
 from pyopso._pools.termination import HeldSignals, unwinding_on_sigterm
 from pyopso._pools.workers import worker_count

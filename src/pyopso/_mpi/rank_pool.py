@@ -9,19 +9,15 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from pyopso._base.types import Floats
 from pyopso._core import pack_points
-from pyopso._evaluate.objective import InPython, Objective
 from pyopso._mpi.link import Fault, Link, Spinning, nap_after
+from pyopso._mpi.own_pool import InlinePool, ThreadPool
 from pyopso._pools.failure import Failure
-from pyopso._pools.in_process import InlinePool, ThreadPool
 from pyopso._pools.pool import Pool
 from pyopso._pools.serialization import SLOW, Outcome, message, packed, raise_failure, unpacked
-from pyopso._pools.task import Task
 from pyopso._pools.termination import HeldSignals
-from pyopso._pools.workers import evaluates_in_place, open_pool
 
 # With Python's 5 ms, each call of MPI would wait that long for an objective on another thread.
 _SWITCH_SECONDS = 2e-4
@@ -32,6 +28,8 @@ _ROWS_TO_JUDGE = 6
 # What rank 0 spends on sending a task to another rank, and what it and the others lose if it hands
 # one to its own thread. It keeps a shorter task for itself, and does that on the calling thread.
 _SENDING_SECONDS, _THREAD_SECONDS = 3e-5, 1e-3
+# A slow point there would hold up all ranks. So it first sees this many, and none this slow.
+_ROWS_TO_TRUST, _NEVER_FORGOTTEN = 100, 0.1
 
 
 @dataclass(eq=False)
@@ -53,42 +51,11 @@ class _Rank:
 class _Assignment:
     rank: _Rank
     unreported: int
+    began: float
 
 
 def _time_off_the_cpu() -> float:
     return time.monotonic() - time.thread_time()
-
-
-class NoPool(Pool):
-    """That of a rank 0 which only hands out points."""
-
-    def width(self) -> int:
-        return 0
-
-    def submit(self, first: int, rows: Floats) -> None:
-        raise AssertionError("a pool without workers was given a task")
-
-    def collect(self, patience: float | None = None) -> list[Outcome]:
-        if patience:
-            time.sleep(patience)
-        return []
-
-    def close(self) -> None:
-        pass
-
-
-def own_pool(objective: Objective, runner: InPython, link: Link) -> Pool:
-    """That of one rank. Rank 0 must keep its calling thread free to hand out points."""
-    evaluate, calling, *_ = runner
-    if not evaluates_in_place(calling):
-        return open_pool(evaluate, calling)
-    task, threads = Task(evaluate, calling.vectorized), calling.threads or 1
-    # A Python function may call MPI itself, as PETSc does, and not every job lets two threads.
-    mpi: Any = sys.modules["mpi4py.MPI"]
-    in_process = objective.is_python and not objective.explains_failures
-    if link.rank == 0 and in_process and mpi.Query_thread() < mpi.THREAD_MULTIPLE:
-        return InlinePool(task) if link.size == 1 else NoPool()
-    return ThreadPool(task, threads) if link.rank == 0 or threads > 1 else InlinePool(task)
 
 
 class RankPool(Pool):
@@ -115,7 +82,7 @@ class RankPool(Pool):
         self._shares_the_gil = isinstance(own, ThreadPool)
         self._inline = InlinePool(own.task) if isinstance(own, ThreadPool) else None
         # The seconds for each row of the slowest recent task.
-        self._longest = 0.0
+        self._longest, self._rows = 0.0, 0
         self._spinning = Spinning()
         self._switch_interval = sys.getswitchinterval()
         self._open = True
@@ -133,14 +100,14 @@ class RankPool(Pool):
 
     def _dispatch(self) -> None:
         while self._queue and self._free:
-            seconds = self._longest * len(self._queue[0][1]) or math.inf
+            seconds = self._most_seconds(len(self._queue[0][1]))
             rank = self._ranks[0]
             if not (seconds < _SENDING_SECONDS and self._inline and rank.free > 0):
                 rank = min(self._free, key=operator.attrgetter("cost"))
                 if self._batches and self._would_finish_last(rank):
                     return
             first, rows = self._queue.popleft()
-            assignment = _Assignment(rank, len(rows))
+            assignment = _Assignment(rank, len(rows), time.monotonic())
             self._assignments.update(dict.fromkeys(range(first, first + len(rows)), assignment))
             rank.free -= 1
             if rank.free == 0:
@@ -151,6 +118,12 @@ class RankPool(Pool):
                 self._inline.submit(first, rows)
             else:
                 self._own.submit(first, rows)
+
+    def _most_seconds(self, rows: int) -> float:
+        """Of a task. Nothing is known while one is overdue, since slow points report last."""
+        oldest = next(iter(self._assignments.values()), None)
+        overdue = oldest and time.monotonic() - oldest.began > SLOW
+        return math.inf if overdue or self._rows < _ROWS_TO_TRUST else self._longest * rows
 
     def _would_finish_last(self, rank: _Rank) -> bool:
         """Whether the fastest rank can do its own task and the rest of the batch in less time."""
@@ -192,7 +165,8 @@ class RankPool(Pool):
         for row in range(outcome.first, outcome.first + count):
             assignment = self._assignments.pop(row)
         rank, seconds = assignment.rank, outcome.seconds
-        self._longest = max(seconds / count, 0.9 * self._longest)
+        fading = 0.9 if self._longest < _NEVER_FORGOTTEN else 1.0
+        self._longest, self._rows = max(seconds / count, fading * self._longest), self._rows + count
         rank.seconds, rank.rows = rank.seconds + seconds, rank.rows + count
         if rank.number != 0:
             outcome.evaluations.worker += rank.first_worker

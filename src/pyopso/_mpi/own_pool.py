@@ -1,22 +1,25 @@
-"""Pools whose workers are this process's own threads, for a rank that has no others."""
+"""The pool on which one rank evaluates: its workers, or else its own threads."""
 
 from __future__ import annotations
 
 import collections
 import contextlib
 import contextvars
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING
+from typing import Any
 
+from pyopso._base.types import Floats
+from pyopso._evaluate.objective import InPython, Objective
+from pyopso._mpi.link import Link
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.pool import Pool
-
-if TYPE_CHECKING:
-    from pyopso._base.types import Floats
-    from pyopso._pools.serialization import Outcome
-    from pyopso._pools.task import Task
+from pyopso._pools.serialization import Outcome
+from pyopso._pools.task import Task
+from pyopso._pools.workers import evaluates_in_place, open_pool
 
 
 class InlinePool(Pool):
@@ -89,3 +92,35 @@ class ThreadPool(Pool):
     def join(self) -> None:
         for thread in self._threads:
             thread.join()
+
+
+class NoPool(Pool):
+    """That of a rank 0 which only hands out points."""
+
+    def width(self) -> int:
+        return 0
+
+    def submit(self, first: int, rows: Floats) -> None:
+        raise AssertionError("a pool without workers was given a task")
+
+    def collect(self, patience: float | None = None) -> list[Outcome]:
+        if patience:
+            time.sleep(patience)
+        return []
+
+    def close(self) -> None:
+        pass
+
+
+def own_pool(objective: Objective, runner: InPython, link: Link) -> Pool:
+    """That of one rank. Rank 0 must keep its calling thread free to hand out points."""
+    evaluate, calling, *_ = runner
+    if not evaluates_in_place(calling):
+        return open_pool(evaluate, calling)
+    task, threads = Task(evaluate, calling.vectorized), calling.threads or 1
+    # A Python function may call MPI itself, as PETSc does, and not every job lets two threads.
+    mpi: Any = sys.modules["mpi4py.MPI"]
+    in_process = objective.is_python and not objective.explains_failures
+    if link.rank == 0 and in_process and mpi.Query_thread() < mpi.THREAD_MULTIPLE:
+        return InlinePool(task) if link.size == 1 else NoPool()
+    return ThreadPool(task, threads) if link.rank == 0 or threads > 1 else InlinePool(task)
