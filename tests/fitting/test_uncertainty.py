@@ -195,3 +195,13 @@ def test_a_table_of_data_has_a_sigma_and_a_curve_for_each_column():
     curves = [line for line in pyopso.plot.fit(each, times)[0].lines if line.get_zorder() == 3]
     assert [line.get_xdata().tolist() for line in curves] == [[0, 2, 3, 4], times.tolist()]
     np.testing.assert_allclose(curves[1].get_ydata(), 3 * each.x * times, atol=1e-12)
+
+
+@pytest.mark.parametrize(("tilt", "is_rival"), [(0, True), (1, False)])
+def test_the_message_names_another_minimum_only_if_it_fits_as_well(tilt, is_rival):
+    def residuals(p):
+        return [*(p["a"] ** 2 - np.array([3.9, 4, 4.1])), p["b"] - 1, tilt * (p["a"] - 2) / 4]
+
+    result = pyopso.least_squares(residuals, {"a": (-3, 3), "b": (0, 2)}, minima=2, seed=1)
+    assert len(result.minima) == 2
+    assert ("Another of its minima fits as well, with other a." in result.message) == is_rival

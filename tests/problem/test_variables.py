@@ -172,3 +172,10 @@ def test_a_log_scale_has_the_same_bits_in_python_and_compiled():
     tape = log_scale._tape(log_scale.Operation.LOG_SCALE)
     exact = tape.interpreted.evaluate(coordinates[:, np.newaxis])
     assert log_scale.log_scale(coordinates).tobytes() == exact.tobytes()
+
+
+@pytest.mark.parametrize(("bounds", "call"), [([(0, 1)] * 2, "(*x)"), ({"a": (0, 1)}, "(**x)")])
+def test_a_function_with_a_parameter_for_each_variable_is_told_how_to_take_them(bounds, call):
+    with pytest.raises(TypeError, match=r"fun needs \(a, b\)") as refusal:
+        pyopso.minimize(lambda a, b, c=1: a + b, bounds, on_error="skip")
+    assert call in str(refusal.value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 from pyopso import _core
@@ -97,6 +98,20 @@ class _WithConstraints:
                 out.on_slow(out, slice(reported, reported := part.stop))
 
 
+def _check_parameters(fun: Any, space: Space, args: int) -> None:
+    """Refuses a function that has a parameter for each variable."""
+    if type(fun) is not FunctionType:
+        return
+    needed = fun.__code__.co_varnames[: fun.__code__.co_argcount - len(fun.__defaults__ or ())]
+    if len(needed) > 1 + args:
+        form, spread = ("a dict", "**x") if space.named else ("an array", "*x")
+        raise InvalidTypeError(
+            f"fun needs ({', '.join(needed)}), but gets all the variables as {form} and then "
+            f"{args} args; write lambda x: fun({spread}), or give the rest as args",
+            option="fun",
+        )
+
+
 class PythonObjective(Objective):
     """Whatever is of no other kind."""
 
@@ -105,6 +120,7 @@ class PythonObjective(Objective):
         self.is_python = not is_instance(fun, "numba.core.registry", "CPUDispatcher")
 
     def evaluator(self, space: Space, calling: Calling) -> Evaluator:
+        _check_parameters(self.fun, space, len(calling.args))
         evaluate: Evaluator
         if calling.differentiable:
             from pyopso._evaluate.differentiable import Differentiable

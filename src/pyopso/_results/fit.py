@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyopso import _core
+from pyopso._base.student import half_width
 from pyopso._base.types import Floats
 from pyopso._core import Engine
 from pyopso._problem.derivatives import Fit
@@ -20,6 +21,8 @@ _ON_BOUND, _UNDETERMINED, _FIXED = 1, 2, 3
 _BUDGETS = (Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
 # Error bars from slopes are in doubt beyond this correlation.
 _SUSPECT_CORRELATION = 0.999
+# Another minimum fits as well unless the data reject it with this confidence.
+_RIVAL_LEVEL = 0.95
 
 
 class FitResult(Result):
@@ -170,6 +173,20 @@ def _add_fit(result: FitResult, engine: Engine, space: Space, fit: Fit, row: Flo
         _note_doubts(result, states, errors)
 
 
+def _note_rivals(result: FitResult, rows: Floats, values: Floats) -> None:
+    """Error bars describe one minimum, but the data may not tell it from another."""
+    if len(rows) < 2 or math.isnan(result._freedom) or not math.isfinite(result._variance):
+        return
+    space, width = result._space, half_width(_RIVAL_LEVEL, result._freedom)
+    best, errors = space.table(result._row[np.newaxis])[0], np.sqrt(result.cov.diagonal())
+    for point, fun in zip(space.table(rows), values, strict=True):
+        apart = (abs(point - best) > 2 * width * errors) & (errors > 0)
+        if apart.any() and fun - result.fun <= width**2 * result._variance:
+            text = f"Another of its minima fits as well, with other {_listed(space, apart)}."
+            return result._doubt(text, warns=False)
+    return None
+
+
 class FitReader(Reader):
     def __init__(self, engine: Engine, space: Space, fit: Fit) -> None:
         super().__init__(engine, space)
@@ -178,4 +195,6 @@ class FitReader(Reader):
     def read(self) -> Result:
         result = self._with_best(FitResult)
         _add_fit(result, self._engine, self._space, self._fit, self.fields["x"])
+        if result.method == "adaptive":
+            _note_rivals(result, *self._engine.minima())
         return result
