@@ -230,8 +230,8 @@ def test_a_program_follows_two_hyphens(cli):
 
 
 def test_a_failing_program_is_reported_without_a_traceback(cli):
-    status, _, err = cli("run --bounds a=1,1 -- sh -c", "echo no licence >&2; exit 7", "{a}")
-    assert (status, "Traceback" in err) == (1, False)
+    status, out, err = cli("run --bounds a=1,1 -- sh -c", "echo no licence >&2; exit 7", "{a}")
+    assert (status, out, "Traceback" in err) == (1, "", False)
     assert "exited with status 7\n  no licence" in err
     status, out, _ = cli("run --bounds a=0,1 --on-error skip --maxfev 3 -- false {a}")
     assert (status, "on_error set to raise" in out) == (3, True)
