@@ -46,6 +46,8 @@ FAMILIES = dict.fromkeys(
     0,
 )
 FAMILIES |= dict.fromkeys("lognorm gamma chi2 t weibull_min pareto".split(), 1) | {"beta": 2}  # noqa: SIM905
+FAMILIES |= dict.fromkeys(["fisk", "genextreme", "genpareto", "invgamma"], 1)
+FAMILIES |= {"gumbel_l": 0, "truncnorm": 2}
 
 
 def layers(x):

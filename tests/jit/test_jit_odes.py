@@ -6,6 +6,8 @@ from comparing import assert_agrees, assert_differentiates, tape_of
 from scipy.integrate import odeint, solve_ivp
 
 import pyopso
+from pyopso._jit.points import GivenPoint
+from pyopso._jit.trace import Call, record
 
 POINTS = np.random.default_rng(0).uniform(0.7, 1.4, (9, 2))
 TIMES = np.linspace(0, 8, 17)
@@ -145,6 +147,82 @@ def test_a_fit_uses_the_sensitivities():
     assert result.njev > 0
 
 
-def test_the_solvers_own_steps_are_refused_by_name():
+def spring(t, y, x):
+    return [y[1], -x[0] * y[0] - 0.2 * x[1] * y[1]]
+
+
+def own_steps(x):
+    path = solve_ivp(spring, (0, 6), [1, 0], args=(x,))
+    return [
+        path.y[1].max(),
+        len(path.t),
+        *np.interp([1.0, 2.5], path.t, path.y[0]),
+        path.y.T[-1, 0],
+    ]
+
+
+def swings(x):
+    def passes(t, y, x):
+        return y[0]
+
+    def turns(t, y, x):
+        return y[1] + 1e-3
+
+    passes.terminal = 3
+    path = solve_ivp(spring, (0, 30), [1, 0], events=[passes, turns], args=(x,))
+    return [
+        *path.t_events[0][[0, 2]],
+        path.y_events[1][:, 0].sum(),
+        len(path.t_events[1]),
+        path.t[-1],
+    ]
+
+
+def dense_output_used_later(x):
+    paths = []
+    for rate in (1.0, 1.05):
+        paths.append(solve_ivp(lambda t, y: -rate * x[0] * y, (0, 1), [1], dense_output=True))  # noqa: B023
+    return [it.sol(0.5) for it in paths]
+
+
+def either_way(x):
+    return solve_ivp(spring, (x[0], 1), [1, 0], args=(x,)).y[:, -1]
+
+
+@pytest.mark.parametrize("function", [own_steps, swings, dense_output_used_later, either_way])
+def test_rk45_takes_scipys_own_steps(function):
+    assert_agrees(function, POINTS, 1e-8, 1e-10, False)
+
+
+@pytest.mark.parametrize("method", ["LSODA", "BDF"])
+def test_a_short_pulse_is_not_missed_and_its_time_has_a_slope(method):
+    def level(x):
+        def rates(t, y):
+            return (10.0 if t >= 5 * x[0] and t - 5 * x[0] < 0.01 else 0.0) - x[1] * y
+
+        return solve_ivp(rates, (0, 9), [0.0], method, rtol=1e-9, atol=1e-12).y[0, -1]
+
+    def exact(x):
+        return 10 / x[1] * np.expm1(0.01 * x[1]) * np.exp(x[1] * (5 * x[0] - 9))
+
+    trace = record(Call(level, (), {}), GivenPoint(POINTS[0]))  # SciPy would step over the pulse.
+    np.testing.assert_allclose(trace.numbers(POINTS)[:, 0], exact(POINTS.T), rtol=1e-6)
+    slopes = trace.jacobians(trace.ids)(POINTS[:1])[0, 0]
+    np.testing.assert_allclose(slopes, pyopso.jit(exact).jac(POINTS[0]), rtol=1e-5)
+
+
+def test_complex_states():
+    def two_levels(x):
+        energies = np.array([[x[1], x[0]], [x[0], -x[1]]])
+        options = {"t_eval": [1, 2], "rtol": 1e-9, "atol": 1e-10}
+        return solve_ivp(lambda t, y: -1j * energies @ y, (0, 2), [1 + 0j, 0], **options).y
+
+    assert_agrees(two_levels, POINTS, 1e-6, 1e-7, False)
+
+
+def test_steps_that_are_not_scipys_are_refused_by_name():
+    def peak(x):
+        return np.max(solve_ivp(forced, (0, 1), [1, 0], "LSODA", args=(x,)).y[0])
+
     with pytest.raises(pyopso.TraceError, match="t_eval"):
-        pyopso.jit(lambda x: np.max(solve_ivp(forced, (0, 1), [1, 0], args=(x,)).y[0]))(POINTS[0])
+        pyopso.jit(peak)(POINTS[0])

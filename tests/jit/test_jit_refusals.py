@@ -2,6 +2,7 @@
 
 import random
 import time
+import warnings
 
 import numpy as np
 import pytest
@@ -24,9 +25,11 @@ REFUSED = [
     (lambda x: np.zeros(int(3 * x[0])).sum(), "Use the largest"),
     (lambda x: np.roll(x[x > 0], 1).sum(), "np.where"),
     (lambda x: np.delete(x, x.argmin()).sum(), "np.delete"),
-    (lambda x: np.linalg.eigvalsh(np.outer(x, x))[0], "numpy.linalg.eigvalsh cannot"),
+    (lambda x: np.linalg.eigvals(np.outer(x, x))[0], "numpy.linalg.eigvals cannot"),
     (lambda x: scipy.special.zeta(x).sum(), "zeta cannot"),
-    (lambda x: np.subtract.reduce(x), "subtract.reduce cannot"),
+    (lambda x: np.add.reduceat(x, [0])[0], "add.reduceat cannot"),
+    (lambda x: np.median(x, overwrite_input=True), "the option overwrite_input"),
+    (lambda x: np.arange(x[0]).sum(), "np.linspace"),
     (lambda x: np.sqrt(x, where=x > 0).sum(), "with where="),
     (lambda x: x.astype(np.float32).sum(), "float32"),
     (lambda x: (x.astype(int) & 1).sum(), "not for integers"),
@@ -56,6 +59,19 @@ def test_a_refusal(function, advice):
     assert f"line {error.lineno}\n    (lambda x: " in str(error)
     assert error.option == "fun"
     assert not SHARED.any()
+
+
+def test_numpys_warnings_cannot_be_caught_as_errors():
+    def guarded(x):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                return 1 / np.exp(800 * x[0])
+            except Exception:
+                return 5.0
+
+    with pytest.raises(TraceError, match="cannot raise"):
+        pyopso.jit(guarded)([0.1])
 
 
 def test_the_line_is_the_innermost_of_the_users_even_if_the_error_is_caught():

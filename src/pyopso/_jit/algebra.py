@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from pyopso._jit.nodes import Form, Operation
 from pyopso._jit.recording import Recording
-from pyopso._jit.stand_in import UFUNCS, implements, recording_in
-from pyopso._jit.traced import BOOL, FLOAT, INT, lift
+from pyopso._jit.stand_in import FUNCTIONS, UFUNCS, implements, recording_in
+from pyopso._jit.traced import BOOL, FLOAT, INT, Traced, lift
 from pyopso._jit.ufuncs import common_dtype, where
 
 # So few entries are quicker to compare with one by one than to search.
@@ -34,6 +35,16 @@ def _matmul(a: Any, b: Any) -> Any:
     if a.ndim == 1:
         return _sum_of_products(columns, a)
     return _sum_of_products(a[..., None, :], columns[..., None, :, :])
+
+
+def times_matrix(matrix: Any, x: Any) -> Any:
+    """`matrix @ x`, for a matrix of data. Where most of that is 0, the rest is picked out."""
+    width = max(int(np.count_nonzero(matrix, 1).max()), 1)
+    if 2 * width > len(x) or x.ndim > 1:
+        return matrix @ x
+    places = np.argsort(matrix == 0, axis=1, kind="stable")[:, :width]
+    weights = np.take_along_axis(matrix, places, 1)
+    return np.sum(weights * np.append(x, 0.0)[np.where(weights == 0, -1, places)], 1)
 
 
 UFUNCS["matmul"] = _matmul
@@ -94,8 +105,8 @@ def _cross(recording: Recording, a: Any, b: Any) -> Any:
 def _norm(
     recording: Recording, x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False
 ) -> Any:
-    x = lift(recording, x)
-    x = abs(x) if x.dtype.kind == "c" else x.astype(FLOAT)
+    given = lift(recording, x)
+    x = abs(given) if given.dtype.kind == "c" else given.astype(FLOAT)
     axes = tuple(range(x.ndim) if axis is None else np.atleast_1d(axis))
     if ord in (None, "fro") or (ord == 2 and len(axes) == 1):
         return np.sqrt(np.sum(x * x, axes, keepdims=keepdims))
@@ -103,6 +114,9 @@ def _norm(
     if len(axes) == 2 and ord in (1, -1, np.inf, -np.inf):
         sums = np.sum(abs(x), axes[0] if ord in (1, -1) else axes[1], keepdims=True)
         return extreme(sums, axes, keepdims=keepdims)
+    if x.ndim == len(axes) == 2 and ord in (2, -2, "nuc") and not keepdims:
+        values = np.linalg.svd(given, compute_uv=False)
+        return np.sum(values) if ord == "nuc" else extreme(values)
     if len(axes) != 1:
         recording.refuse(f"the norm of a matrix with ord={ord!r} cannot be compiled")
     if ord in (np.inf, -np.inf):
@@ -123,14 +137,85 @@ def _polyval(recording: Recording, p: Any, x: Any) -> Any:
 
 @implements(np.linspace)
 def _linspace(
-    recording: Recording, start: Any, stop: Any, num: int = 50, endpoint: bool = True
+    recording: Recording,
+    start: Any,
+    stop: Any,
+    num: int = 50,
+    endpoint: bool = True,
+    retstep: bool = False,
 ) -> Any:
     span = lift(recording, stop).astype(FLOAT) - start
     steps = max(num - endpoint, 1)
     points = np.multiply.outer(np.arange(num), span / steps) + start
     if endpoint and num > 1:
         points[-1] = stop
-    return points
+    return (points, span / steps) if retstep else points
+
+
+@implements(np.logspace)
+def _logspace(recording: Recording, *ends: Any, base: Any = 10.0, **options: Any) -> Any:
+    return base ** _linspace(recording, *ends, **options)
+
+
+@implements(np.geomspace)
+def _geomspace(recording: Recording, start: Any, stop: Any, *more: Any, **options: Any) -> Any:
+    return start * (stop / start) ** np.linspace(0, 1, *more, **options)
+
+
+@implements(np.arange)
+def _arange(recording: Recording, *ends: Any) -> Any:
+    given = [it.known() if isinstance(it, Traced) else it for it in ends]
+    if any(it is None for it in given):
+        recording.refuse(
+            "the length that np.arange gives depends on the variables. Use np.linspace, or a loop"
+        )
+    return np.arange(*given)
+
+
+@implements(np.kron)
+def _kron(recording: Recording, a: Any, b: Any) -> Any:
+    a, b = lift(recording, a), lift(recording, b)
+    first, second = (np.arange(it.size).reshape(it.shape) for it in (a, b))
+    places = np.kron(first, np.ones_like(second)), np.kron(np.ones_like(first), second)
+    return a.flatten()[places[0]] * b.flatten()[places[1]]
+
+
+class _Polynomial:
+    """With the highest power first."""
+
+    def __init__(self, coefficients: Any) -> None:
+        self.coeffs = self.c = coefficients
+
+    def __call__(self, x: Any) -> Any:
+        return np.polyval(self.coeffs, x)
+
+
+def _polyadd(recording: Recording, *terms: Any) -> Any:
+    a, b = (np.atleast_1d(lift(recording, it)) for it in terms)
+    return np.pad(a, (max(len(b) - len(a), 0), 0)) + np.pad(b, (max(len(a) - len(b), 0), 0))
+
+
+FUNCTIONS[np.poly1d] = lambda _recording, coefficients: _Polynomial(coefficients)
+FUNCTIONS[np.polynomial.Polynomial] = lambda _recording, coefficients: _Polynomial(
+    coefficients[::-1]
+)
+FUNCTIONS[np.polyadd] = _polyadd
+FUNCTIONS[np.polymul] = lambda recording, a, b: _convolve(recording, a, b)
+FUNCTIONS[np.choose] = lambda recording, a, choices: np.select(
+    [a == k for k in range(len(choices))], list(choices)
+)
+
+
+@implements(np.correlate)
+def _correlate(recording: Recording, a: Any, v: Any, mode: str = "valid") -> Any:
+    if len(v) > len(a):
+        return _correlate(recording, v, a, mode)[::-1]
+    return _convolve(recording, a, v[::-1], mode)
+
+
+@implements(np.unravel_index)
+def _unravel_index(_recording: Recording, indices: Any, shape: Any) -> Any:
+    return tuple(indices // math.prod(shape[k + 1 :]) % size for k, size in enumerate(shape))
 
 
 @implements(np.convolve)

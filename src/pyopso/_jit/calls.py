@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import abc
+import dataclasses
+import enum
 import functools
 import importlib
+import itertools
 import logging
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from types import BuiltinFunctionType, FunctionType, MethodType
+from types import BuiltinFunctionType, FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from pyopso._jit import lists
-from pyopso._jit.flow import branch, condition_of, spread, throw
-from pyopso._jit.frames import as_sheet, constructed
-from pyopso._jit.journal import Contents, Hidden
+from pyopso._jit.columns import MOVING, moved
+from pyopso._jit.flow import branch, condition_of, nothing, spread, throw
+from pyopso._jit.frames import constructed, unboxed
+from pyopso._jit.journal import Attribute, Contents, Hidden
 from pyopso._jit.layouts import Either, Ragged
-from pyopso._jit.libraries import is_pure, is_random, is_users, module_of, name_of
+from pyopso._jit.libraries import DRAWS, is_ours, is_pure, is_random, is_users, module_of, name_of
 from pyopso._jit.objects import TEXT, born, change_dict, deeply_resolved, look_up, users_method
 from pyopso._jit.python_functions import BUILT_IN, TAKE_ITEMS
 from pyopso._jit.recording import Recording
@@ -35,15 +39,19 @@ RANDOM = (
     "it uses random numbers that differ from call to call. Draw them beforehand, or from a "
     "generator that it seeds itself"
 )
-# For the modules of SciPy, those that have stand-ins. Each has `stand_in(function)`.
-_SCIPY = {
-    "special": "special_calls",
-    "stats": "distributions",
-    "interpolate": "splines",
-    "optimize": "roots",
-    "integrate": "integrals",
-    "linalg": "linalg",
-    "signal": "filters",
+# For the modules of libraries, those that have stand-ins. Each has `stand_in(function)`.
+_LIBRARIES = {
+    "scipy.special": ["special_calls"],
+    "scipy.stats": ["distributions", "statistics"],
+    "scipy.interpolate": ["splines"],
+    "scipy.optimize": ["roots"],
+    "scipy.integrate": ["integrals"],
+    "scipy.linalg": ["matrices"],
+    "scipy.signal": ["filters"],
+    "scipy.ndimage": ["filters"],
+    "scipy.fft": ["filters"],
+    "scipy.spatial": ["statistics", "rotations"],
+    "sklearn.metrics": ["statistics"],
 }
 _LIST_CHANGES = frozenset("append extend insert pop remove clear sort reverse".split())  # noqa: SIM905
 _DICT_CHANGES = frozenset("update setdefault pop popitem clear".split())  # noqa: SIM905
@@ -143,6 +151,12 @@ class Calls(abc.ABC):
     def _call_users(self, function: FunctionType, args: Any, options: Any) -> Any:
         if (node := definition_of(function)) is not None:
             return self.follow(function, node, args, options)
+        if (
+            function.__name__ == "__init__"
+            and dataclasses.is_dataclass(args[0])
+            and function.__code__.co_filename.startswith("<")
+        ):
+            return self._set_fields(function, args[0], args[1:], options)
         self.has_unread_code = True
         self.watch.reach([function, *args, *options.values()], "self", whole=True)
         copy = routed_copy(self.recording, function, self._fills)
@@ -150,6 +164,19 @@ class Calls(abc.ABC):
         if self.recording.decide is not None:
             return born(self.recording, copy(*args, **options))
         return on_every_path(self.recording, lambda: born(self.recording, copy(*args, **options)))
+
+    def _set_fields(self, init: FunctionType, made: Any, args: Any, options: Any) -> None:
+        """A dataclass's `__init__` has no source, but its `__post_init__` must be followed."""
+        later: list[Any] = []
+        fields = SimpleNamespace(__post_init__=lambda *given: later.append(given))
+        init(fields, *args, **options)
+        del fields.__post_init__
+        for name, value in vars(fields).items():
+            if all(value is not it for it in (*args, *options.values())):
+                born(self.recording, value)
+            self.journal.assign(Attribute(made, name), value)
+        for given in later:
+            self.call(made.__post_init__, *given)
 
     def _call_library(self, function: Any, args: Any, options: Any) -> Any:
         recording = self.recording
@@ -164,6 +191,25 @@ class Calls(abc.ABC):
         if function is map:
             rows = zip(*(resolved(recording, it) for it in args[1:]), strict=False)
             return born(recording, Generated([self.call(args[0], *row) for row in rows]), 0)
+        if function is dataclasses.replace:
+            self.watch.reach(args[0], name_of(args[0]), whole=True)
+            kept = {
+                it.name: getattr(args[0], it.name) for it in dataclasses.fields(args[0]) if it.init
+            }
+            return self.call(type(args[0]), **kept | options)
+        if function is filter:
+            kept_items = born(recording, [])
+            for item in resolved(recording, args[1]):
+                holds = condition_of(recording, self.call(args[0] or bool, item))
+                branch(
+                    recording,
+                    holds,
+                    functools.partial(lists.append, recording, kept_items, item),
+                    nothing,
+                )
+            return kept_items
+        if function is itertools.accumulate and args[1:]:
+            args = args[0], functools.partial(self.call, args[1])
         if function is functools.reduce:
             return functools.reduce(
                 functools.partial(self.call, args[0]), resolved(recording, args[1]), *args[2:]
@@ -199,7 +245,7 @@ class Calls(abc.ABC):
         ):
             args[0] = deeply_resolved(recording, list(args[0]))
         own = stand_in_among([args, options, owner if isinstance(owner, StandIn | list) else None])
-        if own is None and "key" in options and _find(BUILT_IN, function):
+        if own is None and "key" in options and function in (min, max, sorted):
             return BUILT_IN[function](
                 recording, *([list(args[0])] if len(args) == 1 else args), **options
             )
@@ -213,32 +259,26 @@ class Calls(abc.ABC):
         own = stand_in_among(
             [own, args[:1], options.get("out"), owner if isinstance(owner, StandIn) else None]
         )
-        if stand_in := self._scipy_stand_in(function, args, own):
+        if stand_in := self._stand_in(function, args, own):
             args = [lists.as_array(recording, it) if type(it) is Ragged else it for it in args]
             return born(recording, stand_in(recording, *args, **options))
+        if own is None and is_ours(function):
+            return born(recording, function(*args, **options))
         if own is None:
             return self._call_plain(function, args, options)
         return born(recording, self._call_traced(function, own, args, options))
 
-    def _scipy_stand_in(
-        self, function: Any, args: Any, own: StandIn | None
-    ) -> Callable[..., Any] | None:
+    def _stand_in(self, function: Any, args: Any, own: StandIn | None) -> Callable[..., Any] | None:
         owner = getattr(function, "__self__", None)
-        package, _, rest = module_of(function if owner is None else owner).partition(".")
-        part = (
-            "special"
-            if isinstance(function, np.ufunc) and not hasattr(np, function.__name__)
-            else rest.partition(".")[0]
-        )
-        if not ((package == "scipy" or part == "special") and part in _SCIPY):
-            return None
+        module = ".".join(module_of(function if owner is None else owner).split(".")[:2])
+        if isinstance(function, np.ufunc) and not hasattr(np, function.__name__):
+            module = "scipy.special"
         # A function that is handed to a solver may have traced numbers in its closure.
-        if own is None and not (part in ("optimize", "integrate") and args and callable(args[0])):
-            return None
-        stand_in: Callable[..., Any] | None = importlib.import_module(
-            f"pyopso._jit.{_SCIPY[part]}"
-        ).stand_in(function)
-        return stand_in
+        solves = module.endswith(("optimize", "integrate")) and args and callable(args[0])
+        is_traced = own is not None or any(map(is_ours, args))
+        names = _LIBRARIES.get(module, ()) if is_traced or solves else ()
+        found = (importlib.import_module(f"pyopso._jit.{it}").stand_in(function) for it in names)
+        return next(filter(None, found), None)
 
     def _call_plain(self, function: Any, args: Any, options: Any) -> Any:
         journal, owner = self.journal, getattr(function, "__self__", None)
@@ -264,7 +304,9 @@ class Calls(abc.ABC):
             if is_users(given):
                 self.watch.reach(given, name_of(given), whole=True)
         try:
-            return born(self.recording, function(*args, **options))
+            value = function(*args, **options)
+            calls_back = any(map(callable, [*args, *options.values()]))
+            return born(self.recording, unboxed(self.recording, value) if calls_back else value)
         except TraceError:
             raise
         except Exception as error:
@@ -278,6 +320,8 @@ class Calls(abc.ABC):
         if not is_method or function.__name__ == "seed":
             if all(it is None for it in arguments):
                 self.recording.refuse(RANDOM)
+            if not is_method and function.__name__ == "seed":
+                owner = np.random.normal.__self__  # type: ignore[attr-defined]
             self.journal.reborn(owner)
         elif self.journal.birth(resolved(self.recording, owner)) < 0:
             self.recording.refuse(RANDOM)
@@ -297,6 +341,8 @@ class Calls(abc.ABC):
             hits: Any = lift(recording, [recording.call(bool, args[0] == it) for it in owner])
             recording.fail_if(recording.negation(np.any(hits).id), ValueError("not in the list"))  # type: ignore[attr-defined]
             return np.argmax(hits).in_python()  # type: ignore[attr-defined]
+        if type(owner) is list and name == "count":
+            return sum(recording.call(bool, args[0] == it) for it in owner)
         if function is next and type(args[0]) is Ragged:
             found = condition_of(recording, args[0])
             rest = (lambda: args[1]) if args[1:] else lambda: throw(recording, StopIteration())
@@ -330,14 +376,20 @@ class Calls(abc.ABC):
             )
         if package == "pandas" and isinstance(function, type):
             return constructed(recording, function, *args, **options)
+        if package == "pandas" and name in MOVING:
+            return moved(recording, function, *args, **options)
         if package == "pandas" and hasattr(owner, "index"):
-            return getattr(as_sheet(recording, owner), name)(*args, **options)
+            return getattr(lift(recording, owner), name)(*args, **options)
         if isinstance(function, np.vectorize) or type(function).__name__ == "DUFunc":
             return self._call_each(
                 getattr(function, "pyfunc", None) or function._dispatcher.py_func, args
             )
         if isinstance(function, np.poly1d):
             return np.polyval(function.coeffs, *args)
+        if isinstance(function, enum.EnumMeta):
+            return look_up(recording, function._value2member_map_, *args)
+        if is_random(function) and name in DRAWS:
+            return DRAWS[name](functools.partial(self.call, function), *args, **options)
         return self._call_unknown(function, args, options)
 
     def _call_each(self, function: Any, args: list[Any]) -> Any:

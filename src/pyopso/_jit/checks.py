@@ -25,7 +25,10 @@ _SOLVERS = 0.1
 #: Python takes about a tenth of a second for so many operations.
 DEAR = 10**6
 _SHORT_WAIT = 1e-3
-_TYPES = "It must not ask for the type of its argument, nor mix the points of a batch"
+_TYPES = (
+    "It must not ask for the type of its argument, nor mix the points of a batch. If it does "
+    "neither, call it without pyopso.jit"
+)
 _UNREPEATABLE = (
     "two calls did different things, so it uses random numbers, the time or hidden state. Draw "
     "random numbers beforehand and pass them in args, or call it without pyopso.jit"

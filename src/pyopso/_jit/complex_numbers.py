@@ -308,5 +308,5 @@ _BY_PARTS |= {"where": (1, 2), "append": (0, 1), "interp": (2,), "full": (1,), "
 _GENERIC = set(
     "angle array asanyarray asarray ascontiguousarray block complex128 det imag inv iscomplex "  # noqa: SIM905
     "iscomplexobj isreal isrealobj isscalar matrix_power multi_dot ndim norm "
-    "fft ifft irfft polyval real shape size solve std".split()
+    "cond eigh eigvalsh svd fft fft2 ifft ifft2 irfft polyval real shape size solve std".split()
 )

@@ -13,7 +13,7 @@ from scipy import special, stats
 from pyopso._jit.layouts import SPLITTERS, Parts
 from pyopso._jit.linalg import cholesky, solve_triangular
 from pyopso._jit.recording import Recording
-from pyopso._jit.special import LOG_ROOT_TAU
+from pyopso._jit.special import LOG_ROOT_TAU, log_rising
 from pyopso._jit.stand_in import stand_in_among
 from pyopso._jit.traced import lift
 from pyopso._jit.ufuncs import where
@@ -37,6 +37,9 @@ class _Family(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     valid: _Formula = _all_positive
+    #: For tails that would underflow.
+    logcdf: _Formula | None = None
+    logsf: _Formula | None = None
 
 
 def _student(z: Any, df: Any) -> Any:
@@ -46,6 +49,71 @@ def _student(z: Any, df: Any) -> Any:
 
 def _log_choose(n: Any, k: Any) -> Any:
     return _log_gamma(n + 1.0) - _log_gamma(k + 1.0) - _log_gamma(n - k + 1.0)
+
+
+def _by_hazard(log_density: _Formula, hazard: _Formula, ppf: Any, **more: Any) -> _Family:
+    """`hazard` is the cumulative one: minus the logarithm of the survival function."""
+    return _Family(
+        log_density,
+        lambda *given: -np.expm1(-hazard(*given)),
+        lambda *given: np.exp(-hazard(*given)),
+        lambda p, *shapes: ppf(-np.log1p(-p), *shapes),
+        logsf=lambda *given: -hazard(*given),
+        **more,
+    )
+
+
+def _mirrored(family: _Family) -> _Family:
+    def of(formula: Any) -> Any:
+        return formula and (lambda z, *shapes: formula(-z, *shapes))
+
+    ppf: Any = family.ppf
+    return _Family(
+        of(family.log_density),
+        of(family.sf),
+        of(family.cdf),
+        lambda p, *shapes: -ppf(1.0 - p, *shapes),
+        -family.high,
+        -family.low,
+        family.valid,
+        of(family.logsf),
+        of(family.logcdf),
+    )
+
+
+def _of_logarithm(family: _Family, power: _Formula) -> _Family:
+    """Of z, where ln z times a power of the shape has that distribution."""
+
+    def of(formula: Any) -> Any:
+        return lambda z, shape: formula(np.log(z) * power(shape))
+
+    ppf: Any = family.ppf
+    return _Family(
+        lambda z, s: where(
+            z == 0, -np.inf, of(family.log_density)(z, s) + np.log(power(s)) - np.log(z)
+        ),
+        of(family.cdf),
+        of(family.sf),
+        lambda p, shape: np.exp(ppf(p) / power(shape)),
+        0.0,
+        logcdf=of(family.logcdf),
+        logsf=of(family.logsf),
+    )
+
+
+def _log_power(z: Any, c: Any) -> Any:
+    """ln(1 + c z) / c, which is infinite past the end of the support."""
+    return where(c == 0, z, np.log1p(np.maximum(c * z, -1.0)) / c)
+
+
+def _inverse_power(h: Any, c: Any) -> Any:
+    return where(c == 0, h, np.expm1(c * h) / c)
+
+
+def _normal_mass(a: Any, b: Any) -> Any:
+    """The logarithm of that between two limits, from the nearer tail."""
+    near, far = (special.log_ndtr(it) for it in (where(a > 0, -a, b), where(a > 0, -b, a)))
+    return near + np.log1p(-np.exp(far - near))
 
 
 def _gamma_family(shape: _Formula, stretch: float) -> _Family:
@@ -61,36 +129,78 @@ def _gamma_family(shape: _Formula, stretch: float) -> _Family:
     )
 
 
+_NORMAL = _Family(
+    lambda z: -0.5 * z * z - LOG_ROOT_TAU,
+    special.ndtr,
+    lambda z: special.ndtr(-z),
+    special.ndtri,
+    logcdf=special.log_ndtr,
+    logsf=lambda z: special.log_ndtr(-z),
+)
+_LOGISTIC = _Family(
+    lambda z: -abs(z) - 2.0 * np.log1p(np.exp(-abs(z))),
+    special.expit,
+    lambda z: special.expit(-z),
+    special.logit,
+    logcdf=special.log_expit,
+    logsf=lambda z: special.log_expit(-z),
+)
+_GUMBEL = _by_hazard(lambda z: z - np.exp(z), np.exp, np.log)
 _FAMILIES = {
-    "norm": _Family(
-        lambda z: -0.5 * z * z - LOG_ROOT_TAU,
-        special.ndtr,
-        lambda z: special.ndtr(-z),
-        special.ndtri,
+    "norm": _NORMAL,
+    "lognorm": _of_logarithm(_NORMAL, lambda s: 1.0 / s),
+    "logistic": _LOGISTIC,
+    "fisk": _of_logarithm(_LOGISTIC, lambda c: c),
+    "gumbel_l": _GUMBEL,
+    "gumbel_r": _mirrored(_GUMBEL),
+    "genextreme": _mirrored(
+        _by_hazard(
+            lambda z, c: where(
+                c * z <= -1, -np.inf, (1.0 - c) * _log_power(z, c) - np.exp(_log_power(z, c))
+            ),
+            lambda z, c: np.exp(_log_power(z, c)),
+            lambda h, c: _inverse_power(np.log(h), c),
+            valid=np.isfinite,
+        )
     ),
-    "lognorm": _Family(
-        lambda z, s: where(
-            z == 0,
-            -np.inf,
-            -0.5 * np.square(np.log(z) / s) - np.log(z) - (np.log(s) + LOG_ROOT_TAU),
+    "genpareto": _by_hazard(
+        lambda z, c: where(c * z < -1, -np.inf, -(1.0 + c) * _log_power(z, c)),
+        _log_power,
+        _inverse_power,
+        low=0.0,
+        valid=np.isfinite,
+    ),
+    "truncnorm": _Family(
+        lambda z, a, b: where(
+            (z < a) | (z > b), -np.inf, _NORMAL.log_density(z) - _normal_mass(a, b)
         ),
-        lambda z, s: special.ndtr(np.log(z) / s),
-        lambda z, s: special.ndtr(-np.log(z) / s),
-        lambda p, s: np.exp(s * special.ndtri(p)),
-        0.0,
+        lambda z, a, b: np.exp(_normal_mass(a, np.clip(z, a, b)) - _normal_mass(a, b)),
+        valid=lambda a, b: a < b,
+    ),
+    "invgamma": _Family(
+        lambda z, a: -(a + 1.0) * np.log(z) - _log_gamma(a) - 1.0 / z,
+        lambda z, a: special.gammaincc(a, 1.0 / z),
+        lambda z, a: special.gammainc(a, 1.0 / z),
+        low=0.0,
+    ),
+    "invgauss": _Family(
+        lambda z, mu: -LOG_ROOT_TAU - 1.5 * np.log(z) - np.square(z / mu - 1.0) / (2.0 * z), low=0.0
+    ),
+    "vonmises": _Family(
+        lambda z, kappa: kappa * (np.cos(z) - 1.0) - np.log(math.tau * special.i0e(kappa)),
+        valid=lambda kappa: kappa >= 0,
     ),
     "halfnorm": _Family(
         lambda z: math.log(2) - LOG_ROOT_TAU - 0.5 * z * z,
         lambda z: special.erf(z * 0.5**0.5),
+        lambda z: special.erfc(z * 0.5**0.5),
         low=0.0,
     ),
     "skewnorm": _Family(
         lambda z, a: math.log(2) - LOG_ROOT_TAU - 0.5 * z * z + special.log_ndtr(a * z),
         valid=np.isfinite,
     ),
-    "expon": _Family(
-        lambda z: -z, lambda z: -np.expm1(-z), lambda z: np.exp(-z), lambda p: -np.log1p(-p), 0.0
-    ),
+    "expon": _by_hazard(lambda z: -z, lambda z: z, lambda h: h, low=0.0),
     "uniform": _Family(lambda z: 0.0 * z, lambda z: z, None, lambda p: p, 0.0, 1.0),
     "gamma": _gamma_family(lambda a: a, 1.0),
     "chi2": _gamma_family(lambda df: 0.5 * df, 2.0),
@@ -103,7 +213,7 @@ _FAMILIES = {
     ),
     "t": _Family(
         lambda z, df: (
-            (_log_gamma(0.5 * df + 0.5) - _log_gamma(0.5 * df) - 0.5 * np.log(df * math.pi))
+            (log_rising(0.5 * df, 0.5) - 0.5 * np.log(df * math.pi))
             - (0.5 * df + 0.5) * np.log1p(z * z / df)
         ),
         _student,
@@ -117,37 +227,40 @@ _FAMILIES = {
     "laplace": _Family(
         lambda z: -abs(z) - math.log(2),
         lambda z: where(z > 0, 1.0 - 0.5 * np.exp(-z), 0.5 * np.exp(z)),
+        lambda z: where(z < 0, 1.0 - 0.5 * np.exp(z), 0.5 * np.exp(-z)),
     ),
-    "logistic": _Family(
-        lambda z: -abs(z) - 2.0 * np.log1p(np.exp(-abs(z))),
-        special.expit,
-        lambda z: special.expit(-z),
-        special.logit,
-    ),
-    "gumbel_r": _Family(
-        lambda z: -z - np.exp(-z),
-        lambda z: np.exp(-np.exp(-z)),
-        lambda z: -np.expm1(-np.exp(-z)),
-        lambda p: -np.log(-np.log(p)),
-    ),
-    "weibull_min": _Family(
+    "weibull_min": _by_hazard(
         lambda z, c: np.log(c) + _xlogy(c - 1.0, z) - z**c,
-        lambda z, c: -np.expm1(-(z**c)),
-        lambda z, c: np.exp(-(z**c)),
-        lambda p, c: (-np.log1p(-p)) ** (1.0 / c),
-        0.0,
-    ),
-    "rayleigh": _Family(
-        lambda z: np.log(z) - 0.5 * z * z,
-        lambda z: -np.expm1(-0.5 * z * z),
-        lambda z: np.exp(-0.5 * z * z),
+        lambda z, c: z**c,
+        lambda h, c: h ** (1.0 / c),
         low=0.0,
     ),
-    "pareto": _Family(
+    "rayleigh": _by_hazard(
+        lambda z: np.log(z) - 0.5 * z * z,
+        lambda z: 0.5 * z * z,
+        lambda h: np.sqrt(2.0 * h),
+        low=0.0,
+    ),
+    "pareto": _by_hazard(
         lambda z, b: np.log(b) - (b + 1.0) * np.log(z),
-        lambda z, b: 1.0 - z**-b,
-        lambda z, b: z**-b,
+        lambda z, b: b * np.log(z),
+        lambda h, b: np.exp(h / b),
         low=1.0,
+    ),
+    "geom": _Family(
+        lambda k, p: np.log(p) + _xlog1py(k - 1.0, -p),
+        lambda k, p: -np.expm1(np.floor(k) * np.log1p(-p)),
+        low=1.0,
+        valid=lambda p: (p > 0) & (p <= 1),
+    ),
+    "betabinom": _Family(
+        lambda k, n, a, b: where(
+            k > n,
+            -np.inf,
+            _log_choose(n, k) + special.betaln(k + a, n - k + b) - special.betaln(a, b),
+        ),
+        low=0.0,
+        valid=lambda n, a, b: (n >= 0) & (n == np.floor(n)) & (a > 0) & (b > 0),
     ),
     "poisson": _Family(
         lambda k, mu: _xlogy(k, mu) - _log_gamma(k + 1.0) - mu,
@@ -160,11 +273,21 @@ _FAMILIES = {
         lambda k, n, p: where(
             k > n, -np.inf, _log_choose(n, k) + _xlogy(k, p) + _xlog1py(n - k, -p)
         ),
+        lambda k, n, p: where(
+            k >= n,
+            1.0,
+            special.betainc(np.maximum(n - np.floor(k), 1.0), np.floor(k) + 1.0, 1.0 - p),
+        ),
+        lambda k, n, p: where(
+            k >= n, 0.0, special.betainc(np.floor(k) + 1.0, np.maximum(n - np.floor(k), 1.0), p)
+        ),
         low=0.0,
         valid=lambda n, p: (n >= 0) & (n == np.floor(n)) & (p >= 0) & (p <= 1),
     ),
     "nbinom": _Family(
         lambda k, n, p: _log_choose(n + k - 1.0, k) + n * np.log(p) + _xlog1py(k, -p),
+        lambda k, n, p: special.betainc(n, np.floor(k) + 1.0, p),
+        lambda k, n, p: special.betainc(np.floor(k) + 1.0, n, 1.0 - p),
         low=0.0,
         valid=lambda n, p: (n > 0) & (p > 0) & (p <= 1),
     ),
@@ -209,8 +332,9 @@ def _value(kind: Any, method: str, recording: Recording, x: Any, *args: Any, **o
         value = log - np.log(scale) if method.startswith("log") else np.exp(log) / scale
     elif method == "ppf" and family.ppf:
         value = _unless((x < 0) | (x > 1), np.nan, family.ppf(x, *shapes) * scale + loc)
-    elif method in ("logcdf", "logsf") and kind.name == "norm":
-        value = special.log_ndtr(z if method == "logcdf" else -z)
+    elif method in ("logcdf", "logsf") and (tail := getattr(family, method)):
+        ends = (-np.inf, 0.0) if method == "logcdf" else (0.0, -np.inf)
+        value = _unless(below, ends[0], _unless(above, ends[1], tail(z, *shapes)))
     elif method in ("cdf", "sf", "logcdf", "logsf") and family.cdf:
         upper = method.endswith("sf")
         inside = family.sf(z, *shapes) if upper and family.sf else family.cdf(z, *shapes)
@@ -229,18 +353,22 @@ class _Frozen:
     def __getattr__(self, method: str) -> Any:
         recording, kind, args, options = self.parts
 
-        def call(x: Any) -> Any:
-            return _value(kind, method, recording, x, *args, **options)
-
-        call.is_interpreted = True  # type: ignore[attr-defined]
-        return call
+        if method.startswith("_"):
+            raise AttributeError(method)
+        if kind is stats.multivariate_normal and method in ("pdf", "logpdf"):
+            own = partial(_multivariate_normal, method == "logpdf", recording)
+        elif method.endswith(("df", "mf", "sf", "ppf")) and kind is not stats.multivariate_normal:
+            own = partial(_value, kind, method, recording)
+        else:
+            recording.refuse(f"{method} of a distribution cannot be compiled. Write its formula")
+        return lambda x: own(x, *args, **options)
 
 
 def _split(value: Any) -> Parts | None:
     if not isinstance(value, _Frozen):
         return None
     recording, kind, *given = value.parts
-    return Parts((_Frozen, kind.name), given, lambda parts: _Frozen(recording, kind, *parts))
+    return Parts((_Frozen, id(kind)), given, lambda parts: _Frozen(recording, kind, *parts))
 
 
 SPLITTERS.append(_split)
@@ -261,7 +389,7 @@ def _multivariate_normal(
 
 def stand_in(function: Any) -> Callable[..., Any] | None:
     owner, method = getattr(function, "__self__", None), getattr(function, "__name__", "")
-    if getattr(function, "name", None) in _FAMILIES:
+    if getattr(function, "name", None) in _FAMILIES or function is stats.multivariate_normal:
         return lambda recording, *args, **options: _Frozen(recording, function, args, options)
     if getattr(owner, "name", None) in _FAMILIES:
         return partial(_value, owner, method)
@@ -270,6 +398,8 @@ def stand_in(function: Any) -> Callable[..., Any] | None:
         return lambda recording, x: _value(
             frozen.dist, method, recording, x, *frozen.args, **frozen.kwds
         )
+    if isinstance(owner, type(stats.multivariate_normal())) and method in ("pdf", "logpdf"):
+        return partial(_multivariate_normal, method == "logpdf", mean=owner.mean, cov=owner.cov)
     if owner is stats.multivariate_normal and method in ("pdf", "logpdf"):
         return partial(_multivariate_normal, method == "logpdf")
     return None

@@ -7,7 +7,7 @@ import ast
 import builtins
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from types import CellType, ModuleType
 from typing import Any
 
@@ -15,8 +15,9 @@ import numpy as np
 
 from pyopso._jit import objects
 from pyopso._jit.calls import Calls, is_silent
+from pyopso._jit.columns import Column, Masked, is_series
 from pyopso._jit.flow import Exit, bound, branch, condition_of, spread, throw
-from pyopso._jit.frames import INDEXERS, Column, Indexer, Sheet, is_frame, is_series
+from pyopso._jit.frames import INDEXERS, Indexer, Sheet, is_frame
 from pyopso._jit.journal import MISSING, Attribute, Item, Place
 from pyopso._jit.layouts import Either
 from pyopso._jit.libraries import is_users
@@ -91,6 +92,10 @@ class Expressions(Calls, abc.ABC):
 
     def evaluate(self, node: Any, frame: Frame) -> Any:
         return getattr(self, type(node).__name__)(node, frame)
+
+    @abc.abstractmethod
+    def search(self, function: Any, node: ast.GeneratorExp, rest: list[Any], frame: Frame) -> Any:
+        """`any`, `all` or `next`, which compute no item after the one that settles them."""
 
     def condition(self, node: ast.expr, frame: Frame) -> int:
         """Its truth. Where nothing else is wanted of `and` and `or`, no values need merging."""
@@ -234,7 +239,11 @@ class Expressions(Calls, abc.ABC):
         if type(owner) is not list:  # Its methods are found by the list that they belong to.
             owner = resolved(recording, owner)
         if isinstance(owner, StandIn):
-            return getattr(owner, name)
+            return (
+                owner.to_numpy()
+                if name == "values" and type(owner) is Masked
+                else getattr(owner, name)
+            )
         if is_users(owner):
             self.watch.read_attribute(owner, name)
             described = (
@@ -267,7 +276,9 @@ class Expressions(Calls, abc.ABC):
             self.call(described.fset, owner, value)
         elif is_frame(owner) or isinstance(owner, Sheet):
             objects.set_item(self.recording, owner, name, value)
-        elif isinstance(owner, StandIn | np.ndarray) or users_method(owner, "__setattr__"):
+        elif isinstance(owner, StandIn | np.ndarray) or (
+            users_method(owner, "__setattr__") and not is_dataclass(owner)
+        ):
             self.recording.refuse(
                 f"it sets {name} of a {type(owner).__name__}, which cannot be compiled"
             )
@@ -283,13 +294,19 @@ class Expressions(Calls, abc.ABC):
         if function is super and not node.args:
             first = next(iter(frame.variables.values()))
             return super(frame.surroundings.cells["__class__"].cell_contents, first)
+        if (
+            node.args
+            and isinstance(node.args[0], ast.GeneratorExp)
+            and any(function is it for it in (any, all, next))
+        ):
+            return self.search(function, node.args[0], self.items(node.args[1:], frame), frame)
         args = self.items(node.args, frame)
         options: dict[str, Any] = {}
         for keyword in node.keywords:
             value = self.evaluate(keyword.value, frame)
             options.update(value if keyword.arg is None else {keyword.arg: value})
         self.note_line(node, frame)
-        if function is setattr:
+        if function is setattr or function is object.__setattr__:
             return self.set_attribute(*args)
         if function is hasattr or (function is getattr and len(args) == 3):
             return self._optional_attribute(function is hasattr, *args)

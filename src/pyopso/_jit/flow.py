@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -18,6 +19,7 @@ from pyopso.errors import TraceError
 
 # Other errors are taken for something that a stand-in lacks, unless they are known to be Python's.
 _GENUINE = (ArithmeticError, LookupError, ValueError, NameError)
+_OPTION = re.compile(r"(?:_|<lambda>)\S* got an unexpected keyword argument '(\w+)'.*")
 
 
 class Unreachable(BaseException):
@@ -142,7 +144,12 @@ def attempt(recording: Recording, run: Callable[[], Any]) -> Any:
         throw(recording, error)
     except Exception as error:
         try:
-            recording.refuse(f"on traced variables it raised {type(error).__name__}: {error}")
+            option = _OPTION.fullmatch(str(error))
+            recording.refuse(
+                f"this call cannot be compiled with the option {option[1]}"
+                if option
+                else f"on traced variables it raised {type(error).__name__}: {error}"
+            )
         except TraceError as refusal:
             raise refusal from error
 

@@ -1,171 +1,40 @@
-"""pandas' columns and tables, where they meet traced numbers."""
+"""pandas' tables, where they meet traced numbers."""
 
 from __future__ import annotations
 
 import sys
-from collections import namedtuple
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyopso._base.optional import is_instance
+from pyopso._jit.columns import (
+    REDUCTIONS,
+    Column,
+    Masked,
+    boxed,
+    is_series,
+    method_of,
+    on_values,
+    places_of,
+)
 from pyopso._jit.journal import Item
 from pyopso._jit.layouts import SPLITTERS, Parts
 from pyopso._jit.recording import Recording
+from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import resolved
-from pyopso._jit.stand_in import StandIn, stand_in_among
-from pyopso._jit.traced import FLOAT, LIFTERS, Traced, TracedArray, lift, real_ufunc
-from pyopso._jit.ufuncs import where
+from pyopso._jit.stand_in import StandIn, refusal, stand_in_among
+from pyopso._jit.traced import BOOL, LIFTERS, Traced, TracedArray, lift
 
 INDEXERS = ("loc", "iloc", "at", "iat")
-# NumPy hands these to a Series' own method, which leaves out NaN.
-_SKIPPING = {np.sum: np.nansum, np.mean: np.nanmean, np.std: np.nanstd, np.var: np.nanvar}
-_SKIPPING |= {np.min: np.nanmin, np.max: np.nanmax, np.amin: np.nanmin, np.amax: np.nanmax}
-
-
-def is_series(value: Any) -> bool:
-    return is_instance(value, "pandas", "Series")
+_NUMBER = (Traced, int, float, np.number)
+_BY_COLUMN = "astype clip cummax cummin cumprod cumsum diff fillna notna pct_change round"
 
 
 def is_frame(value: Any) -> bool:
     return is_instance(value, "pandas", "DataFrame")
-
-
-def _arithmetic(ufunc: np.ufunc) -> Callable[..., Any]:
-    return lambda self, *others: ufunc(self, *others)
-
-
-class Column(TracedArray):
-    """A Series. Two that meet must have the same index, since they are not aligned."""
-
-    __slots__ = ("index",)
-    rank = 1
-
-    def __init__(self, values: Any, index: Any) -> None:
-        super().__init__(values.recording, values.ids, values.dtype)
-        self.index = index
-
-    values = property(lambda self: self.like(self.ids))
-    add, sub, mul = _arithmetic(np.add), _arithmetic(np.subtract), _arithmetic(np.multiply)
-    div, pow, abs = _arithmetic(np.divide), _arithmetic(np.power), _arithmetic(np.abs)
-    isna = isnull = _arithmetic(np.isnan)
-
-    def to_numpy(self, dtype: Any = None, copy: bool = False) -> Any:
-        return self.values.astype(dtype or self.dtype, copy)
-
-    def copy(self, order: Any = None) -> Column:
-        return Column(self.values.copy(), self.index)
-
-    def astype(self, dtype: Any, copy: bool = True) -> Any:
-        return self._labelled(self.values.astype(dtype, copy))
-
-    def std(self, ddof: int = 1) -> Any:
-        return np.std(self, ddof=ddof)
-
-    def var(self, ddof: int = 1) -> Any:
-        return np.var(self, ddof=ddof)
-
-    def shift(self, periods: int = 1, fill_value: Any = np.nan) -> Column:
-        source = np.arange(len(self)) - periods
-        inside = (source >= 0) & (source < len(self))
-        return Column(where(inside, np.roll(self.values, periods), fill_value), self.index)
-
-    def diff(self, periods: int = 1) -> Any:
-        return self - self.shift(periods)
-
-    def fillna(self, value: Any) -> Column:
-        return self.where(self == self, value)
-
-    def dropna(self) -> Any:
-        return self.values[self.values == self.values]
-
-    def where(self, cond: Any, other: Any = np.nan) -> Column:
-        return Column(where(cond, self, other), self.index)
-
-    def clip(self, lower: Any = None, upper: Any = None) -> Column:
-        return Column(np.clip(self.values, lower, upper), self.index)
-
-    def _labelled(self, result: Any) -> Any:
-        return (
-            Column(result, self.index)
-            if isinstance(result, Traced) and result.shape == self.shape
-            else result
-        )
-
-    def ufunc(self, ufunc: np.ufunc, *inputs: Any) -> Any:
-        operands = [lift(self.recording, it) for it in inputs]
-        if any(isinstance(it, Column) and not it.index.equals(self.index) for it in operands):
-            self.recording.refuse(
-                "it combines two Series whose indexes differ. Align them, or use to_numpy"
-            )
-        if (leader := self.leader(operands)).rank > self.rank:
-            return leader.ufunc(ufunc, *operands)
-        result = real_ufunc(self.recording, ufunc, inputs, operands)
-        return result if ufunc.signature else self._labelled(result)
-
-    def function(self, function: Any, *arguments: Any, **options: Any) -> Any:
-        def bare(value: Any) -> Any:
-            if isinstance(value, list | tuple):
-                return type(value)(map(bare, value))
-            return (
-                lift(self.recording, value).values
-                if is_series(value) or isinstance(value, Column)
-                else value
-            )
-
-        first, *others = bare(arguments)
-        options = {name: bare(it) for name, it in options.items()}
-        if function is np.cumsum:
-            return self._labelled(
-                where(np.isnan(first), first, np.cumsum(where(np.isnan(first), 0, first)))
-            )
-        if function in _SKIPPING and self.dtype == FLOAT:
-            function = _SKIPPING[function]
-        result = self.values.leader([first, others, tuple(options.values())]).function(
-            function, first, *others, **options
-        )
-        return self._labelled(result) if function in (np.clip, np.round) else result
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.at_places(
-            _places(self.recording, self.index, key, "iloc" if isinstance(key, slice) else "loc")
-        )
-
-    def __setitem__(self, key: Any, value: Any) -> None:
-        self.values[
-            _places(self.recording, self.index, key, "iloc" if isinstance(key, slice) else "loc")
-        ] = value
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.values)  # type: ignore[no-any-return]
-
-    def at_places(self, places: Any) -> Any:
-        found = self.values[places]
-        plain = (
-            isinstance(found, TracedArray)
-            and stand_in_among([places, getattr(places, "start", 0)]) is None
-        )
-        return Column(found, self.index[places]) if plain else found
-
-
-def _places(recording: Recording, index: Any, key: Any, by: str) -> Any:
-    """The positions that a label or a position stands for."""
-    if isinstance(key, StandIn):
-        key = key.values if isinstance(key, Column) else key
-        if by in ("iloc", "iat") or key.dtype == bool:
-            return key
-        if not (index.dtype.kind == "i" and (np.diff(index) == 1).all()):
-            recording.refuse(
-                "a label that is computed needs an index that counts in ones. Use iloc"
-            )
-        outside: Any = np.any((key < index[0]) | (key > index[-1]))
-        recording.fail_if(outside.id, KeyError("a label that is not in the index"))
-        return key - int(index[0])
-    if by in ("iloc", "iat"):
-        return np.asarray(key) if is_series(key) else key
-    places = sys.modules["pandas"].Series(np.arange(len(index)), index).loc[key]
-    return places.to_numpy() if is_series(places) else int(places)
 
 
 class Row(dict[Any, Any]):
@@ -175,76 +44,186 @@ class Row(dict[Any, Any]):
         return self[name]
 
 
-class Sheet:
+class Sheet(StandIn):
     """A DataFrame with traced columns. The others stay pandas' own."""
+
+    rank, ndim = 5, 2
 
     def __init__(
         self, recording: Recording, columns: dict[Any, Any], index: Any, tick: int | None = None
     ) -> None:
-        self._recording, self.index, self._columns = recording, index, {}
+        self.recording, self.index, self._columns = recording, index, {}
         self._columns.update({name: self._column(it) for name, it in columns.items()})
         recording.journal.born(self._columns, tick)
 
     def _column(self, value: Any) -> Any:
-        value = resolved(self._recording, value)
-        if stand_in_among(value) is None:
+        value = resolved(self.recording, value)
+        if stand_in_among(value := unboxed(self.recording, value)) is None:
             return sys.modules["pandas"].Series(value, self.index)
         if isinstance(value, Column) and not value.index.equals(self.index):
-            self._recording.refuse("it stores a Series in a table whose index differs")
-        values = lift(self._recording, value)
+            value = value.reindex(self.index)
+        values = lift(self.recording, value)
         return Column(values.like(np.broadcast_to(values.ids, len(self.index)).copy()), self.index)
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in self._columns:
-            self._recording.refuse(f"{name} of a DataFrame with traced columns cannot be compiled")
-        return self._columns[name]
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._columns)
 
-    columns = property(lambda self: list(self._columns))
+    def __getattr__(self, name: str) -> Any:
+        if name in REDUCTIONS:
+            return partial(self._reduced, name)
+        if name in _BY_COLUMN.split():
+            return lambda *args, **options: self._each(
+                lambda it: getattr(it, name)(*args, **options)
+            )
+        if name.startswith("_") or not hasattr(sys.modules["pandas"].DataFrame, name):
+            return self._columns[name] if name in self._columns else super().__getattr__(name)
+        return method_of(self, name)
+
+    columns = property(lambda self: sys.modules["pandas"].Index(list(self._columns)))
     values = property(lambda self: self.to_numpy())
+    shape = property(lambda self: (len(self), len(self._columns)))
+    T = property(lambda self: self.transpose())
+
+    def boxed(self) -> Any:
+        columns = {name: boxed(it) for name, it in self._columns.items()}
+        return sys.modules["pandas"].DataFrame(columns, self.index)
 
     def to_numpy(self) -> Any:
-        return np.column_stack([lift(self._recording, it).values for it in self._columns.values()])
+        return np.column_stack([lift(self.recording, it).values for it in self._columns.values()])
 
     def copy(self) -> Sheet:
-        return Sheet(self._recording, self._columns, self.index)
+        return self._each(lambda it: it)
+
+    def _each(self, change: Callable[[Any], Any]) -> Sheet:
+        columns = {name: change(it) for name, it in self._columns.items()}
+        return Sheet(self.recording, columns, self.index)
+
+    def _reduced(self, name: str, axis: Any = 0, **options: Any) -> Any:
+        axis = {"index": 0, "columns": 1}.get(axis, axis)
+        found = REDUCTIONS[name](self.values, axis, **options)
+        return found if axis is None else Column(found, self.index if axis else self.columns)
 
     def assign(self, **columns: Any) -> Sheet:
-        return Sheet(self._recording, self._columns | columns, self.index)
+        made = self.copy()
+        for name, value in columns.items():
+            made[name] = self.recording.call(value, made) if callable(value) else value
+        return made
 
-    def itertuples(self, index: bool = True) -> list[Any]:
-        columns = {"Index": self.index} | self._columns if index else self._columns
-        row: Any = namedtuple("Pandas", list(columns), rename=True)  # type: ignore[misc]
-        return list(map(row, *columns.values()))
+    def dropna(self) -> Any:
+        gaps = [
+            np.isnan(it.values) if isinstance(it, Column) else it.isna().to_numpy()
+            for it in self._columns.values()
+        ]
+        return self.rows(~np.any(lift(self.recording, gaps), 0))
+
+    def dot(self, other: Any) -> Any:
+        return self @ other
+
+    def _numbers_of(self, other: Any, across: Any) -> Any:
+        """Those of an operand, whose labels must be `across` if it is a Series."""
+        if isinstance(other, Sheet):
+            alike = other.index.equals(self.index) and other.columns.equals(self.columns)
+        else:
+            alike = not isinstance(other, Column) or other.index.equals(across)
+        if not alike or isinstance(other, Masked):
+            self.recording.refuse(
+                "it combines tables whose labels differ. Align them, or use to_numpy"
+            )
+        return other.values if isinstance(other, Sheet | Column) else other
+
+    def ufunc(self, ufunc: np.ufunc, *inputs: Any) -> Any:
+        operands = [lift(self.recording, it) for it in inputs]
+        is_right = ufunc is np.matmul and not isinstance(operands[0], Sheet)
+        across, kept = (self.index, self.columns) if is_right else (self.columns, self.index)
+        result = ufunc(*(self._numbers_of(it, across) for it in operands))
+        if result.ndim == 1:
+            return Column(result, kept)
+        if ufunc is np.matmul:
+            return result
+        return Sheet(self.recording, dict(zip(self._columns, result.T, strict=True)), self.index)
+
+    def function(self, function: Any, *arguments: Any, **options: Any) -> Any:
+        name = getattr(function, "__name__", "")
+        if name not in REDUCTIONS or name == "median":
+            return on_values(self.recording, function, arguments, options)
+        if not (arguments[1:] or "axis" in options):  # NumPy hands it to pandas, with axis=None.
+            self.recording.refuse(
+                f"np.{name} of a table differs between pandas' versions. Give axis"
+            )
+        spread = {"ddof": 0} if name in ("std", "var") else {}
+        return self._reduced(name, *arguments[1:], **spread | options)
 
     def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, list):
-            return Sheet(self._recording, {name: self._columns[name] for name in key}, self.index)
+        if isinstance(key, list) or is_instance(key, "pandas", "Index"):
+            return Sheet(self.recording, {name: self._columns[name] for name in key}, self.index)
         if isinstance(key, StandIn | slice | np.ndarray) or is_series(key):
-            return self.rows(_places(self._recording, self.index, key, "iloc"))
+            return self.rows(places_of(self.recording, self.index, key, "iloc"))
         return self._columns[key]
 
     def __setitem__(self, name: Any, value: Any) -> None:
-        self._recording.journal.assign(Item(self._columns, name), self._column(value))
+        self.recording.journal.assign(Item(self._columns, name), self._column(value))
 
     def rows(self, places: Any) -> Any:
+        if isinstance(places, StandIn) and places.dtype == BOOL:
+            return _MaskedRows(self.copy(), places)
         picked = {}
         for name, column in self._columns.items():
             if isinstance(column, Column) or (
                 isinstance(places, StandIn) and column.dtype.kind in "biuf"
             ):
-                picked[name] = lift(self._recording, column).at_places(places)
+                picked[name] = lift(self.recording, column).at_places(places)
             elif not isinstance(places, StandIn):
                 picked[name] = column.iloc[places]
         whole = isinstance(places, slice | np.ndarray | list)
-        return Sheet(self._recording, picked, self.index[places]) if whole else Row(picked)
+        return Sheet(self.recording, picked, self.index[places]) if whole else Row(picked)
 
     def traced_column(self, name: Any) -> Any:
         if not isinstance(self._columns.get(name), Column):
-            self[name] = lift(self._recording, self._columns.get(name, np.nan))
+            self[name] = lift(self.recording, self._columns.get(name, np.nan))
         return self._columns[name]
+
+
+class _MaskedRows(Selection):
+    """The rows of a table for which a traced condition holds."""
+
+    __slots__ = ("_sheet",)
+
+    def __init__(self, sheet: Sheet, mask: Any) -> None:
+        super().__init__(np.arange(len(sheet)), mask)
+        self._sheet = sheet
+
+    shape = property(lambda self: (self.length, self._sheet.shape[1]))
+    empty = property(lambda self: self.length == 0)
+
+    def __getitem__(self, name: Any) -> Any:
+        if not isinstance(name, str):
+            self.ufunc()
+        return lift(self.recording, self._sheet[name]).at_places(self.mask)
+
+    def __getattr__(self, name: str) -> Any:
+        return self[name] if name in self._sheet.columns else super().__getattr__(name)
+
+    ufunc = function = with_values = packed = refusal(
+        "the rows of a table depend on the variables. Take its columns one by one"
+    )
+
+
+def unboxed(recording: Recording, value: Any) -> Any:
+    """With stand-ins in place of pandas' objects that hold traced numbers."""
+    if type(value) in (list, tuple):
+        return type(value)(unboxed(recording, it) for it in value)
+    if is_series(value) and value.dtype == object:
+        items = [np.nan if it is None else it for it in value.tolist()]
+        if stand_in_among(items) is not None and all(isinstance(it, _NUMBER) for it in items):
+            return Column(lift(recording, items), value.index)
+    elif is_frame(value) and (value.dtypes == object).any():  # noqa: E721
+        columns = {name: unboxed(recording, it) for name, it in value.items()}
+        if stand_in_among(columns) is not None:
+            return Sheet(recording, columns, value.index)
+    return value
 
 
 def as_sheet(recording: Recording, frame: Any) -> Any:
@@ -271,7 +250,7 @@ class Indexer:
         rows, name = key if isinstance(key, tuple) else (key, None)
         if name is not None and self._name in ("iloc", "iat"):
             name = list(owner.columns)[name]
-        return _places(self._recording, owner.index, rows, self._name), name
+        return places_of(self._recording, owner.index, rows, self._name), name
 
     def __getitem__(self, key: Any) -> Any:
         recording, owner = self._recording, resolved(self._recording, self._owner)
@@ -279,13 +258,10 @@ class Indexer:
             return getattr(owner, self._name)[key]
         places, name = self._parts(owner, key)
         owner = owner if name is None else owner[name]
-        if is_frame(owner):
-            owner = Sheet(recording, dict(owner.items()), owner.index)
-        return (
-            owner.rows(places)
-            if isinstance(owner, Sheet)
-            else lift(recording, owner).at_places(places)
-        )
+        owner = lift(recording, owner) if is_frame(owner) or isinstance(places, StandIn) else owner
+        if is_series(owner):
+            return owner.iloc[places]
+        return owner.rows(places) if isinstance(owner, Sheet) else owner.at_places(places)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         recording, owner = self._recording, resolved(self._recording, self._owner)
@@ -303,6 +279,8 @@ def constructed(
 ) -> Any:
     """A Series or a DataFrame of traced numbers."""
     pandas = sys.modules["pandas"]
+    if kind is pandas.Series and isinstance(data, dict):
+        return unboxed(recording, pandas.Series(data, index, object))
     if kind is pandas.DataFrame and not isinstance(data, dict):
         if isinstance(data, list) and isinstance(data[0], dict):
             data = {name: [row[name] for row in data] for name in data[0]}
@@ -322,6 +300,8 @@ def constructed(
 
 
 def _lifted(recording: Recording, value: Any) -> Any:
+    if is_frame(value):
+        return Sheet(recording, dict(value.items()), value.index)
     if is_series(value) and value.dtype.kind in "biuf":
         return Column(lift(recording, value.to_numpy()), value.index)
     return lift(recording, value.to_numpy()) if is_instance(value, "pandas", "Index") else None

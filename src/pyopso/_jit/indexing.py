@@ -35,6 +35,8 @@ def span(recording: Recording, ids: Ids, depth: int = _DEPTH) -> tuple[float, fl
     if len(owners) > 1 or not depth:
         return _ANYWHERE
     node = recording.nodes[owners[0]]
+    if node.form == Form.FOLD and node.operation in (Operation.MINIMUM, Operation.MAXIMUM):
+        return span(recording, ids_in(node.operands[0]), depth - 1)
     if node.form == Form.LOOP:
         return 0, node.data.limit - 1
     if node.form == Form.LOAD and recording.value_of(node.data.first) is not None:
@@ -46,12 +48,16 @@ def span(recording: Recording, ids: Ids, depth: int = _DEPTH) -> tuple[float, fl
     if node.operation == Operation.WHERE:
         sides = [span(recording, ids_in(it), depth - 1) for it in node.operands[1:]]
         return min(sides[0][0], sides[1][0]), max(sides[0][1], sides[1][1])
+    if node.operation in (Operation.MINIMUM, Operation.MAXIMUM):
+        sides = [span(recording, ids_in(it), depth - 1) for it in node.operands]
+        pick = min if node.operation == Operation.MINIMUM else max
+        return pick(sides[0][0], sides[1][0]), pick(sides[0][1], sides[1][1])
     if not Operation.ADD <= node.operation <= Operation.MULTIPLY:
         return _ANYWHERE
     (a, b), (c, d) = (span(recording, ids_in(it), depth - 1) for it in node.operands)
-    if not math.isfinite(a + b + c + d):
-        return _ANYWHERE
     if node.operation == Operation.MULTIPLY:
+        if not math.isfinite(a + b + c + d):
+            return _ANYWHERE
         return min(a * c, a * d, b * c, b * d), max(a * c, a * d, b * c, b * d)
     return (a + c, b + d) if node.operation == Operation.ADD else (a - d, b - c)
 

@@ -107,12 +107,29 @@ def _quad(
             total == total
         )
 
-    begins = lift(recording, 1.0).apply(Operation.HOLD) != 0
+    begins = lift(recording, 1.0).on_tape(Operation.HOLD) != 0
     (_, _, total, errors, _), unfinished = repeat(
         panel, [0.0, 0.5, 0.0, 0.0, 0.0], begins, max(_MOST_PANELS, 4 * limit)
     )
     fail_where(unfinished, ArithmeticError("an integral did not converge"))
     return total.in_python(), errors.in_python()
+
+
+def _dblquad(
+    recording: Recording,
+    func: Any,
+    a: Any,
+    b: Any,
+    gfun: Any,
+    hfun: Any,
+    args: Any = (),
+    **options: Any,
+) -> Any:
+    def inner(x: Any) -> Any:
+        low, high = (recording.call(it, x) if callable(it) else it for it in (gfun, hfun))
+        return _quad(recording, func, low, high, (x, *args), **options)[0]
+
+    return _quad(recording, inner, a, b, **options)
 
 
 def _fixed_quad(recording: Recording, func: Any, a: Any, b: Any, args: Any = (), n: int = 5) -> Any:
@@ -142,16 +159,13 @@ def _simpson(recording: Recording, y: Any, x: Any = None, *, dx: Any = 1.0, axis
     return rows @ integrate.simpson(np.eye(count), x=x) * (dx if x is None else 1.0)
 
 
-def _trapezoid(_recording: Recording, *args: Any, **options: Any) -> Any:
-    return (vars(np).get("trapezoid") or vars(np)["trapz"])(*args, **options)
-
-
 _CALLS: dict[str, Callable[..., Any]] = {
     "quad": _quad,
+    "dblquad": _dblquad,
     "fixed_quad": _fixed_quad,
-    "trapezoid": lambda recording, y, *args, **options: _trapezoid(
-        recording, lift(recording, y), *args, **options
-    ),
+    "trapezoid": lambda recording, y, *args, **options: (
+        vars(np).get("trapezoid") or vars(np)["trapz"]
+    )(lift(recording, y), *args, **options),
     "cumulative_trapezoid": _cumulative_trapezoid,
     "simpson": _simpson,
     "odeint": odeint,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import contextlib
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import partial
 from types import FunctionType
@@ -34,6 +35,7 @@ from pyopso._jit.stand_in import StandIn
 
 _MOST_CALLS = 40
 _YIELDED = "<yielded>"
+_RAISING = "np.errstate and warnings cannot raise in a compiled function. Test with np.isfinite"
 
 
 class Closure:
@@ -277,8 +279,19 @@ class Interpreter(Loops):
             (Exception if it.type is None else self.evaluate(it.type, frame), partial(handle, it))
             for it in node.handlers
         ]
+        if any(self._catches_numpy(kinds) for kinds, _ in clauses):
+            self.recording.refuse(_RAISING)
         self._catching(
             partial(self.block, node.body, frame), clauses, partial(self.block, node.orelse, frame)
+        )
+
+    def _catches_numpy(self, kinds: Any) -> bool:
+        """Whether it relies on NumPy's warnings as errors, by name or by a filter of its own."""
+        named = issubclass(RuntimeWarning, kinds) and not issubclass(Exception, kinds)
+        filters = warnings.filters[: None if named else 1]
+        return issubclass(RuntimeWarning, kinds) and any(
+            action == "error" and issubclass(RuntimeWarning, category)
+            for action, _, category, *_ in filters
         )
 
     def _catching(
@@ -344,9 +357,7 @@ class Interpreter(Loops):
             return
         with manager as value:
             if "raise" in np.geterr().values():
-                self.recording.refuse(
-                    "np.errstate cannot raise in a compiled function. Test with np.isfinite"
-                )
+                self.recording.refuse(_RAISING)
             if item.optional_vars is not None:
                 self.assign(item.optional_vars, value, frame)
             rest()

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.frames import Column, is_series
+from pyopso._jit.columns import Column, is_series
+from pyopso._jit.frames import Sheet
 from pyopso._jit.indexing import span
 from pyopso._jit.journal import Hidden
 from pyopso._jit.layouts import Ragged
@@ -101,7 +102,7 @@ def items_of(recording: Recording, value: Any, is_new: bool) -> Items:
         return counted(recording, now.start, now.stop, now.step)
     if isinstance(now, Selection):
         packed = now.packed()
-        return Items(lambda: packed.count, packed.values.__getitem__, len(packed.values))
+        return Items(lambda: packed.length, packed.values.__getitem__, len(packed.values))
     if isinstance(now, Column) or (is_series(now) and now.dtype.kind in "biuf"):
         value = now = now.values if isinstance(now, Column) else now.tolist()
     if isinstance(now, list | Ragged):
@@ -115,7 +116,7 @@ def items_of(recording: Recording, value: Any, is_new: bool) -> Items:
             lambda turn: get_item(recording, value, turn),
             len(now.rows) if type(now) is Ragged else math.inf,
         )
-    if not isinstance(now, tuple | np.ndarray | StandIn):
+    if isinstance(now, Sheet) or not isinstance(now, tuple | np.ndarray | StandIn):
         iterator = iter(now)
         shared = iterator is now and not is_new
         value = now = born(

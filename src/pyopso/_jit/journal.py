@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import abc
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
@@ -143,6 +145,8 @@ class Journal:
         self._births: dict[int, tuple[Any, int]] = {}
         #: Copies of items that a computed index picked. A change to them would not reach the item.
         self.frozen: dict[int, Any] = {}
+        #: Snapshots to come back to for a while, which make nothing shared.
+        self._marks: list[Snapshot] = []
         #: Lists that only collect what is appended, and of which nothing is known.
         self.sinks: dict[int, Any] = {}
         self._sources: dict[int, list[Any]] = {}
@@ -160,6 +164,9 @@ class Journal:
         """Below 0 for what was there before the call."""
         found = self._births.get(id(holder))
         return -1 if found is None else found[1]
+
+    def freeze(self, holder: Any) -> None:
+        self.frozen[id(holder)] = holder
 
     def is_shared(self, holder: Any) -> bool:
         """Whether a change to it would have to be noted."""
@@ -181,6 +188,22 @@ class Journal:
         self.snapshots.append(Snapshot(self.tick))
         return self.snapshots[-1]
 
+    def mark(self) -> Snapshot:
+        self.tick += 1
+        self._marks.append(Snapshot(self.tick))
+        return self._marks[-1]
+
+    @contextmanager
+    def as_at(self, mark: Snapshot) -> Iterator[None]:
+        """For a while, all is as it was at the mark."""
+        now = self.snapshot()
+        for place, old in list(mark.saved.values()):
+            if not isinstance(place, Hidden):
+                self.put(place, old)
+        yield
+        self.restore(now)
+        self.release(now)
+
     def release(self, snapshot: Snapshot) -> None:
         self.snapshots.remove(snapshot)
 
@@ -197,7 +220,7 @@ class Journal:
         """For a change that the function itself makes."""
         holder = place.holder
         if id(holder) in self.frozen:
-            raise TypeError("an item that a computed index picked cannot be changed")
+            raise TypeError("what a computed index picked cannot be changed in place here. Copy it")
         self._remember(place)
         if id(holder) in self._merged or id(holder) in self._sources:
             for other in _reached(_reached([holder], self._sources), self._merged):
@@ -210,7 +233,9 @@ class Journal:
 
     def _remember(self, place: Place) -> None:
         birth, key = self.birth(place.holder), place.key
-        unaware = [it for it in self.snapshots if birth < it.tick and key not in it.saved]
+        unaware = [
+            it for it in (*self.snapshots, *self._marks) if birth < it.tick and key not in it.saved
+        ]
         if unaware:
             old = place, place.get(self)
             for snapshot in unaware:

@@ -82,7 +82,7 @@ def _split(value: Any) -> Parts | None:
         return Parts(
             (kind, *value), list(value.values()), lambda it: dict(zip(value, it, strict=True))
         )
-    if kind is Selection:
+    if isinstance(value, Selection):
         return Parts((kind, value.values.shape), [value.values, value.mask], lambda it: kind(*it))
     if kind is Ragged:
         return Parts((kind, id(value.rows)), [value.length], lambda it: Ragged(value.rows, *it))
@@ -339,7 +339,7 @@ def rebuild(
         journal.born(value)
         journal.born(holder := _state_of(value))
         if frozen:
-            journal.frozen[id(holder)] = holder
+            journal.freeze(holder)
         for source in () if frozen else sources:
             journal.tie(holder, _state_of(source))
 

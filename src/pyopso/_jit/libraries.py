@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import sys
 import sysconfig
+from collections.abc import Callable
 from types import BuiltinFunctionType, ModuleType
 from typing import Any
 
@@ -61,6 +62,11 @@ def is_users(thing: Any) -> bool:
     return is_users_module(module_of(thing))
 
 
+def is_ours(thing: Any) -> bool:
+    """Whether it is a part of the compiler, and so may hold traced numbers."""
+    return module_of(thing).startswith("pyopso._jit.")
+
+
 def is_random(function: Any) -> bool:
     owner = getattr(function, "__self__", None)
     names = [module_of(it) for it in (function, owner) if it is not None]
@@ -84,3 +90,27 @@ def curve_model(function: Any) -> Any:
     """The user's model, if this is what curve_fit makes of one and its xdata."""
     is_ours = type(function).__module__.startswith("pyopso.")
     return getattr(function, "_model", None) if is_ours else None
+
+
+def _sized(size: Any, *parameters: Any) -> list[Any]:
+    size = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else size
+    return [] if size == () else [size]
+
+
+def _scaled(draw: Any, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+    return loc + scale * draw(0.0, 1.0, *_sized(size, loc, scale))
+
+
+#: Random numbers whose place and scale are traced, from the call that draws standard ones.
+DRAWS: dict[str, Callable[..., Any]] = {
+    "normal": _scaled,
+    "laplace": _scaled,
+    "gumbel": _scaled,
+    "expovariate": lambda draw, lambd: draw(1.0) / lambd,
+    "gauss": lambda draw, mu, sigma: mu + draw(0.0, 1.0) * sigma,
+    "uniform": lambda draw, low=0.0, high=1.0, size=None: _scaled(draw, low, high - low, size),
+    "exponential": lambda draw, scale, size=None: scale * draw(1.0, *_sized(size, scale)),
+    "lognormal": lambda draw, mean=0.0, sigma=1.0, size=None: np.exp(
+        mean + sigma * np.log(draw(0.0, 1.0, *_sized(size, mean, sigma)))
+    ),
+}

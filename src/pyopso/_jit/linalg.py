@@ -3,35 +3,27 @@
 from __future__ import annotations
 
 import math
-import operator
-import sys
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from pyopso._jit.nodes import ZERO
+from pyopso._jit.nodes import ZERO, Ids
 from pyopso._jit.recording import Recording
-from pyopso._jit.special import held
 from pyopso._jit.stand_in import FUNCTIONS, implements
 from pyopso._jit.traced import lift
-from pyopso._jit.turns import repeat
 from pyopso._jit.ufuncs import fail_where, where
 
 #: The most rows of a matrix.
 MAX_ROWS = 48
-# The numerator of the [13/13] Padé approximant of exp, which is exact to rounding up to this norm.
-_PADE, _PADE_NORM = [math.comb(13, k) / math.perm(26, k) for k in range(14)], 4.0
 
 
 def is_zero(number: Any) -> bool:
     """Whether it is known to be, for every point."""
-    return (
-        all(np.all(np.equal(part.ids, ZERO)) for part in (number.real, number.imag))
-        if number.rank
-        else not number.ids.any()
-    )
+    if number.rank:
+        return is_zero(number.real) and is_zero(number.imag)
+    return not (number.ids.any() if number.ndim else number.id)
 
 
 def _rows(recording: Recording, a: Any) -> list[list[Any]]:
@@ -40,20 +32,29 @@ def _rows(recording: Recording, a: Any) -> list[list[Any]]:
     if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
         raise np.linalg.LinAlgError("the last two dimensions must be square")
     if a.shape[-1] > MAX_ROWS:
-        recording.refuse(
-            f"a matrix with over {MAX_ROWS} rows cannot be factorised in a compiled function"
-        )
+        is_real = a.ndim == 2 and not a.rank
+        places = np.argwhere(~_zeros(recording, a.ids)) if is_real else np.array([[0, a.shape[-1]]])
+        if a.shape[-1] * (abs(np.diff(places)).max(initial=0) + 1) ** 2 > MAX_ROWS**3:
+            recording.refuse(
+                f"a matrix with over {MAX_ROWS} rows can be factorised only if it has a narrow band"
+            )
     return _elements(a)
+
+
+def _zeros(recording: Recording, ids: Ids) -> Any:
+    """Which numbers are the constant 0."""
+    unique, places = np.unique(ids, return_inverse=True)
+    zeros = np.array([recording.value_of(it) == 0 for it in unique.tolist()])
+    return zeros[places].reshape(ids.shape)
 
 
 def _elements(a: Any) -> list[list[Any]]:
     a = np.moveaxis(a if a.dtype.kind in "fc" else a.astype(float), (-2, -1), (0, 1))
-    return [[_simplest(a[i, j]) for j in range(a.shape[1])] for i in range(a.shape[0])]
-
-
-def _simplest(number: Any) -> Any:
-    values = None if number.rank else number.recording.values_of(number.ids)
-    return number if values is None or values.any() else np.zeros_like(number)[()]
+    if a.rank:
+        return [list(row) for row in a]
+    ids = a.ids.copy()
+    ids[_zeros(a.recording, ids).all(tuple(range(2, a.ndim)))] = ZERO
+    return [list(map(a.like, row.tolist() if a.ndim == 2 else row)) for row in ids]
 
 
 def _joined(rows: list[list[Any]]) -> Any:
@@ -124,9 +125,15 @@ def _with_sides(recording: Recording, a: Any, b: Any, solve: Callable[[Any], Any
 
 
 @implements(np.linalg.solve)
-def solve(recording: Recording, a: Any, b: Any) -> Any:
+def solve(recording: Recording, a: Any, b: Any, *, least_pivot: Any = None) -> Any:
+    """With `least_pivot`, that takes the place of a pivot of 0, and no point fails."""
+    if isinstance(a, np.ndarray) and a.ndim == 2 and len(a) > MAX_ROWS:
+        return np.linalg.inv(a) @ lift(recording, b)
+
     def by_elimination(rows: list[list[Any]]) -> Any:
         _eliminate(rows)
+        for k, row in enumerate(rows if least_pivot is not None else ()):
+            row[k] = where(row[k] == 0, least_pivot, row[k])
         return _substituted(rows, range(len(rows))[::-1])
 
     return _with_sides(recording, a, b, by_elimination)
@@ -203,78 +210,11 @@ def _lstsq(recording: Recording, a: Any, b: Any, rcond: Any = None) -> Any:
 @implements(np.linalg.matrix_power)
 def _matrix_power(recording: Recording, a: Any, n: int) -> Any:
     if n < 2:
-        return (
-            _matrix_power(recording, _inv(recording, a), -n)
-            if n < 0
-            else a
-            if n
-            else np.eye(a.shape[-1])
-        )
+        if n < 0:
+            return _matrix_power(recording, _inv(recording, a), -n)
+        return a if n else np.eye(a.shape[-1])
     half = _matrix_power(recording, a, n // 2)
     return half @ half @ a if n % 2 else half @ half
 
 
 FUNCTIONS[np.linalg.multi_dot] = lambda _recording, arrays: reduce(np.matmul, arrays)
-
-
-def _expm(recording: Recording, a: Any) -> Any:
-    """By scaling and squaring (Higham, 2005). Each point squares as often as it needs."""
-    size, a = len(_rows(recording, a)), lift(recording, a) * 1.0
-    norm = held(abs(a).sum(axis=-2, keepdims=True).max(axis=-1, keepdims=True))
-    fail_where(~np.isfinite(norm).all(), ValueError("the matrix is not finite"))
-    count = np.ceil(np.log2(np.maximum(norm / _PADE_NORM, 1.0)))
-    a = a * np.exp2(-count)
-    powers = [np.eye(size), a @ a]
-    powers += [fourth := powers[1] @ powers[1], sixth := fourth @ powers[1]]
-
-    def series(factors: list[float]) -> Any:
-        low = sum(map(operator.mul, factors[:4], powers))
-        return low + sixth @ sum(map(operator.mul, factors[4:], powers[1:]))
-
-    even, odd = series(_PADE[::2]), a @ series(_PADE[1::2])
-
-    def parts(matrix: Any) -> list[Any]:
-        return [matrix.real, matrix.imag] if a.rank else [matrix]
-
-    def whole(parts: list[Any]) -> Any:
-        return parts[0] + 1j * parts[1] if a.rank else parts[0]
-
-    def square(_going: Any, left: Any, *state: Any) -> Any:
-        matrix = whole([*state])
-        return [left - 1, *parts(where(left > 0, matrix @ matrix, matrix))], (left > 1).any()
-
-    start = parts(solve(recording, even - odd, even + odd))
-    (_, *last), _ = repeat(square, [count, *start], (count > 0).any(), sys.float_info.max_exp)
-    return whole(last)
-
-
-def _cho_solve(recording: Recording, factor: tuple[Any, bool], b: Any) -> Any:
-    lower = factor[0] if factor[1] else factor[0].T
-    return solve_triangular(recording, lower.T, solve_triangular(recording, lower, b, lower=True))
-
-
-_SCIPY: dict[str, Callable[..., Any]] = {
-    "solve": solve,
-    "inv": _inv,
-    "det": _det,
-    "expm": _expm,
-    "norm": lambda _recording, *args, **options: np.linalg.norm(*args, **options),
-    "cholesky": lambda recording, a, lower=False: cholesky(recording, a, upper=not lower),
-    "cho_factor": lambda recording, a, lower=False: (
-        cholesky(recording, a, upper=not lower),
-        lower,
-    ),
-    "cho_solve": _cho_solve,
-    "solve_triangular": solve_triangular,
-}
-
-
-def stand_in(function: Any) -> Callable[..., Any] | None:
-    """For scipy.linalg, whose hints make no difference here."""
-    own = _SCIPY.get(getattr(function, "__name__", ""))
-
-    def call(*args: Any, **options: Any) -> Any:
-        hints = ("check_finite", "overwrite_a", "overwrite_b", "assume_a")
-        return own(*args, **{name: it for name, it in options.items() if name not in hints})  # type: ignore[misc]
-
-    return own and call

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,8 +18,8 @@ from pyopso._jit.nodes import Loop, Operation
 from pyopso._jit.recording import Exhausted, Recording
 from pyopso._jit.selection import Selection
 from pyopso._jit.shadows import resolved
-from pyopso._jit.stand_in import StandIn
-from pyopso._jit.traced import BOOL, FLOAT, Traced, lift, traced
+from pyopso._jit.stand_in import StandIn, stand_in_among
+from pyopso._jit.traced import BOOL, FLOAT, INT, Traced, lift, traced
 
 #: The items that may be appended to a table after the loop that made it.
 SPARE_ROWS = 64
@@ -251,5 +252,15 @@ def call_method(
         recording.refuse(
             f"the length of a list depends on the variables, so {name} cannot be compiled"
         )
+    if name == "remove" and stand_in_among([args, items]) is not None:
+        name, args = "pop", (recording.call(owner.index, *args),)
+    if name == "pop" and stand_in_among(args) is not None:
+        place = Traced(recording, _place(recording, items, args[0]), INT)
+        pairs = enumerate(itertools.pairwise(items))
+        taken = item_at(recording, items, place)
+        journal.assign(
+            Contents(owner), [merge(recording, (at < place).id, *it) for at, it in pairs]
+        )
+        return taken
     journal.will_change(Contents(owner))
     return getattr(owner, name)(*args, **options)

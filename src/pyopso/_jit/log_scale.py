@@ -26,7 +26,7 @@ def log_scale(coordinates: Any) -> Any:
     """e^x to 13 digits, for a plain or a traced array."""
     if isinstance(coordinates, np.ndarray):
         return _core.log_scale(coordinates, _tape(Operation.LOG_SCALE).interpreted)
-    return coordinates.apply(Operation.LOG_SCALE)
+    return coordinates.on_tape(Operation.LOG_SCALE)
 
 
 def logarithm(values: Floats) -> Floats:

@@ -20,6 +20,7 @@ from pyopso._jit.flow import (
     condition_of,
     nothing,
     spread,
+    throw,
 )
 from pyopso._jit.iteration import Items, combined, counted, is_range, items_of
 from pyopso._jit.layouts import Either
@@ -35,6 +36,7 @@ from pyopso._jit.traced import Traced
 # fewer turns than this.
 _WRITTEN_OUT, _DATA_TURNS = 500, 20_000
 _ROLL_ATTEMPTS = 3
+_Comprehension = ast.ListComp | ast.SetComp | ast.GeneratorExp | ast.DictComp
 
 
 class Loops(Expressions, abc.ABC):
@@ -215,14 +217,15 @@ class Loops(Expressions, abc.ABC):
 
         broken.close(whole)
 
-    def ListComp(
-        self, node: ast.ListComp | ast.SetComp | ast.GeneratorExp | ast.DictComp, frame: Frame
-    ) -> Any:
+    def _comprehend(
+        self, node: _Comprehension, frame: Frame, take: Callable[..., None]
+    ) -> tuple[Frame, Callable[[], None]]:
+        """Its frame, and what runs it. That calls `take` with each item and the frame's exits."""
         targets = (it for generator in node.generators for it in ast.walk(generator.target))
         names = Names(
             frozenset(it.id for it in targets if isinstance(it, ast.Name)), frozenset(), False
         )
-        inner, made = Frame(frame.surroundings, names, frame), born(self.recording, [])
+        inner = Frame(frame.surroundings, names, frame)
         self.journal.born(inner.variables)
 
         def level(at: int, tests: int) -> None:
@@ -235,7 +238,7 @@ class Loops(Expressions, abc.ABC):
             else:
                 parts = [node.key, node.value] if isinstance(node, ast.DictComp) else [node.elt]
                 item = tuple(self.items(parts, inner))
-                lists.append(self.recording, made, item if item[1:] else item[0])
+                take(item if item[1:] else item[0], inner.exits)
 
         def loop(at: int, scope: Frame) -> None:
             target, body = node.generators[at].target, partial(level, at, 0)
@@ -245,8 +248,32 @@ class Loops(Expressions, abc.ABC):
                 lambda items: self._for(items, target, body, inner, []),
             )
 
-        loop(0, frame)
+        return inner, partial(loop, 0, frame)
+
+    def ListComp(self, node: _Comprehension, frame: Frame) -> Any:
+        made = born(self.recording, [])
+        self._comprehend(node, frame, lambda item, _: lists.append(self.recording, made, item))[1]()
         return made
+
+    def search(self, function: Any, node: ast.GeneratorExp, rest: list[Any], frame: Frame) -> Any:
+        recording, end = self.recording, Exit(self.recording)
+
+        def take(item: Any, exits: dict[str, Exit]) -> None:
+            if function is next:
+                exits["return"].leave(item)
+            holds = condition_of(recording, item)
+            stops = holds if function is any else recording.negation(holds)
+            exits["return"].divert(stops, function is any)
+
+        def run() -> Any:
+            items()
+            if function is next and not rest:
+                throw(recording, StopIteration())
+            return rest[0] if rest else function is all
+
+        inner, items = self._comprehend(node, frame, take)
+        inner.exits["return"] = end
+        return end.close(run)
 
     def GeneratorExp(self, node: ast.GeneratorExp, frame: Frame) -> Any:
         return self._generated(self.ListComp(node, frame))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 from types import FunctionType
@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit import lists
+from pyopso._jit.algebra import times_matrix
+from pyopso._jit.columns import Column, Masked, is_series
 from pyopso._jit.flow import as_bool, bound, condition_of, spread
-from pyopso._jit.frames import Column, as_sheet, is_frame, is_series
+from pyopso._jit.frames import Sheet, as_sheet, is_frame
 from pyopso._jit.journal import MISSING, Contents, Item
 from pyopso._jit.layouts import Either, Ragged, merge
 from pyopso._jit.libraries import is_users
@@ -120,6 +122,14 @@ class Operator:
                 all, [EQUAL(recording, *it) for it in zip(a, b, strict=True)]
             )
             return same if self._name == "eq" else negated(recording, same)
+        products = ("matmul", "mul") if type(a).__name__.endswith("matrix") else ("matmul",)
+        if (
+            self._name in products
+            and hasattr(type(a), "tocsr")
+            and isinstance(b, StandIn)
+            and b.ndim
+        ):
+            return times_matrix(a.toarray(), b)
         own = next((it for it in operands if isinstance(it, StandIn)), None)
         if own is None or any(it is None for it in operands):
             return born(
@@ -138,7 +148,9 @@ class Operator:
         if method := users_method(target, f"__i{self._name}__"):
             return recording.call(method, target, value)
         now, result = resolved(recording, target), self(recording, target, value)
-        if not (isinstance(now, np.ndarray | StandIn) and now.ndim) or isinstance(now, Column):
+        if not (isinstance(now, np.ndarray | StandIn) and now.ndim) or isinstance(
+            now, Column | Masked | Sheet
+        ):
             return result
         if not np.can_cast(result.dtype, now.dtype, "same_kind"):
             raise TypeError(f"cannot store {result.dtype} in an array of {now.dtype}")
@@ -165,6 +177,8 @@ def is_same(recording: Recording, a: Any, b: Any) -> Any:
 
 
 def contains(recording: Recording, item: Any, container: Any) -> Any:
+    if isinstance(container, Sheet):
+        return item in container.columns
     if type(container) is dict and not isinstance(item, StandIn):
         return negated(recording, is_same(recording, container.get(item, MISSING), MISSING))
     container = deeply_resolved(recording, container)
@@ -178,6 +192,10 @@ def contains(recording: Recording, item: Any, container: Any) -> Any:
 def look_up(recording: Recording, mapping: Any, key: Any, default: Any = MISSING) -> Any:
     """In a dict whose keys are numbers, or tuples of them."""
     value, found = default, ZERO
+    if getattr(mapping, "default_factory", None) or isinstance(mapping, Counter):
+        recording.refuse(
+            "a key that is computed must be in the dict already. Use a list, or an array"
+        )
     for own, item in mapping.items():
         same = condition_of(recording, EQUAL(recording, key, own))
         value = item if value is MISSING else merge(recording, same, item, value)
@@ -242,8 +260,12 @@ def _get_item(recording: Recording, container: Any, index: Any) -> Any:
                 return born(recording, container[ends[0] : ends[1] : index.step], 0)  # type: ignore[index]
         return lists.item_at(recording, container, index)
     if is_frame(container):
-        return as_sheet(recording, container)[index]
-    return lift(recording, container)[index] if hasattr(container, "dtype") else container[index]
+        return lift(recording, container)[index]
+    if not hasattr(container, "dtype"):
+        return container[index]
+    copied = lift(recording, container)
+    recording.journal.freeze(holder_of(copied))  # A change through a view would miss the data.
+    return copied[index]
 
 
 def set_item(recording: Recording, container: Any, index: Any, value: Any) -> None:

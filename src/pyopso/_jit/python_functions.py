@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import cmath
+import heapq
 import math
 import operator
 import statistics
@@ -125,13 +127,7 @@ def _round(recording: Recording, number: Any, ndigits: int | None = None) -> Any
 
 @_built_in(len)
 def _len(_recording: Recording, value: Any) -> Any:
-    return (
-        value.length
-        if type(value) is Ragged
-        else value.count
-        if isinstance(value, Selection)
-        else len(value)
-    )
+    return value.length if isinstance(value, Ragged | Selection) else len(value)
 
 
 def _example(recording: Recording, value: Any, test: Callable[[Any], Any]) -> Any:
@@ -196,7 +192,7 @@ def _extreme(largest: bool) -> Callable[..., Any]:
             array = as_array(recording, items)
             if default and isinstance(array, Selection):
                 return where(
-                    array.count > 0,
+                    array.length > 0,
                     (np.max if largest else np.min)(array.filled(-np.inf if largest else np.inf)),
                     default["default"],
                 )
@@ -325,11 +321,9 @@ def _factorial(recording: Recording, n: Any) -> Any:
 
 @_built_in(math.comb)
 def _comb(recording: Recording, n: Any, k: Any) -> Any:
-    n, k = lift(recording, n), lift(recording, k)
-    ways = _factorial(recording, n) / (
-        _factorial(recording, k) * _factorial(recording, np.maximum(n - k, 0))
-    )
-    return where(k > n, 0.0, np.rint(ways)).in_python(INT)
+    n, k = _real(recording, n), _real(recording, k)
+    fail_where((n < 0) | (k < 0), ValueError("comb of a negative number"))
+    return where(k > n, 0.0, UFUNCS["binom"](n, k)).in_python(INT)
 
 
 BUILT_IN[math.dist] = lambda recording, p, q: _hypot(
@@ -342,6 +336,22 @@ BUILT_IN[statistics.mean] = BUILT_IN[statistics.fmean] = lambda recording, items
 )
 BUILT_IN[statistics.median] = lambda recording, items: np.median(as_array(recording, items))
 BUILT_IN[statistics.stdev] = lambda recording, items: np.std(as_array(recording, items), ddof=1)
+
+
+BUILT_IN[statistics.pstdev] = lambda recording, items: np.std(as_array(recording, items))
+BUILT_IN[statistics.variance] = lambda recording, items: np.var(as_array(recording, items), ddof=1)
+BUILT_IN[bisect.bisect_left] = lambda recording, a, x: FUNCTIONS[np.searchsorted](
+    recording, a, x
+).in_python()
+BUILT_IN[bisect.bisect] = lambda recording, a, x: FUNCTIONS[np.searchsorted](
+    recording, a, x, "right"
+).in_python()
+BUILT_IN[heapq.nsmallest] = lambda recording, n, items, key=None: _sorted(
+    recording, items, key=key
+)[:n]
+BUILT_IN[heapq.nlargest] = lambda recording, n, items, key=None: _sorted(
+    recording, items, key=key, reverse=True
+)[:n]
 
 
 def _of_complex(function: Callable[..., Any]) -> Callable[..., Any]:

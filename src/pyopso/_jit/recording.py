@@ -44,7 +44,7 @@ class Recording(Graph):
         self.handlers: list[Handler] = []
         #: The exits that points have taken, by their age; see `flow.Exit`.
         self.arrivals: list[int] = []
-        #: The first exception that failed some points.
+        #: The first exception that failed some points, or the last that failed all running ones.
         self.error: BaseException | None = None
         #: The buffers of the arrays that an open loop writes to, by the id of their roots. Such an
         #: array holds its buffer's ids, which are addresses until the loop ends.
@@ -53,6 +53,8 @@ class Recording(Graph):
         self.scattered: dict[int, Any] = {}
         #: The relative tolerance of the coarsest solver.
         self.tolerance = 0.0
+        #: Whether solve_ivp could give its steps, and whether it does.
+        self.has_steps = self.keeps_steps = False
         #: The file and line that is running.
         self.line: tuple[str, int] | None = None
         #: Calls a function of the user's, as the interpreter does.
@@ -76,7 +78,7 @@ class Recording(Graph):
             if isinstance(error, handler.kinds):
                 handler.divert(condition, error)
                 return
-        self.error = self.error or error
+        self.error = error if condition == ONE else self.error or error
         self.failed = self.either(self.failed, self.both(self.guard, condition))
 
     def given_guard(self, condition: int) -> int:

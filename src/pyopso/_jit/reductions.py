@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from pyopso._jit.indexing import span
 from pyopso._jit.nodes import Form, Operation
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, implements
@@ -92,6 +94,21 @@ def _with_ufunc(method: Callable[..., Any], ufunc: np.ufunc) -> Callable[..., An
 
 for _ufunc in _FOLDS:
     FUNCTIONS[_ufunc, "reduce"], FUNCTIONS[_ufunc, "accumulate"] = _reduce, _accumulate
+
+
+def _one_after_another(keeps: bool) -> Callable[..., Any]:
+    """For a ufunc that the tape cannot fold."""
+
+    def run(recording: Recording, ufunc: np.ufunc, a: Any, axis: int | None = 0) -> Any:
+        a = lift(recording, a)
+        rows = np.ravel(a) if axis is None else np.moveaxis(a, axis, 0)
+        totals = list(itertools.accumulate(rows, ufunc))
+        return np.stack(totals, axis or 0) if keeps else totals[-1]
+
+    return run
+
+
+FUNCTIONS["reduce"], FUNCTIONS["accumulate"] = _one_after_another(False), _one_after_another(True)
 implements(np.sum)(_with_ufunc(_reduce, np.add))
 implements(np.prod)(_with_ufunc(_reduce, np.multiply))
 implements(np.min, np.amin)(_with_ufunc(_reduce, np.minimum))
@@ -107,8 +124,10 @@ def _count(a: Any, axis: Any) -> int:
 
 
 @implements(np.mean)
-def _mean(_recording: Recording, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    return np.sum(a, axis, keepdims=keepdims) / _count(a, axis)
+def _mean(
+    _recording: Recording, a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False
+) -> Any:
+    return np.sum(a, axis, dtype, keepdims=keepdims) / _count(a, axis)
 
 
 @implements(np.average)
@@ -144,11 +163,6 @@ def _ptp(_recording: Recording, a: Any, axis: Any = None, **options: Any) -> Any
 @implements(np.count_nonzero)
 def _count_nonzero(_recording: Recording, a: Any, axis: Any = None, **options: Any) -> Any:
     return np.sum(a != 0, axis, **options)
-
-
-@implements(np.nansum)
-def _nansum(_recording: Recording, a: Any, axis: Any = None, **options: Any) -> Any:
-    return np.sum(where(np.isnan(a), 0, a), axis, **options)
 
 
 @implements(np.nanmean)
@@ -207,13 +221,24 @@ def _place_of(extreme: Callable[..., Any]) -> Callable[..., Any]:
     def first(_recording: Recording, a: Any, axis: int | None = None) -> Any:
         rows = _along_last(a, axis)
         found = (rows == extreme(rows, -1, keepdims=True)) | np.isnan(rows)
-        return np.min(where(found, np.arange(rows.shape[-1]), rows.shape[-1]), -1)
+        return np.min(where(found, np.arange(rows.shape[-1]), rows.shape[-1] - 1), -1)
 
     return first
 
 
 implements(np.argmin)(_place_of(np.min))
 implements(np.argmax)(_place_of(np.max))
+
+
+def _skipping(function: Callable[..., Any], neutral: float) -> Callable[..., Any]:
+    return lambda _recording, a, *axis, **options: function(
+        where(np.isnan(a), neutral, a), *axis, **options
+    )
+
+
+_NEUTRAL = {"sum": 0, "cumsum": 0, "prod": 1, "cumprod": 1, "argmin": np.inf, "argmax": -np.inf}
+for _name, _neutral in _NEUTRAL.items():
+    implements(f"nan{_name}")(_skipping(getattr(np, _name), _neutral))
 
 
 @implements(np.sort)
@@ -249,19 +274,56 @@ def _argsort(_recording: Recording, a: Any, axis: int | None = -1, kind: Any = N
     return np.moveaxis(np.sum((ranks[..., None, :] == places[:, None]) * places, -1), -1, axis or 0)
 
 
-@implements(np.quantile)
-def _quantile(_recording: Recording, a: Any, q: Any, axis: int | None = None) -> Any:
-    rows = np.moveaxis(np.sort(_along_last(a, axis)), -1, 0)
-    places = np.asarray(q) * (len(rows) - 1)
-    below = np.floor(places).astype(int)
-    low, high = rows[below], rows[np.minimum(below + 1, len(rows) - 1)]
-    shares = np.reshape(places - below, places.shape + (1,) * (rows.ndim - 1))
-    return where(np.isnan(rows[-1]), np.nan, low + (high - low) * shares)
+def _quantile(skips: bool, whole: float) -> Callable[..., Any]:
+    def quantile(recording: Recording, a: Any, q: Any, axis: int | None = None) -> Any:
+        rows = np.moveaxis(np.sort(_along_last(lift(recording, a), axis)), -1, 0)
+        if skips and rows.ndim > 1:
+            parts = [quantile(recording, it, q) for it in rows.reshape(len(rows), -1).T]
+            return np.stack(parts, -1).reshape(*np.shape(q), *rows.shape[1:])
+        last = np.maximum(np.sum(rows == rows) - 1, 0) if skips else len(rows) - 1
+        places = np.divide(q, whole) * last
+        below = np.floor(places).astype(int)
+        low, high = rows[below], rows[np.minimum(below + 1, last)]
+        shares = np.reshape(places - below, places.shape + (1,) * (rows.ndim - 1))
+        return where(np.isnan(rows[last]), np.nan, low + (high - low) * shares)
+
+    return quantile
 
 
-@implements(np.percentile)
-def _percentile(_recording: Recording, a: Any, q: Any, axis: int | None = None) -> Any:
-    return np.quantile(a, np.asarray(q) / 100, axis)
+FUNCTIONS[np.quantile], FUNCTIONS[np.percentile] = _quantile(False, 1), _quantile(False, 100)
+FUNCTIONS[np.nanquantile], FUNCTIONS[np.nanpercentile] = _quantile(True, 1), _quantile(True, 100)
+FUNCTIONS[np.nanmedian] = lambda _recording, a, axis=None: np.nanquantile(a, 0.5, axis)
+# Any order will do on either side of the place that is asked for.
+FUNCTIONS[np.partition] = lambda _recording, a, kth, axis=-1: np.sort(a, axis)
+FUNCTIONS[np.argpartition] = lambda _recording, a, kth, axis=-1: np.argsort(a, axis)
+
+
+@implements(np.histogram)
+def _histogram(
+    recording: Recording,
+    a: Any,
+    bins: Any = 10,
+    range: Any = None,
+    density: bool = False,
+    weights: Any = 1,
+) -> Any:
+    a = np.ravel(lift(recording, a))
+    if not np.ndim(bins):
+        low, high = (a.min(), a.max()) if range is None else range
+        bins = np.linspace(low, high, bins + 1)
+    edges = lift(recording, bins)
+    beyond = np.vstack([a >= edges[:-1, None], a > edges[-1]])
+    counts = np.sum(where(beyond[:-1] & ~beyond[1:], np.ravel(weights), 0), -1)
+    return counts / np.diff(edges) / np.sum(counts) if density else counts, bins
+
+
+@implements(np.bincount)
+def _bincount(recording: Recording, x: Any, weights: Any = 1, minlength: int = 0) -> Any:
+    x = lift(recording, x)
+    least, most = span(recording, x.ids)
+    if least < 0 or (most >= minlength and recording.values_of(x.ids) is None):
+        recording.refuse("np.bincount needs a minlength that no number can reach. Clip them")
+    return np.sum(where(x == np.arange(max(most + 1, minlength))[:, None], weights, 0), -1)
 
 
 @implements(np.median)

@@ -1,4 +1,4 @@
-"""The roots of one equation, for scipy.optimize."""
+"""The roots of equations, for scipy.optimize."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.objects import born
+from pyopso._jit.frames import Row
+from pyopso._jit.linalg import solve
+from pyopso._jit.objects import TEXT, born
 from pyopso._jit.recording import Recording
 from pyopso._jit.special import held, with_derivative_of
 from pyopso._jit.stand_in import stand_in_among
@@ -22,11 +24,16 @@ _EPSILON = 2.0**-52
 
 def _equation(recording: Recording, function: Any, args: Any) -> Callable[[Any], Any]:
     args = args if isinstance(args, tuple) else (args,)
-    return lambda x: called_back(recording, function, x.in_python(), *args).item().copy()
+
+    def miss(x: Any) -> Any:
+        given = x.copy() if x.ndim else x.in_python()
+        return called_back(recording, function, given, *args).reshape(x.shape).copy()
+
+    return miss
 
 
 def _with_slope(recording: Recording, equation: Callable[[Any], Any], root: Any) -> Any:
-    """The same number, with the derivative that the implicit function theorem gives it."""
+    """The same numbers, with the derivative that the implicit function theorem gives each."""
     root = held(root)
     miss = equation(root)
     slope = root.like(tangents(recording, miss.ids, root.ids, np.int32(1)))
@@ -99,8 +106,7 @@ def _newton(
 ) -> Any:
     """With `fprime` Newton's method, and else the secant's, from SciPy's second point."""
     equation, x0 = _equation(recording, func, args), held(lift(recording, x0).astype(FLOAT))
-    if x0.ndim:
-        recording.refuse("newton can be compiled only for one number at a time")
+
     second = x0 if fprime else x0 * (1 + 1e-4) + where(x0 >= 0, 1e-4, -1e-4)
     first_value, second_value = held(equation(x0)), held(equation(second))
     swaps = abs(second_value) < abs(first_value)
@@ -112,17 +118,120 @@ def _newton(
             if fprime
             else (value - value_before) / (x - before)
         )
-        change = where(value == 0, 0.0, value / slope)
-        return [where(going, x - change, x), x, value], ~(abs(change) <= tol)
+        change = where((value == 0) | (x == before) & (not fprime), 0.0, value / slope)
+        return [where(going, x - change, x), x, value], ~np.all(abs(change) <= tol)
 
     state = [
         where(swaps, x0, second),
         where(swaps, second, x0),
         where(swaps, second_value, first_value),
     ]
-    (root, *_), unfinished = repeat(step, state, x0 == x0, maxiter)
+    (root, *_), unfinished = repeat(step, state, np.all(x0 == x0), maxiter)
     fail_where(unfinished, RuntimeError("no root was found"))
     return _with_slope(recording, equation, root)
+
+
+def _jacobian(recording: Recording, equation: Callable[[Any], Any], x: Any) -> tuple[Any, Any]:
+    x = held(x)
+    miss = equation(x)
+    units = np.eye(len(x), dtype=np.int32)
+    return miss, held(
+        x.like(np.stack([tangents(recording, miss.ids, x.ids, it) for it in units], 1))
+    )
+
+
+def _dogleg(recording: Recording, slopes: Any, miss: Any, radius: Any) -> Any:
+    """The step within the radius, on the way down the gradient and then to Newton's point."""
+    newton = solve(recording, slopes, -miss, least_pivot=_EPSILON)
+    gradient = -(miss @ slopes)
+    size, length = np.linalg.norm(gradient), np.linalg.norm(newton)
+    down = gradient / size
+    reach = size / np.sum(np.square(slopes @ down))
+    rest = newton - reach * down
+    a, b = rest @ rest, reach * (down @ rest)
+    share = (np.sqrt(b * b + a * (radius * radius - reach * reach)) - b) / a
+    bent = where(reach < radius, reach * down + share * rest, radius * down)
+    return where(length <= radius, newton, where(size == 0, radius / length * newton, bent))
+
+
+def _hybrid(recording: Recording, func: Any, x0: Any, args: Any, xtol: Any, maxfev: int) -> Row:
+    """Powell's hybrid method with the rules of MINPACK, so that it comes to the same root."""
+    equation, norm = _equation(recording, func, args), np.linalg.norm
+    start = held(np.ravel(lift(recording, x0)).astype(FLOAT))
+    recording.tolerance = max(recording.tolerance, 1e-8)
+
+    def step(going: Any, x: Any, slopes: Any, scale: Any, radius: Any, *counts: Any) -> Any:
+        moves, wins, losses, slow, slow_fresh, _ = counts
+        miss, exact = _jacobian(recording, equation, x)
+        miss, fresh = held(miss), (losses == 2) | (wins + losses == 0)
+        slopes, columns = where(fresh, exact, slopes), norm(exact, axis=0)
+        begins = fresh & (moves == 0)
+        scale = where(
+            begins,
+            where(columns == 0, 1.0, columns),
+            where(fresh, np.maximum(scale, columns), scale),
+        )
+        size = norm(scale * x)
+        radius = where(begins, 100.0 * where(size == 0, 1.0, size), radius)
+        scaled = _dogleg(recording, slopes / scale, miss, radius)
+        move, length = scaled / scale, norm(scaled)
+        radius = where(moves == 0, np.minimum(radius, length), radius)
+        found, foreseen = held(equation(x + move)), miss + slopes @ move
+        gain, hoped = (1.0 - (it @ it) / (miss @ miss) for it in (found, foreseen))
+        gain = where(gain > 0, gain, -1.0)
+        ratio = where(hoped > 0, gain / hoped, 0.0)
+        wins, losses = where(ratio < 0.1, 0.0, wins + 1.0), where(ratio < 0.1, losses + 1.0, 0.0)
+        wider = where((ratio >= 0.5) | (wins > 1), np.maximum(radius, 2.0 * length), radius)
+        radius = where(
+            ratio < 0.1, 0.5 * radius, where(abs(ratio - 1.0) <= 0.1, 2.0 * length, wider)
+        )
+        takes = going & (ratio >= 1e-4)
+        x, miss = where(takes, x + move, x), where(takes, found, miss)
+        slow, slow_fresh = (
+            where(gain >= 1e-3, 0.0, slow + 1.0),
+            where(gain >= 0.1, 0.0, slow_fresh + fresh),
+        )
+        done = (radius <= xtol * norm(scale * x)) | (miss @ miss == 0)
+        slopes = slopes + np.outer(found - foreseen, scale * scaled / (length * length))
+        counts = moves + takes, wins, losses, slow, slow_fresh, where(going, 1.0 * done, counts[-1])
+        return [x, slopes, scale, radius, *counts], ~done & (slow < 10) & (slow_fresh < 5)
+
+    size = len(start)
+    state = [start, np.zeros((size, size)), np.ones(size), *[0.0] * 7]
+    (root, *_, done), _ = repeat(step, state, start[0] != np.nan, maxfev or 200 * (size + 1))
+    miss, slopes = _jacobian(recording, equation, root)
+    root = with_derivative_of(held(root), solve(recording, slopes, -miss, least_pivot=_EPSILON))
+    status = where(done, 1, 5).in_python()
+    return Row(x=root, fun=held(miss), success=status == 1, status=status, message=TEXT)
+
+
+def _fsolve(
+    recording: Recording,
+    func: Any,
+    x0: Any,
+    args: Any = (),
+    fprime: Any = None,
+    full_output: bool = False,
+    *,
+    xtol: Any = 1.49012e-8,
+    maxfev: int = 0,
+) -> Any:
+    found = _hybrid(recording, func, x0, args, xtol, maxfev)
+    return (found.x, {"fvec": found.fun}, found.status, TEXT) if full_output else found.x
+
+
+def _root(
+    recording: Recording,
+    fun: Any,
+    x0: Any,
+    args: Any = (),
+    method: str = "hybr",
+    *,
+    tol: Any = 1.49012e-8,
+) -> Any:
+    if method != "hybr":
+        recording.refuse("root can be compiled only with its default method")
+    return _hybrid(recording, fun, x0, args, tol, 0)
 
 
 def _root_scalar(
@@ -144,8 +253,10 @@ _BRACKETING = ("brentq", "brenth", "bisect", "ridder", "toms748")
 
 def stand_in(function: Any) -> Callable[..., Any] | None:
     name = getattr(function, "__name__", "")
-    return (
-        _bracketed  # type: ignore[return-value]
-        if name in _BRACKETING
-        else {"newton": _newton, "root_scalar": _root_scalar}.get(name)
-    )
+    others: dict[str, Any] = {
+        "newton": _newton,
+        "root_scalar": _root_scalar,
+        "fsolve": _fsolve,
+        "root": _root,
+    }
+    return _bracketed if name in _BRACKETING else others.get(name)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit.algebra import interval_of
-from pyopso._jit.indexing import Computed, from_start, gather, scatter
+from pyopso._jit.indexing import Computed, from_start, gather, scatter, span
 from pyopso._jit.recording import Recording
-from pyopso._jit.stand_in import FUNCTIONS, StandIn, implements, refusal
+from pyopso._jit.stand_in import FUNCTIONS, StandIn, implements, recording_in, refusal
 from pyopso._jit.traced import ASSIGN_SELECTED, BOOL, INT, SELECT, lift
 from pyopso._jit.ufuncs import fail_where, where
 
@@ -23,11 +23,11 @@ _OPEN = (
 class Selection(StandIn):
     """The rows of `values` for which `mask` holds. If those come first, `count` is given."""
 
-    __slots__ = ("_count", "mask", "recording", "values")
+    __slots__ = ("_length", "mask", "recording", "values")
     rank = 3
 
     def __init__(self, values: Any, mask: Any, count: Any = None) -> None:
-        self.recording, self.mask, self._count = mask.recording, mask, count
+        self.recording, self.mask, self._length = mask.recording, mask, count
         self.values = lift(self.recording, values)
 
     @classmethod
@@ -35,19 +35,19 @@ class Selection(StandIn):
         return cls(values, np.arange(len(values)) < count, count)
 
     def with_values(self, values: Any) -> Selection:
-        return Selection(values, self.mask, self._count)
+        return type(self)(values, self.mask, self._length)
 
     @property
-    def count(self) -> Any:
-        return (np.sum(self.mask) if self._count is None else self._count).in_python()
+    def length(self) -> Any:
+        return (np.sum(self.mask) if self._length is None else self._length).in_python()
 
     @property
     def ndim(self) -> int:
         return int(self.values.ndim)
 
     dtype = property(lambda self: self.values.dtype)
-    shape = property(lambda self: (self.count, *self.values.shape[1:]))
-    size = property(lambda self: self.count * self.values[0].size)
+    shape = property(lambda self: (self.length, *self.values.shape[1:]))
+    size = property(lambda self: self.length * self.values[0].size)
     real = property(lambda self: self.with_values(self.values.real))
     imag = property(lambda self: self.with_values(self.values.imag))
     __bool__ = __len__ = __iter__ = __array__ = __float__ = refusal(_OPEN.format("this use"))
@@ -63,7 +63,7 @@ class Selection(StandIn):
 
     def packed(self) -> Selection:
         """The same, with the chosen rows first."""
-        if self._count is not None:
+        if self._length is not None:
             return self
         size = len(self.values)
         places = Computed(where(self.mask, np.cumsum(self.mask) - 1, size).ids, inside=True)
@@ -71,11 +71,12 @@ class Selection(StandIn):
         def moved(part: Any) -> Any:
             room: Any = np.zeros_like(part, shape=(size + 1, *part.shape[1:]))
             scatter(self.recording, room.ids, (places,), part.copy().ids)
+            self.recording.journal.freeze(room.ids)
             return room[:-1]
 
         values = self.values
         return Selection.leading(
-            moved(values) if values.rank < 2 else values.each(moved), self.count
+            moved(values) if values.rank < 2 else values.each(moved), self.length
         )
 
     def __getitem__(self, index: Any) -> Any:
@@ -88,22 +89,30 @@ class Selection(StandIn):
             return self.with_values(self.values[(first, *rest)])
         own = self.packed()
         if isinstance(first, slice):
-            return _sliced(own.values[(slice(None), *rest)], first, own.count)
+            ends, least = (
+                (0 if first.start is None else first.start, first.stop),
+                span(self.recording, own.length.id)[0],
+            )
+            if all(type(it) is int and 0 <= it <= least for it in ends) and first.step is None:
+                return own.values[(first, *rest)]
+            return _sliced(own.values[(slice(None), *rest)], first, own.length)
         first = lift(self.recording, first)
         if first.dtype == BOOL:
             return _select(self.recording, self, first)
-        places = from_start(self.recording, first.ids, own.count.id)
+        places = from_start(self.recording, first.ids, own.length.id)
         return own.values[(first.like(places), *rest)]
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        if index is not ...:
+        """A slice shares its `values` with the array that it is of, so that changes too."""
+        chosen = self.mask
+        if isinstance(index, Selection) and index.dtype == BOOL and self.is_like(index):
+            chosen = chosen & index.values
+        elif not (index is ... or (isinstance(index, slice) and index == slice(None))):
             self.recording.refuse(_OPEN.format("assigning to a part"))
-        own, (_, values) = _aligned([self, value])
-        self.values, self.mask, self._count = (
-            values + np.zeros_like(own.values),
-            own.mask,
-            own._count,
-        )
+        _assign(self.recording, self.values, chosen, value)
+
+    def is_like(self, other: Selection) -> bool:
+        return np.array_equal(self.mask.ids, other.mask.ids)
 
     def ufunc(self, ufunc: np.ufunc, *inputs: Any) -> Any:
         if ufunc is np.matmul:
@@ -132,7 +141,7 @@ def _aligned(operands: Any) -> tuple[Selection, list[Any]]:
         for it in operands
         if not isinstance(it, Selection)
     ]
-    if not any(fixed) and all(np.array_equal(it.mask.ids, model.mask.ids) for it in open_ones):
+    if not any(fixed) and all(map(model.is_like, open_ones)):
         return model, [it.values if isinstance(it, Selection) else it for it in operands]
     values, rows = [], len(model.values)
     for operand in operands:
@@ -140,13 +149,15 @@ def _aligned(operands: Any) -> tuple[Selection, list[Any]]:
             np.ndim(operand) >= model.ndim and len(operand) > 1
         )
         if whole:
-            count = operand.count if isinstance(operand, Selection) else len(operand)
-            fail_where(model.count != count, ValueError("operands could not be broadcast together"))
+            count = operand.length if isinstance(operand, Selection) else len(operand)
+            fail_where(
+                model.length != count, ValueError("operands could not be broadcast together")
+            )
             own = operand.packed().values if isinstance(operand, Selection) else operand
             rows = min(rows, len(own))
         values.append((own if whole else operand, whole))
     return (
-        Selection.leading(model.packed().values[:rows], model.count),
+        Selection.leading(model.packed().values[:rows], model.length),
         [own[:rows] if whole else own for own, whole in values],
     )
 
@@ -189,7 +200,7 @@ def _select(recording: Recording, array: Any, index: Any) -> Selection:
         return first.with_values(array[first.filled(0)])  # type: ignore[no-any-return]
     if isinstance(array, Selection) or isinstance(first, Selection):
         model, (values, mask) = _aligned([array, first])
-        return Selection(values, mask & model.mask)
+        return Selection(values.copy(), mask & model.mask)
     if array.shape[: first.ndim] != first.shape:
         raise IndexError("boolean index did not match the indexed array")
     return Selection(array.reshape(first.size, *array.shape[first.ndim :]).copy(), first.flatten())
@@ -206,11 +217,11 @@ def _assign(recording: Recording, array: Any, index: Any, value: Any) -> None:
         first = np.any(hits[:, None] == np.arange(len(array)), 0)
     target = _select(recording, array, first)
     value = lift(recording, value)
-    if isinstance(value, Selection) and np.array_equal(value.mask.ids, target.mask.ids):
+    if isinstance(value, Selection) and value.is_like(target):
         value = value.values
     elif value.ndim >= target.ndim and (isinstance(value, Selection) or len(value) > 1):
-        count = value.count if isinstance(value, Selection) else len(value)
-        fail_where(target.count != count, ValueError("the shapes of an assignment do not match"))
+        count = value.length if isinstance(value, Selection) else len(value)
+        fail_where(target.length != count, ValueError("the shapes of an assignment do not match"))
         rows = value.packed().values if isinstance(value, Selection) else value
         places = Computed((np.cumsum(target.mask) - 1).ids, inside=True)
         value = rows.like(gather(recording, rows.ids, (places,)))
@@ -239,12 +250,17 @@ def _nonzero(recording: Recording, a: Any) -> tuple[Selection, ...]:
     return tuple(Selection(it.ravel(), np.ravel(a).astype(BOOL)) for it in np.indices(a.shape))
 
 
+@implements(np.argwhere)
+def _argwhere(_recording: Recording, a: Any) -> Selection:
+    return Selection(np.argwhere(np.ones(a.shape)), np.ravel(a).astype(BOOL))
+
+
 def _reduction(function: Any, neutral: Any) -> Callable[..., Any]:
     def reduce(a: Selection, axis: int | None = None) -> Any:
         if axis is not None and axis % a.ndim:
             return a.with_values(function(a.values, axis))
         if neutral in (np.inf, -np.inf):
-            fail_where(a.count == 0, ValueError("a reduction of no numbers"))
+            fail_where(a.length == 0, ValueError("a reduction of no numbers"))
             found = function(a.filled(neutral), axis)
             return found.like(found.ids, a.dtype)
         return function(a.filled(neutral), axis)
@@ -256,19 +272,37 @@ def _mean(a: Selection, axis: int | None = None) -> Any:
     return np.sum(a, axis) / np.sum(a.with_values(np.ones(a.values.shape)), axis)
 
 
-def _var(a: Selection, *, ddof: int = 0) -> Any:
-    return np.sum(np.square(a - _mean(a))) / np.maximum(a.size - ddof, 0)
+def _var(a: Selection, axis: int | None = None, *, ddof: int = 0) -> Any:
+    if axis is not None and axis % a.ndim:
+        return a.with_values(np.var(a.values, axis, ddof=ddof))
+    count = a.size if axis is None else a.length
+    return np.sum(np.square(a - _mean(a, axis)), axis) / np.maximum(count - ddof, 0)
 
 
-def _median(a: Selection) -> Any:
-    rows, count = np.sort(a.filled(np.inf)), np.maximum(a.count, 1)
-    middle = (rows[(count - 1) // 2] + rows[count // 2]) / 2
-    return where((a.count == 0) | np.isnan(rows[-1]), np.nan, middle)
+def _quantile(a: Selection, q: Any) -> Any:
+    return where(np.any(np.isnan(a)), np.nan, np.nanquantile(a.filled(np.nan), q))
+
+
+def _joined(parts: Any) -> Selection:
+    recording = recording_in(parts)
+    assert recording is not None
+    parts = [lift(recording, it) for it in parts]
+    values = [it.values if isinstance(it, Selection) else it for it in parts]
+    masks = [it.mask if isinstance(it, Selection) else np.ones(len(it), bool) for it in parts]
+    return Selection(np.concatenate(values), np.concatenate(masks))
+
+
+def _convolve(a: Any, v: Any) -> Selection:
+    values = [it.packed().filled(0) if isinstance(it, Selection) else it for it in (a, v)]
+    sizes = [np.shape(it)[0] for it in (a, v)]
+    fail_where(sizes[0] * sizes[1] == 0, ValueError("a convolution of no numbers"))
+    first, second = (np.clip(it, 1, len(own)) for it, own in zip(sizes, values, strict=True))
+    return Selection.leading(np.convolve(*values), first + second - 1)
 
 
 def _place_of(function: Any, neutral: float) -> Callable[..., Any]:
     def place(a: Selection) -> Any:
-        fail_where(a.count == 0, ValueError("a reduction of no numbers"))
+        fail_where(a.length == 0, ValueError("a reduction of no numbers"))
         return function(a.packed().filled(neutral))
 
     return place
@@ -282,7 +316,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     if not (isinstance(xp, Selection) and isinstance(fp, Selection)):
         return x.with_values(np.interp(x.values, xp, fp, left, right))
     xp, fp = xp.packed(), fp.packed()
-    j = np.clip(interval_of(xp.filled(np.inf), x), 0, np.maximum(xp.count - 2, 0))
+    j = np.clip(interval_of(xp.filled(np.inf), x), 0, np.maximum(xp.length - 2, 0))
     x0, f0 = xp.values[j], fp.values[j]
     inside = f0 + (fp.values[j + 1] - f0) / (xp.values[j + 1] - x0) * (x - x0)
     inside = where(
@@ -314,7 +348,12 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "all": _reduction(np.all, True),
     "mean": _mean,
     "var": _var,
-    "median": _median,
+    "median": lambda a: _quantile(a, 0.5),
+    "quantile": _quantile,
+    "percentile": lambda a, q: _quantile(a, np.divide(q, 100)),
+    "average": lambda a, weights=1.0: np.sum(a * weights) / np.sum(np.ones_like(a) * weights),
+    "concatenate": _joined,
+    "append": lambda *parts: _joined([it if np.ndim(it) else [it] for it in parts]),
     "argmin": _place_of(np.argmin, np.inf),
     "argmax": _place_of(np.argmax, -np.inf),
     "size": lambda a: a.size,
@@ -322,9 +361,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "dot": lambda a, b: np.sum(a * b) if a.ndim == b.ndim == 1 else a.with_values(a.values @ b),
     "norm": lambda a: np.sqrt(np.sum(np.square(abs(a)))),
     "cumsum": lambda a: a.with_values(np.cumsum(a.filled(0), 0)),
-    "sort": lambda a: Selection.leading(np.sort(a.filled(np.nan)), a.count),
+    "sort": lambda a: Selection.leading(np.sort(a.filled(np.nan)), a.length),
     "diff": lambda a: a[1:] - a[:-1],
     "interp": _interp,
+    "convolve": _convolve,
 }
 _FUNCTIONS |= dict.fromkeys(("min", "amin"), _reduction(np.min, np.inf))
 _FUNCTIONS |= dict.fromkeys(("max", "amax"), _reduction(np.max, -np.inf))

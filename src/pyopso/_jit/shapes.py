@@ -17,7 +17,7 @@ from pyopso._jit.ufuncs import common_dtype
 
 _MOVING = (
     "array_split broadcast_to copy delete diag diagonal expand_dims flip fliplr flipud hsplit "
-    "matrix_transpose moveaxis permute_dims ravel repeat reshape resize roll rot90 split "
+    "matrix_transpose moveaxis permute_dims ravel repeat reshape resize rot90 split "
     "squeeze swapaxes take_along_axis tile transpose tril triu unstack vsplit"
 )
 _JOINING = "column_stack concatenate dstack hstack stack vstack"
@@ -67,6 +67,15 @@ FUNCTIONS[np.lib.stride_tricks.sliding_window_view] = _moving(
 FUNCTIONS[np.shape] = lambda _recording, a: a.shape
 FUNCTIONS[np.ndim] = lambda _recording, a: a.ndim
 FUNCTIONS[np.size] = lambda _recording, a, axis=None: np.size(a.ids, axis)
+
+
+@implements(np.roll)
+def _roll(recording: Recording, a: Any, shift: Any, axis: Any = None) -> Any:
+    a = lift(recording, a)
+    if not recording_in(shift):
+        return a.like(np.roll(a.ids, shift, axis))
+    size = a.size if axis is None else a.shape[axis]
+    return np.take(a, (np.arange(size) - shift) % size, axis).reshape(a.shape)
 
 
 @implements(np.append)

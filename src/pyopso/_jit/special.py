@@ -30,7 +30,7 @@ _ERF = (1.4725865480556744e-06, -1.4845849259707869e-05, 0.00012053335124353741,
 # Of Stirling's series for ln gamma, and of that for its derivative, in 1 / x^2.
 _STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 _DIGAMMA = (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12)
-_SHIFT = 10
+_SHIFT, _K_NODES = 10, 96
 _ROOT_HALF, LOG_ROOT_TAU = math.sqrt(0.5), 0.5 * math.log(math.tau)
 _MOST_TERMS, _TINY = 5000, 1e-300
 
@@ -122,6 +122,22 @@ def log_gamma(x: Any) -> Any:
     z, quotient = _shifted(x)
     value = (z - 0.5) * np.log(z) - z + (LOG_ROOT_TAU + _stirling(z)) - np.log(quotient)
     return where(x == np.inf, x, value)
+
+
+def log_rising(x: Any, step: Any) -> Any:
+    """ln gamma(x + step) - ln gamma(x) for positive numbers, with no cancelling if x is large."""
+    (low, first), (high, second) = _shifted(x), _shifted(x + step)
+    gap = step + _SHIFT * (1.0 * (x + step < _SHIFT) - (x < _SHIFT))
+    main = (high - 0.5) * np.log1p(gap / low) + gap * (np.log(low) - 1.0)
+    return main + (_stirling(high) - _stirling(low)) + np.log(first / second)
+
+
+def _binom(n: Any, k: Any) -> Any:
+    few = np.minimum(k, n - k)
+    large = np.exp(log_rising(n - few + 1.0, few) - log_gamma(few + 1.0))
+    small = _gamma(n + 1.0) * UFUNCS["rgamma"](k + 1.0) * UFUNCS["rgamma"](n - k + 1.0)
+    value = where(few > -1, large, small)
+    return where((n == np.rint(n)) & (k == np.rint(k)), np.rint(value), value)
 
 
 def _gammaln(x: Any) -> Any:
@@ -270,6 +286,27 @@ def _bessel(order: int, x: Any) -> Any:
     return where(size < 20, near, far * np.sign(x) if order else far)
 
 
+def _bessel_k(order: Any, x: Any) -> Any:
+    """The trapezoid rule on the integral of e^(-x cosh t) cosh(order t), until that dies out."""
+    order, end = abs(order), np.arccosh(1.0 + 40.0 / x)
+    for _ in range(3):
+        end = np.arccosh(1.0 + (40.0 + order * end) / x)
+    step = held(end / _K_NODES)
+    t = np.multiply.outer(np.arange(_K_NODES) + 0.5, step)
+    fall = -2.0 * x * np.square(np.sinh(0.5 * t))
+    total = np.sum(np.exp(fall + order * t) + np.exp(fall - order * t), 0)
+    return where(x == 0, np.inf, 0.5 * step * total * np.exp(-x))
+
+
+def _elliptic(m: Any) -> tuple[Any, Any]:
+    """The complete integrals K and E, by the arithmetic-geometric mean."""
+    a, b, deficit = 1.0, np.sqrt(1.0 - m), 0.5 * m
+    for k in range(10):
+        deficit = deficit + 2.0 ** (k - 2) * np.square(a - b)
+        a, b = 0.5 * (a + b), np.sqrt(a * b)
+    return where(m == 1, np.inf, 0.5 * math.pi / a), 0.5 * math.pi / a * (1.0 - deficit)
+
+
 def faddeeva(z: Any) -> Any:
     """w(z) in the upper half plane, by Weideman's rational series of 40 terms."""
     terms = 40
@@ -303,12 +340,12 @@ def _expit(x: Any) -> Any:
 
 def held(x: Any) -> Any:
     """The same numbers, without a derivative."""
-    return x.apply(Operation.HOLD)
+    return x.on_tape(Operation.HOLD)
 
 
 def with_derivative_of(value: Any, other: Any) -> Any:
     """The value, with the derivative of the other. That is not computed unless it is wanted."""
-    return value.apply(Operation.FOLLOW, other)
+    return value.on_tape(Operation.FOLLOW, other)
 
 
 UFUNCS |= {
@@ -329,9 +366,13 @@ UFUNCS |= {
         a + b < 170, _gamma(a) / _gamma(a + b) * _gamma(b), np.exp(betaln(a, b))
     ),
     "betaln": betaln,
-    "binom": lambda n, k: (
-        _gamma(n + 1.0) * UFUNCS["rgamma"](k + 1.0) * UFUNCS["rgamma"](n - k + 1.0)
-    ),
+    "binom": _binom,
+    "kv": _bessel_k,
+    "k0": lambda x: _bessel_k(0.0, x),
+    "k1": lambda x: _bessel_k(1.0, x),
+    "ellipk": lambda m: _elliptic(m)[0],
+    "ellipe": lambda m: where(m == 1, 1.0, _elliptic(m)[1]),
+    "dawsn": lambda x: 0.5 * math.sqrt(math.pi) * faddeeva(x + 0j).imag,
     "gammainc": lambda a, x: incomplete_gamma(a, x, False),
     "gammaincc": lambda a, x: incomplete_gamma(a, x, True),
     "betainc": betainc,

@@ -48,6 +48,11 @@ _CALLS: dict[str, Callable[..., Any]] = {
     "log_softmax": _log_softmax,
     "softmax": lambda recording, x, axis=None: np.exp(_log_softmax(recording, x, axis)),
     "factorial": lambda _recording, n: where(n < 0, 0.0, UFUNCS["gamma"](n + 1.0)),
+    "comb": lambda recording, n, k: where(
+        (k <= n) & (k >= 0),
+        UFUNCS["binom"](lift(recording, n) * 1.0, lift(recording, k) * 1.0),
+        0.0,
+    ),
     "wofz": _wofz,
     "lambertw": _lambertw,
 }

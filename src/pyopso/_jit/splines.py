@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import interpolate
 
 from pyopso._jit.algebra import entries, interval_of
+from pyopso._jit.filters import linear
 from pyopso._jit.recording import Recording
 from pyopso._jit.special import horner
 from pyopso._jit.stand_in import stand_in_among
@@ -24,19 +26,6 @@ def _pieces(edges: Any, coefficients: Any, x: Any) -> Any:
     """Polynomials from each edge on, with a row for each power and the highest first."""
     place = interval_of(edges, x)
     return horner([entries(row, place) for row in coefficients], x - entries(edges, place))
-
-
-def _as_pieces(spline: Any, degree: int, edges: Any) -> Any:
-    """A spline's coefficients between edges that include its knots."""
-    factorials = np.cumprod([1, *range(1, degree + 1)])
-    return np.array([spline(edges[:-1], n) / factorials[n] for n in range(degree, -1, -1)])
-
-
-def _of_spline(tck: Any, x: Any, ext: Any = 0) -> Any:
-    knots, coefficients, degree = tck
-    edges = np.unique(knots[degree : len(knots) - degree])
-    pieces = _as_pieces(interpolate.BSpline(knots, coefficients, degree), degree, edges)
-    return _extended(edges, pieces, x, ext)
 
 
 def _extended(edges: Any, pieces: Any, x: Any, ext: Any) -> Any:
@@ -99,10 +88,8 @@ def _interp1d(
         if not (isinstance(x, np.ndarray) and isinstance(degree, int)):
             recording.refuse(f"interp1d of kind {kind!r} cannot be compiled with traced places")
         if isinstance(values, np.ndarray):
-            return _of_spline(interpolate.make_interp_spline(x, values, degree).tck, at)
-        basis = interpolate.make_interp_spline(x, np.eye(len(x)), degree)
-        edges = np.unique(basis.t)
-        return _pieces(edges, _as_pieces(basis, degree, edges) @ values, at)
+            return _pieces(*_in_pieces(interpolate.make_interp_spline(x, values, degree))[:2], at)
+        return _through(interpolate.make_interp_spline, recording, x, values, degree)(at)
 
     def call(at: Any) -> Any:
         at = np.asarray(at, float) if stand_in_among(at) is None else lift(recording, at) * 1.0
@@ -121,28 +108,80 @@ def _interp1d(
         low, high = fill_value if isinstance(fill_value, tuple) else (fill_value, fill_value)
         return where(at < x[0], low, where(at > x[-1], high, value))
 
-    call.is_interpreted = True  # type: ignore[attr-defined]
     return call
 
 
-def _cubic_spline(
-    recording: Recording, x: Any, y: Any, *, bc_type: str = "not-a-knot", extrapolate: bool = True
-) -> Any:
-    """It is linear in its values."""
-    if stand_in_among(x) is not None or bc_type not in ("not-a-knot", "natural", "clamped"):
+class _Curve:
+    """Polynomials with traced coefficients, between fixed edges."""
+
+    def __init__(self, edges: Any, pieces: Any, ext: Any = 0) -> None:
+        self._edges, self._pieces, self._ext = edges, pieces, ext
+
+    def __call__(self, x: Any, nu: int = 0) -> Any:
+        x = np.asarray(x, float) if stand_in_among(x) is None else lift(self._pieces.recording, x)
+        return _extended(self._edges, self.derivative(nu)._pieces, x, self._ext)
+
+    def derivative(self, nu: int = 1) -> _Curve:
+        pieces = self._pieces
+        for _ in range(nu):
+            pieces = (pieces[:-1].T * np.arange(len(pieces) - 1, 0, -1)).T
+        return _Curve(self._edges, pieces, self._ext)
+
+
+def _in_pieces(spline: Any) -> tuple[Any, Any, Any]:
+    """The edges, the coefficients and the `ext` of any spline of data."""
+    if isinstance(spline, interpolate.PPoly):
+        return spline.x, spline.c, _ext_of(spline.extrapolate)
+    if isinstance(spline, interpolate.UnivariateSpline):
+        return *_in_pieces(spline._eval_args)[:2], spline.ext
+    spline = interpolate.BSpline(*spline) if isinstance(spline, tuple) else spline
+    edges = np.unique(spline.t[spline.k : len(spline.t) - spline.k])
+    pieces = [spline(edges[:-1], n) / math.factorial(n) for n in range(spline.k, -1, -1)]
+    return edges, np.array(pieces), _ext_of(spline.extrapolate)
+
+
+def _through(kind: Any, recording: Recording, x: Any, y: Any, *more: Any, **options: Any) -> _Curve:
+    """A spline that is linear in y, which is its values or its coefficients."""
+    is_weighted = "w" in options or (
+        more and kind.__name__.endswith(("splrep", "UnivariateSpline"))
+    )
+    smooths = is_weighted or options.get("s", kind is interpolate.UnivariateSpline) != 0
+    if (
+        smooths
+        or stand_in_among([x, more, options]) is not None
+        or options.get("bc_type") == "periodic"
+    ):
         recording.refuse(
-            "a CubicSpline can be compiled for traced values, at fixed places and with plain ends"
-        )
-    basis = interpolate.CubicSpline(x, np.eye(len(x)), bc_type=bc_type)
-
-    def call(at: Any, nu: int = 0) -> Any:
-        at = np.asarray(at, float) if stand_in_among(at) is None else at
-        return _extended(
-            basis.x, basis.derivative(nu).c @ lift(recording, y), at, _ext_of(extrapolate)
+            "a spline of traced values must go through them, at fixed places and with plain ends"
         )
 
-    call.is_interpreted = True  # type: ignore[attr-defined]
-    return call
+    def parts(values: Any) -> Any:
+        return _in_pieces(kind(x, values, *more, **options))
+
+    edges, _, ext = parts(np.zeros(np.shape(y)))
+    return _Curve(edges, linear(recording, lambda it: parts(it)[1], y), ext)
+
+
+def _pchip(recording: Recording, x: Any, y: Any, *, extrapolate: bool = True) -> _Curve:
+    """Fritsch and Butland's slopes, with those of Moler's pchiptx at the ends."""
+    if stand_in_among(x) is not None or np.ndim(y) != 1 or len(x) < 3:
+        recording.refuse("PchipInterpolator needs one row of values, at 3 or more fixed places")
+    x, y = np.asarray(x, float), np.ravel(lift(recording, y))
+    h = np.diff(x)
+    rises = np.diff(y) / h
+
+    def end(h: Any, rises: Any) -> Any:
+        slope = ((2 * h[0] + h[1]) * rises[0] - h[0] * rises[1]) / (h[0] + h[1])
+        steep = (np.sign(rises[0]) != np.sign(rises[1])) & (abs(slope) > 3 * abs(rises[0]))
+        return [where(np.sign(slope) != np.sign(rises[0]), 0.0, where(steep, 3 * rises[0], slope))]
+
+    left, right = 2 * h[1:] + h[:-1], h[1:] + 2 * h[:-1]
+    means = (left + right) / (left / rises[:-1] + right / rises[1:])
+    inner = where(np.sign(rises[:-1]) * np.sign(rises[1:]) > 0, means, 0.0)
+    slopes = np.concatenate([end(h, rises), inner, end(h[::-1], rises[::-1])])
+    bend = (slopes[:-1] + slopes[1:] - 2 * rises) / h
+    pieces = np.stack([bend / h, (rises - slopes[:-1]) / h - bend, slopes[:-1], y[:-1]])
+    return _Curve(x, pieces, _ext_of(extrapolate))
 
 
 def _on_grid(table: Any, recording: Recording, points: Any) -> Any:
@@ -193,33 +232,44 @@ def _evaluate(spline: Any, recording: Recording, x: Any, nu: int = 0) -> Any:
             bounds_error=spline.bounds_error,
             fill_value=fill,
         )(x)
-    spline = spline.derivative(nu) if nu else spline
-    if isinstance(spline, interpolate.PPoly):
-        return _extended(spline.x, spline.c, x, _ext_of(spline.extrapolate))
-    if isinstance(spline, interpolate.BSpline):
-        return _of_spline(spline.tck, x, _ext_of(spline.extrapolate))
-    return _of_spline(spline._eval_args, x, spline.ext)
+    edges, pieces, ext = _in_pieces(spline.derivative(nu) if nu else spline)
+    return _extended(edges, pieces, x, ext)
+
+
+def _splev(recording: Recording, x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
+    if not isinstance(tck, _Curve):
+        edges, pieces, _ = _in_pieces(tuple(getattr(tck, "tck", tck)))
+        tck = _Curve(edges, lift(recording, pieces))
+    return _Curve(tck._edges, tck._pieces, ext)(x, der)
+
+
+def _interpn(recording: Recording, points: Any, values: Any, xi: Any, **options: Any) -> Any:
+    return _on_grid(interpolate.RegularGridInterpolator(points, values, **options), recording, xi)
+
+
+_MAKERS = (
+    "CubicSpline BSpline make_interp_spline splrep UnivariateSpline InterpolatedUnivariateSpline"
+)
+_SPLINES = (
+    interpolate.interp1d,
+    interpolate.PPoly,
+    interpolate.BSpline,
+    interpolate.UnivariateSpline,
+)
 
 
 def stand_in(function: Any) -> Callable[..., Any] | None:
-    splines = (
-        interpolate.interp1d,
-        interpolate.PPoly,
-        interpolate.BSpline,
-        interpolate.UnivariateSpline,
-    )
-    if isinstance(function, splines):
+    if isinstance(function, _SPLINES):
         return partial(_evaluate, function)
     if isinstance(function, interpolate.RegularGridInterpolator):
         return partial(_on_grid, function)
-    if function is interpolate.splev:
-        return lambda recording, x, tck, ext=0: _of_spline(
-            getattr(tck, "tck", tck), lift(recording, x), ext
-        )
-    return (
-        _interp1d
-        if function is interpolate.interp1d
-        else _cubic_spline
-        if function is interpolate.CubicSpline
-        else None
-    )
+    name = getattr(function, "__name__", "")
+    if name in _MAKERS.split():
+        return partial(_through, function)
+    others: dict[str, Any] = {
+        "interp1d": _interp1d,
+        "PchipInterpolator": _pchip,
+        "splev": _splev,
+        "interpn": _interpn,
+    }
+    return others.get(name)

@@ -138,7 +138,8 @@ class StandIn:
     __invert__ = _operator(np.invert)
 
     __hash__ = refusal(
-        "a variable was used as a key, or put in a set. Look it up in a list or an array, by index"
+        "a variable was used as a key, or put in a set. Look it up in a list or an array, by "
+        "index. A cache of results is not needed"
     )
     __str__ = __format__ = __reduce_ex__ = refusal(
         "a variable has no value yet that could be turned into text or saved. Use callback or log "

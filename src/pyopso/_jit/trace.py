@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit import filters, linalg, reductions, shapes, special  # noqa: F401
+from pyopso._jit import filters, reductions, shapes, special  # noqa: F401
 from pyopso._jit.compiled import Compiled, Jacobians, Slot, leaves, rebuilt
 from pyopso._jit.complex_numbers import Complex
 from pyopso._jit.flow import Exit, Unreachable
@@ -307,8 +307,11 @@ def _trace(call: Call, points: Points, interpreter: Interpreter, outside: Snapsh
     return trace
 
 
-def record(call: Call, points: Points, *, rolls: bool = True, fills: bool = False) -> Trace:
+def record(
+    call: Call, points: Points, *, rolls: bool = True, fills: bool = False, steps: bool = False
+) -> Trace:
     recording = Recording(points.dim)
+    recording.keeps_steps = steps
     interpreter = Interpreter(recording, rolls=rolls, fills=fills)
     outside = recording.journal.snapshot()
     token, always_raises = INSIDE.set(interpreter.call), False
@@ -330,10 +333,12 @@ def record(call: Call, points: Points, *, rolls: bool = True, fills: bool = Fals
         recording.journal.restore(outside)
     refusal = call.refusal(str(recording.refusal), recording.refusal)
     if interpreter.has_unread_code and not fills:
-        return record(call, points, rolls=rolls, fills=True)
+        return record(call, points, rolls=rolls, fills=True, steps=steps)
+    if recording.has_steps and not steps:
+        return record(call, points, rolls=rolls, fills=fills, steps=True)
     if interpreter.has_rolled and recording.body.weight < MAX_NUMBERS:
         try:
-            return record(call, points, rolls=False, fills=fills)
+            return record(call, points, rolls=False, fills=fills, steps=steps)
         except TraceError:
             pass
     if always_raises or recording.refusal.__cause__ is not None:

@@ -60,7 +60,7 @@ class Traced(StandIn):
     def in_python(self, dtype: np.dtype[Any] | None = None) -> Traced:
         return Traced(self.recording, self.id, self.dtype if dtype is None else dtype, ONE)
 
-    def apply(self, operation: Operation, *others: Any) -> Any:
+    def on_tape(self, operation: Operation, *others: Any) -> Any:
         """An operation of the tape, element by element, with a result of floats."""
         ids = [lift(self.recording, other).ids for other in others]
         return self.like(self.recording.record(Form.MAP, operation, self.ids, *ids), FLOAT)

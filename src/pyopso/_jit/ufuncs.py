@@ -29,7 +29,7 @@ def fail_where(conditions: Any, error: Exception) -> None:
 
 
 def _operation(operation: Operation) -> Callable[..., Any]:
-    return lambda a, *others: a.apply(operation, *others)
+    return lambda a, *others: a.on_tape(operation, *others)
 
 
 def _whole_power(x: Any, n: int) -> Any:
@@ -48,7 +48,7 @@ def _power(x: Any, y: Any) -> Any:
         return x.copy()
     if n.is_integer() and 0 < abs(n) <= _MULTIPLIED_POWER:
         return _whole_power(x, int(n)) if n > 0 else 1.0 / _whole_power(x, -int(n))
-    return x.apply(Operation.POWER, y)
+    return x.on_tape(Operation.POWER, y)
 
 
 def _log1p(x: Any) -> Any:
@@ -143,7 +143,7 @@ def _of_integers(a: Any, *_others: Any) -> Any:
 
 
 def _not(a: Any) -> Any:
-    return a.apply(Operation.EQUAL, 0.0)
+    return a.on_tape(Operation.EQUAL, 0.0)
 
 
 UFUNCS |= {operation.name.lower(): _operation(operation) for operation in Operation}
@@ -189,8 +189,8 @@ UFUNCS |= {
     "integer_floor_divide": lambda a, b: where(b == 0, 0.0, _floor_divide(a, b)),
     "integer_fmod": lambda a, b: where(b == 0, 0.0, np.fmod(a, b)),
     "integer_reciprocal": lambda a: np.trunc(1.0 / a),
-    "greater": lambda a, b: b.apply(Operation.LESS, a),
-    "greater_equal": lambda a, b: b.apply(Operation.LESS_EQUAL, a),
+    "greater": lambda a, b: b.on_tape(Operation.LESS, a),
+    "greater_equal": lambda a, b: b.on_tape(Operation.LESS_EQUAL, a),
     "integer_power": _integer_power,
     "signbit": lambda a: np.copysign(1.0, a) < 0,
     "isnan": lambda a: a != a,
@@ -226,7 +226,7 @@ def common_dtype(recording: Recording, *values: Any) -> np.dtype[Any]:
 def _where(recording: Recording, condition: Any, *choices: Any) -> Any:
     if not choices:
         return np.nonzero(lift(recording, condition))
-    chosen = lift(recording, condition).apply(Operation.WHERE, *choices)
+    chosen = lift(recording, condition).on_tape(Operation.WHERE, *choices)
     return chosen.like(chosen.ids, common_dtype(recording, *choices))
 
 
@@ -300,6 +300,13 @@ def _piecewise(recording: Recording, x: Any, condlist: Any, funclist: Any, *args
     for condition, piece in zip(conditions, pieces, strict=False):
         result = where(condition, piece, result)
     return (result + np.zeros_like(x)).astype(x.dtype)
+
+
+@implements(np.unwrap)
+def _unwrap(_recording: Recording, p: Any, *, axis: int = -1, period: Any = math.tau) -> Any:
+    steps = np.diff(p, axis=axis, prepend=np.take(p, [0], axis))
+    turns = np.sign(steps) * np.ceil(abs(steps) / period - 0.5)
+    return p - period * np.cumsum(turns, axis)
 
 
 @implements(np.angle)
