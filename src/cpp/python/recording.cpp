@@ -28,6 +28,11 @@ struct Block {
   // Takes rows from `first` on, of those that the optimizer's recorder is being given.
   void add(const pyopso_optimizer* optimizer, const double* rows, std::size_t first,
            std::size_t end) {
+    add_details(optimizer, first, end);
+    numbers.insert(numbers.end(), rows + first * width, rows + end * width);
+  }
+
+  void add_details(const pyopso_optimizer* optimizer, std::size_t first, std::size_t end) {
     for (std::size_t row = first; row < end; ++row) {
       const char* text = pyopso_recorded_details(optimizer, row);
       const std::size_t length = std::strlen(text);
@@ -38,25 +43,29 @@ struct Block {
       }
       details.append(text, length + 1);
     }
-    numbers.insert(numbers.end(), rows + first * width, rows + end * width);
   }
 
-  // An array of some rows, and their details as text or None. Without any, the list is None.
+  // An array of some rows, and their `texts`.
   [[nodiscard]] py::tuple to_python(std::size_t first, std::size_t end) const {
-    Array<double> table = copy_out(numbers.data() + first * width, end - first, width);
-    if (!has_details) return py::make_tuple(table, py::none());
-    py::list texts;
+    return py::make_tuple(copy_out(numbers.data() + first * width, end - first, width),
+                          texts(first, end));
+  }
+
+  // The details of some rows, each as text or None. Without any, the list is None.
+  [[nodiscard]] py::object texts(std::size_t first, std::size_t end) const {
+    if (!has_details) return py::none();
+    py::list found;
     const char* at = details.data();
     for (std::size_t row = 0; row < end; ++row) {
       const std::size_t length = std::strlen(at);
       const char* text = std::exchange(at, at + length + 1);
       if (row < first) continue;
       const auto size = static_cast<py::ssize_t>(length);
-      texts.append(size == 0 ? py::none()
+      found.append(size == 0 ? py::none()
                              : py::reinterpret_steal<py::object>(
                                    PyUnicode_DecodeUTF8(text, size, "replace")));
     }
-    return py::make_tuple(table, texts);
+    return found;
   }
 };
 
@@ -186,8 +195,8 @@ struct Recording {
     return each == nullptr ? 0 : engine->calling_back([&] {
       Block block;
       block.width = width;
-      block.add(engine->handle(), rows, 0, count);
-      each->callable(*block.to_python(0, count));
+      block.add_details(engine->handle(), 0, count);
+      each->callable(copy_out(rows, count, width), block.texts(0, count));
     });
   }
 };
