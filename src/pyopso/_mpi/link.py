@@ -13,7 +13,6 @@ from pyopso.errors import PeerError
 
 # MPI can wait only by spinning, on a core that an objective needs. So a rank sleeps between looks.
 _SHORTEST_NAP, _LONGEST_NAP = 2e-5, 2e-3
-_SPIN_SECONDS, _MOST_WITHOUT_SPINNING = 2e-4, 127
 # MPI counts bytes in 32 bits, so a longer message goes in pieces. All but the last have this tag.
 _LONGEST_PIECE, _MORE = 2**30, 1
 
@@ -31,33 +30,6 @@ def _pieces(content: bytes) -> list[tuple[Any, int]]:
 def nap_after(waited: float) -> float:
     """A sleep that adds little to the time already spent waiting."""
     return min(max(waited / 16, _SHORTEST_NAP), _LONGEST_NAP)
-
-
-class Spinning:
-    """The shortest sleep takes as long as a quick evaluation, so a wait begins without one.
-
-    That is tried ever more rarely while it does not pay, as when two ranks share a core.
-    """
-
-    def __init__(self) -> None:
-        self._until: float | None = None
-        self._skipped = self._to_skip = 0
-
-    def goes_on(self) -> bool:
-        """Is asked whenever nothing has come."""
-        if self._until is None:
-            self._skipped += 1
-            self._until = time.monotonic() + _SPIN_SECONDS if self._skipped > self._to_skip else 0.0
-        elif 0 < self._until < time.monotonic():
-            self._until, self._skipped = 0.0, 0
-            self._to_skip = min(2 * self._to_skip + 1, _MOST_WITHOUT_SPINNING)
-        return self._until > 0
-
-    def end(self) -> None:
-        """Something has come."""
-        if self._until:
-            self._to_skip //= 2
-        self._until = None
 
 
 class Fault(NamedTuple):

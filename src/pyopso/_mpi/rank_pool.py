@@ -12,11 +12,12 @@ from dataclasses import dataclass
 
 from pyopso._base.types import Floats
 from pyopso._core import pack_points
-from pyopso._mpi.link import Fault, Link, Spinning, nap_after
+from pyopso._mpi.link import Fault, Link, nap_after
 from pyopso._mpi.own_pool import InlinePool, ThreadPool
 from pyopso._pools.failure import Failure
 from pyopso._pools.pool import Pool
 from pyopso._pools.serialization import SLOW, Outcome, message, packed, raise_failure, unpacked
+from pyopso._pools.spinning import Spinning
 from pyopso._pools.termination import HeldSignals
 
 # With Python's 5 ms, each call of MPI would wait that long for an objective on another thread.

@@ -10,11 +10,13 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import os
+import select
 import signal
 import sys
 import threading
 import time
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from pyopso._core import unpack
 from pyopso._pools.backup import Backup
@@ -23,6 +25,7 @@ from pyopso._pools.listener import Connection, receive, send
 from pyopso._pools.overlap import OVERLAPPING
 from pyopso._pools.sending import adopted
 from pyopso._pools.serialization import Outcome, message, packed, unpacked
+from pyopso._pools.spinning import Spinning
 from pyopso._pools.starting import Surroundings, libraries_among
 from pyopso._pools.termination import ENDING_SIGNALS, Termination, unwinding_on_sigterm
 from pyopso._results.record import Record
@@ -54,6 +57,18 @@ def serve(connection: Connection, parent: int) -> None:
         _answer(connection, termination)
 
 
+def _tasks(connection: Connection) -> Iterator[Any]:
+    spinning = Spinning()
+    if sys.platform == "linux":
+        (news := select.poll()).register(connection, select.POLLIN)
+    while True:
+        if sys.platform == "linux":
+            while spinning.goes_on() and not news.poll(0):
+                os.sched_yield()  # To the parent, which may need this core to answer.
+            spinning.end()
+        yield unpack(receive(connection))
+
+
 def _answer(connection: Connection, termination: Termination) -> None:
     send(connection, message(STARTED))
     modules = set(sys.modules)
@@ -68,8 +83,7 @@ def _answer(connection: Connection, termination: Termination) -> None:
         return
     del payload
     send(connection, message(libraries_among(sys.modules.keys() - modules)))
-    while True:
-        first, rows = unpack(receive(connection))
+    for first, rows in _tasks(connection):
         for outcome in task.outcomes(first, rows, terms.slow, backup):
             if termination.received:
                 return
