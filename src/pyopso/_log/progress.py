@@ -55,7 +55,7 @@ class Tally:
         fun, seconds = record.fun[rows], record.seconds[rows]
         self._nfev, self._nfail = self._nfev + len(rows), self._nfail + int(np.isnan(fun).sum())
         self._error = next(filter(None, record.error[rows[::-1]]), self._error)
-        best = record.take(rows[self._layout.ranked(record.take(rows))[:1]])
+        best = record.take(rows[self._layout.ranked(fun, record.violation[rows])[:1]])
         if self._best is None or self._is_better(best, self._best.fun[0], self._best.violation[0]):
             self._best = best
         ends = np.minimum(record.started[rows] + seconds, time.time())

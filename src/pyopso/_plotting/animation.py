@@ -134,7 +134,7 @@ class Animation:
         swarm = np.empty((0, 2))
         for batch in batches:
             swarm = _swarm(batch) if len(_swarm(batch)) else swarm  # It rests during a polish.
-            row = layout.ranked(batch)[0]
+            row = layout.ranked(batch.fun, batch.violation)[0]
             if (rank := layout.ranks(batch.fun[row], batch.violation[row])) < least and not rank[0]:
                 least, best, value = rank, batch.x[row], batch.fun[row]
             if (nit := int(batch.nit[0])) in wanted:

@@ -114,7 +114,7 @@ class Points:
             self._label = f"distance of {self._label} from {optimum:g}"
         self._failed = np.isnan(rows.fun)
         self._feasible = (rows.violation <= layout.tolerance) & ~self._failed
-        self._ranked = layout.ranked(rows)
+        self._ranked = layout.ranked(rows.fun, rows.violation)
 
     @property
     def best(self) -> int:

@@ -104,9 +104,9 @@ class Layout(NamedTuple):
         excess = np.where(violation <= self.tolerance, 0.0, violation)
         return np.isnan(fun), excess, -fun if self.maximize else fun
 
-    def ranked(self, rows: Record) -> NDArray[np.intp]:
-        """The places of the rows, from the best to the worst."""
-        return np.lexsort(self.ranks(rows.fun, rows.violation)[::-1])
+    def ranked(self, fun: Floats, violation: Floats) -> NDArray[np.intp]:
+        """Their places, from the best to the worst."""
+        return np.lexsort(self.ranks(fun, violation)[::-1])
 
     def variable(self, name: str, coordinates: Floats) -> NDArray[Any]:
         """The values of one variable, as the objective saw them."""
