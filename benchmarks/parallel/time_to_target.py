@@ -1,6 +1,6 @@
 """The time until a calibration succeeds, against the number of workers.
 
-    python -m benchmarks.parallel.time_to_target --picture docs/images/time-to-answer.svg
+    python -m benchmarks.parallel.time_to_target --picture docs/images/time_to_answer.png
 
 The clock is simulated, so the figures repeat exactly. An evaluation takes from 10 to 100 ms, and
 a solver's own work takes none. A solver that stops early is started again. A peer's population is
@@ -13,13 +13,18 @@ import itertools
 import math
 import statistics
 import warnings
+import zlib
 from functools import partial
 
 import numpy as np
 
 import pyopso
 from benchmarks.parallel.calibration import PROBLEMS
-from benchmarks.parallel.sleeping import cost_of
+
+
+def cost_of(x):
+    """Seconds that are log-uniform from 0.01 to 0.1, and the same whenever a point recurs."""
+    return 0.01 * 10 ** (zlib.crc32(np.asarray(x, float).tobytes()) / 2**32)
 
 
 class FinishedError(Exception):
@@ -36,7 +41,7 @@ class Workers:
 
     def submit(self, x):
         """The time at which its value is there, and that value."""
-        end = max(self._now, self._free[0]) + cost_of(x, 0.01)
+        end = max(self._now, self._free[0]) + cost_of(x)
         heapq.heapreplace(self._free, end)
         value = self.problem(x)
         if value <= self.problem.target:
@@ -97,7 +102,7 @@ SOLVERS = {
 
 
 def seconds(solver, name, count, seed):
-    # A run has as many evaluations as 128 workers can make in 20 s, and at least 5 s.
+    # A run may take as long as the work of 128 workers in 20 s, and at least 5 s.
     workers = Workers(PROBLEMS[name], count, max(5, 2560 / count))
     try:
         for restart in itertools.count():
@@ -121,12 +126,12 @@ def draw(medians, counts, path):
         panel.grid(alpha=0.3)
     panels[0].set_ylabel("seconds to a good fit")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.savefig(path)
+    figure.savefig(path, dpi=100)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", nargs="+", type=int, default=[2, 8, 32, 128, 512])
+    parser.add_argument("--workers", nargs="+", type=int, default=[8, 32, 128, 512])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))

@@ -114,6 +114,22 @@ def test_the_descent_that_leads_takes_about_a_step_in_each_round(slots, rounds):
     assert np.median([run.nfev for run in runs]) < rounds * slots
 
 
+def test_without_models_restarts_share_wide_batches_and_cost_no_more():
+    def sizes(**options):
+        seen = []
+
+        def bowl(points):
+            seen.append(len(points))
+            return ((points - 1) ** 2 @ [1, 10, 100]) ** 0.9
+
+        assert minimize(bowl, BOX, vectorized=True, seed=1, **options).status == Status.CONVERGED
+        return seen
+
+    single, abreast = sizes(), sizes(models=False)
+    assert len(abreast) < len(single) / 2
+    assert sum(abreast) < 1.2 * sum(single)
+
+
 def test_a_swarms_result_waits_its_turn_unless_the_run_is_asynchronous():
     for asynchronous in (False, True):
         optimizer = Optimizer(BOX, method="pso", concurrency=4, asynchronous=asynchronous, seed=1)

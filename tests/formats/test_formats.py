@@ -162,6 +162,31 @@ def test_a_journal_still_answers_its_trials(folder, name, tmp_path):
     assert result.fun == min(map(searches.bumpy, [*points, *spy.points]))
 
 
+def of_another_revision(checkpoint):
+    data = bytearray(checkpoint)
+    struct.pack_into("<Q", data, data.index(b"scheduler".ljust(16, b"\0")) + 24, 10**6)
+    struct.pack_into("<Q", data, len(data) - 8, zlib.crc32(data[:-8]))
+    return data
+
+
+def test_a_run_says_how_much_of_a_journal_it_could_not_use(tmp_path):
+    path, copy = tmp_path / "run.ckpt", tmp_path / "copy.ckpt"
+    optimizer = pyopso.Optimizer(searches.BOX, checkpoint=path, **searches.BY_BATCHES)
+    for step in range(9):
+        if step == 3:
+            optimizer.save(path)
+            saved = optimizer.result().nfev
+        for trial in optimizer.suggest(1000):
+            optimizer.observe(trial, searches.bumpy(trial.x))
+    lost = optimizer.result().nfev - saved
+    copy.write_bytes(of_another_revision(path.read_bytes()))
+    shutil.copy(f"{path}.journal", f"{copy}.journal")
+    spy, files = Spy(searches.bumpy), {"checkpoint": copy, "resume": "unchecked"}
+    result = pyopso.minimize(spy, searches.BOX, **files, **searches.BY_BATCHES)
+    assert f" {lost} evaluations in the journal could not be used" in result.message
+    assert (result.nfev, len(spy.points)) == (3000, 3000 - saved)
+
+
 @searches_in(searches.FITS)
 def test_a_descent_goes_on_with_the_point_that_it_had_in_hand(folder, name, tmp_path):
     solve, fun, options, _ = searches.FITS[name]
@@ -176,10 +201,7 @@ def test_a_descent_goes_on_with_the_point_that_it_had_in_hand(folder, name, tmp_
 def test_a_search_of_another_revision_keeps_its_result_and_its_trials(name, tmp_path):
     path = tmp_path / f"{name}.ckpt"
     held = searches.save_with_trials(name, path)
-    data = bytearray(path.read_bytes())
-    struct.pack_into("<Q", data, data.index(b"scheduler".ljust(16, b"\0")) + 24, 10**6)
-    struct.pack_into("<Q", data, len(data) - 8, zlib.crc32(data[:-8]))
-    path.write_bytes(data)
+    path.write_bytes(of_another_revision(path.read_bytes()))
 
     optimizer, trials = load_search(tmp_path, name), held.pop("trials")
     np.testing.assert_equal(searches.summary(optimizer.result()), held)

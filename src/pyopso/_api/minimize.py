@@ -132,9 +132,9 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
     noise
         The objective is random. Default: `False`.
     concurrency
-        Keep this many evaluations under way at all times. `"auto"` follows the workers, and
-        `"batch"` goes by whole batches. Default: `"auto"` for adaptive on a Python function or
-        a `Program`; else `"batch"`.
+        Keep up to this many evaluations under way. `"auto"` follows the workers, and `"batch"`
+        goes by whole batches. Default: `"auto"` for adaptive on a Python function or a
+        `Program`; else `"batch"`.
     asynchronous
         Use results as they arrive. The answer then depends on timing. Default: `False`.
     seed, rng

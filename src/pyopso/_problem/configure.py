@@ -19,14 +19,21 @@ from pyopso.errors import Error, InvalidTypeError, InvalidValueError
 _SEEDS = 2**63
 
 
+def name_variable(error: Error, space: Space) -> bool:
+    """Gives an error its variable's name in place of the core's number, if there is one."""
+    if not (isinstance(error.variable, int) and space.named):
+        return False
+    error.variable = space.labels()[error.variable]
+    return True
+
+
 def new_engine(space: Space) -> Engine:
     try:
         return Engine(space.lower, space.upper)
     except Error as error:  # An engine learns the names only once it exists.
-        if isinstance(error.variable, int) and space.named:
-            name = space.labels()[error.variable]
-            error.args = (f"{error}; variable {error.variable} is {name!r}",)
-            error.variable = name
+        number = error.variable
+        if name_variable(error, space):
+            error.args = (f"{error}; variable {number} is {error.variable!r}",)
         raise
 
 
@@ -64,20 +71,6 @@ def declare(engine: Engine, space: Space) -> None:
         spans = [span for _, kind, span in space.parts if isinstance(kind, sort)]
         if spans:
             _set_lists(engine, option, [range(span.start, span.stop) for span in spans])
-
-
-def blame_variable(error: Error, space: Space) -> None:
-    """Rewords the refusal of an option that `declare` set, and so the user never wrote."""
-    sorts = {"permutations": Permutation, "subsets": Subset, "unordered": Choice}
-    if error.option not in (*sorts, "integrality") or space.plain:
-        return
-    option, _, rest = str(error).partition(" does not apply ")
-    if option == error.option:
-        sort = sorts.get(option, object)
-        j = int(np.argmax(space.integral & space.each(lambda kind: isinstance(kind, sort))))
-        label = space.labels()[j]
-        error.option, error.variable = "bounds", label if space.named else j
-        error.args = (f"bounds has the discrete variable {label!r}, which does not apply {rest}",)
 
 
 def _seed(value: Any) -> int:

@@ -18,7 +18,7 @@ from pyopso._evaluate.kinds import objective_of
 from pyopso._evaluate.objective import Objective
 from pyopso._evaluate.telling import record_of, worst_of
 from pyopso._problem import details
-from pyopso._problem.configure import blame_variable, new_engine
+from pyopso._problem.configure import name_variable, new_engine
 from pyopso._problem.space import make_space
 from pyopso._results.reader import Reader
 from pyopso._results.result import Result, Status
@@ -59,8 +59,8 @@ class Run:
             self._set_up(bounds, saved)
             self._reporting.start(self, saved, table)
         except BaseException as error:
-            if isinstance(error, Error) and hasattr(self, "space") and "integrality" not in options:
-                blame_variable(error, self.space)
+            if isinstance(error, Error) and hasattr(self, "space"):
+                name_variable(error, self.space)
             place.fail(error)
             if not place.dispatched:  # Otherwise the others have yet to hear of this.
                 place.close()

@@ -197,10 +197,7 @@ def set_problem(
     width = _width(calling, place)
     spread = calling.concurrent and (calling.has_workers or place.dispatched)
     planned = _planned_width(width, options, saved) if spread else None
-    # A population that the user chose, and that fills the workers, says how wide to search.
-    particles = options.get("particles")
-    filled = isinstance(particles, int | np.integer) and particles >= (width or 0)
-    if not (spread or filled) and _follows_workers(options, calling, place, objective):
+    if not spread and _follows_workers(options, calling, place, objective):
         planned = width
     configure(engine, space, {**options, "workers": planned})
     if objective and objective.expensive:

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 
+#include "core/config/option_spec.hpp"
 #include "rules/elementary.hpp"
 #include "rules/motion.hpp"
 
@@ -176,6 +177,21 @@ std::vector<Arrangement> make_arrangements(const Bounds& bounds, const Options& 
     }
   }
   return all;
+}
+
+void refuse_option(const Bounds& bounds, const Options& options, Option option,
+                   const std::string& what) {
+  const bool lists = option == Option::kPermutations || option == Option::kSubsets;
+  const std::vector<std::int64_t>& given = options.find(option)->integers;
+  for (std::size_t j = 0; j < bounds.variables.size(); ++j) {
+    if (spec_of(option).needs != Ability::kIntegers) break;
+    if (lists ? given.empty() || given[0] != static_cast<std::int64_t>(j)
+              : !is_flagged(options, option, j, bounds.dim()))
+      continue;
+    refuse(Subject{"bounds", j}, "bounds has the discrete variable '", bounds.variables[j].name,
+           "', which does not apply to ", what);
+  }
+  refuse(about(option), name_of(option), " does not apply to ", what);
 }
 
 bool same_coordinates(const std::vector<double>& given, const std::vector<double>& saved,

@@ -15,6 +15,11 @@ std::vector<Arrangement> make_arrangements(const Bounds& bounds, const Options& 
 
 std::vector<Axis> make_axes(const Bounds& bounds, const Options& options);
 
+// Refuses an option that does not apply to `what`. A caller who names the variables has declared
+// their kinds and never wrote the options for those, so is told of the variable instead.
+[[noreturn]] void refuse_option(const Bounds& bounds, const Options& options, Option option,
+                                const std::string& what);
+
 // Whether these bounds, or the values of an option that lie within them, are the saved ones. Named
 // variables may differ in the last bits, since their logarithms were once the platform's own.
 bool same_coordinates(const std::vector<double>& given, const std::vector<double>& saved,

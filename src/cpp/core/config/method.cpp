@@ -2,12 +2,14 @@
 
 #include <algorithm>
 
+#include "core/config/axes.hpp"
 #include "core/config/option_spec.hpp"
 #include "core/problem/search_problem.hpp"
 
 namespace pyopso {
 
-const Method& choose_method(const SearchProblem& problem, const Options& options) {
+const Method& choose_method(const Bounds& bounds, const SearchProblem& problem,
+                            const Options& options) {
   const auto method = std::find_if(methods().begin(), methods().end(), [&](const Method& row) {
     if (!options.at_default(Option::kMethod))
       return options.find(Option::kMethod)->text == row.name;
@@ -19,7 +21,7 @@ const Method& choose_method(const SearchProblem& problem, const Options& options
     if (option == Option::kConcurrency && goes_by_batches(options)) return;
     if (option == Option::kModels && problem.models == false) return;
     if (options.at_default(option) || method->can(spec_of(option).needs)) return;
-    refuse(about(option), name_of(option), " does not apply to method '", method->name, "'");
+    refuse_option(bounds, options, option, join("method '", method->name, "'"));
   });
   if (!problem.constraints.empty() && !method->can(Ability::kConstraints)) {
     refuse(Subject{"constraints"}, "constraints do not apply to method '", method->name, "'; use ",

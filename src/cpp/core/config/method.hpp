@@ -59,7 +59,8 @@ struct Method {
 const std::vector<Method>& methods();
 
 // The method that the options name or imply. Refuses options that do not apply to it.
-const Method& choose_method(const SearchProblem& problem, const Options& options);
+const Method& choose_method(const Bounds& bounds, const SearchProblem& problem,
+                            const Options& options);
 // Refuses what needs one objective if there are several, and the other way round.
 void check_objectives(const SearchProblem& problem, const Options& options, const Method& method);
 // Whether option "concurrency" is the word "batch".

@@ -116,7 +116,7 @@ Settings make_settings(const Bounds& bounds, const Options& options,
   problem.noise = !options.at_default(Option::kNoise);
   settings.asynchronous = !options.at_default(Option::kAsynchronous);
   describe_derivatives(options, problem);
-  const Method& method = choose_method(problem, options);
+  const Method& method = choose_method(bounds, problem, options);
   settings.method = &method;
   problem.concurrency = concurrency_of(options, method, settings.asynchronous);
   settings.elastic = !options.has(Option::kConcurrency) &&
@@ -161,7 +161,7 @@ StopRules make_stop_rules(const Options& options, const Settings& settings) {
   return rules;
 }
 
-Placement make_placement(const Options& options, int ranks) {
+Placement make_placement(const Bounds& bounds, const Options& options, int ranks) {
   require_with(options, Option::kCheckpointEvery, Option::kCheckpoint);
   Placement placement;
   placement.threads = static_cast<int>(options.count(Option::kThreads, 0));
@@ -180,9 +180,8 @@ Placement make_placement(const Options& options, int ranks) {
        {Option::kConcurrency, Option::kAsynchronous, Option::kPermutations, Option::kSubsets}) {
     if (options.at_default(option) || (option == Option::kConcurrency && goes_by_batches(options)))
       continue;
-    if (placement.device != DeviceKind::kCpu) {
-      refuse(about(option), name_of(option), " does not apply to device 'cuda'");
-    }
+    if (placement.device != DeviceKind::kCpu)
+      refuse_option(bounds, options, option, "device 'cuda'");
   }
   placement.rank_speeds = options.reals(Option::kRankSpeeds);
   if (placement.rank_speeds.empty()) {

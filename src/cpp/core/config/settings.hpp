@@ -105,6 +105,6 @@ Loss loss_of(const Options& options);
 void require_room_for_x0(const SearchProblem& problem, std::size_t particles);
 StopRules make_stop_rules(const Options& options, const Settings& settings);
 // `ranks` is 0 without a communicator.
-Placement make_placement(const Options& options, int ranks);
+Placement make_placement(const Bounds& bounds, const Options& options, int ranks);
 
 }  // namespace pyopso

@@ -158,6 +158,11 @@ std::string Progress::message(Status status) const {
         " The objective gave different values at one point, so `fun` is probably a lucky reading; "
         "noise=True allows for that.";
   }
+  if (forfeited != 0) {
+    text +=
+        join(" ", forfeited, " evaluations in the journal could not be used and are not counted:",
+             " it does not hold their points, and this run took another path.");
+  }
   if (!first_error || breakdown) return text;
   return join(text, " ", nfail, " of ", nfev, " evaluations failed",
               first_error->empty() ? "." : "; the first error was: ", *first_error);

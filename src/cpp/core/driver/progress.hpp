@@ -43,6 +43,8 @@ class Progress : public Tally {
   bool on_plateau = false, saw_noise = false;
   // That of the first evaluation which raised one.
   std::optional<std::string> first_error;
+  // Records of the journal whose points the run has not proposed again. It is not saved.
+  std::uint64_t forfeited = 0;
   // Set once the best point has failed too, with the error that it gave.
   std::optional<std::string> breakdown;
 

@@ -192,9 +192,11 @@ void identify(Identity& identity, Request& request) {
 Settings settle_shape(Request& request, Identity& identity) {
   Options& first = identity.first_options;
   Settings settings = make_settings(identity.bounds, first, limits_of(request.constraints));
-  // A search of any width follows the workers. As with a seed, the number becomes an option.
+  // A search of any width follows the workers. As with a seed, the number becomes an option. A
+  // population that the user chose, and that fills the workers, says how wide to search already.
   if (const std::uint64_t workers = first.count(Option::kWorkers, 1);
-      !request.saved && workers > 1 && settings.elastic && !settings.asynchronous) {
+      !request.saved && workers > std::max<std::size_t>(settings.problem.particles, 1) &&
+      settings.elastic && !settings.asynchronous) {
     first.set(Option::kConcurrency, static_cast<std::int64_t>(workers));
     settings = make_settings(identity.bounds, first, limits_of(request.constraints));
   }
@@ -215,8 +217,8 @@ Setup set_up_run(Request& request, const Platform& platform, const Store& store)
   Setup setup;
   Bytes found;
   ranks.together([&](Report& report) {
-    setup.placement =
-        make_placement(request.options, ranks.given() ? static_cast<int>(ranks.size()) : 0);
+    setup.placement = make_placement(request.bounds, request.options,
+                                     ranks.given() ? static_cast<int>(ranks.size()) : 0);
     for (std::size_t j = 0; j < request.bounds.variables.size(); ++j) {
       if (!request.bounds.variables[j].kind.empty()) continue;
       refuse(Subject{"bounds", j}, "variable ", j, " has no name, though others have");

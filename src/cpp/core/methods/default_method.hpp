@@ -1,6 +1,7 @@
 // The methods "adaptive" and "local", as the table of methods needs them.
 #pragma once
 
+#include "core/config/axes.hpp"
 #include "core/config/settings.hpp"
 #include "core/methods/constants.hpp"
 
@@ -41,11 +42,10 @@ inline void configure_adaptive(const Bounds& /*bounds*/, const Options& options,
   fix_iterations(options, settings);
 }
 
-inline void configure_local(const Bounds& /*bounds*/, const Options& options, Settings& settings) {
+inline void configure_local(const Bounds& bounds, const Options& options, Settings& settings) {
   for (const Option option :
        {Option::kParticles, Option::kInit, Option::kPermutations, Option::kSubsets}) {
-    if (options.has(option))
-      refuse(about(option), name_of(option), " does not apply to method 'local'");
+    if (options.has(option)) refuse_option(bounds, options, option, "method 'local'");
   }
   if (!settings.problem.polish)
     refuse(about(Option::kPolish),

@@ -2,18 +2,10 @@
 #include "core/methods/default_method.hpp"
 #include "core/methods/pareto/methods.hpp"
 #include "core/methods/policies/policies.hpp"
-#include "core/methods/swarm/keys.hpp"
 #include "core/methods/swarm/methods.hpp"
 #include "core/methods/variants/methods.hpp"
 
 namespace pyopso {
-namespace {
-
-std::unique_ptr<Strategy> make_pso_with_keys(const RunContext& run) {
-  return decode_keys(run.settings.problem, make_pso(run));
-}
-
-}  // namespace
 
 const std::vector<Method>& methods() {
   using A = Ability;
@@ -22,7 +14,7 @@ const std::vector<Method>& methods() {
       {"pareto", kGeneral | A::kObjectives | A::kAnyWidth | A::kModels | A::kNoise,
        pareto::is_default, pareto::configure, pareto::limit, search::make_front},
       {"pso", kGeneral | A::kVelocities | A::kIslands | A::kDevice, pso_is_default, configure_pso,
-       limit_pso, make_concurrent_pso, make_pso_with_keys},
+       limit_pso, make_concurrent_pso, make_pso},
       {"cooperative", A::kVelocities | A::kGroups | A::kDevice, cooperative_is_default,
        configure_cooperative, limit_cooperative, nullptr, make_cooperative},
       {"adaptive", kGeneral | A::kOwnPolish | A::kNoise | A::kMinima | A::kAnyWidth | A::kModels,

@@ -49,7 +49,11 @@ bool Journal::answer(std::size_t row) {
   Batch& batch = state_.batch;
   if (entry.empty() || batch.done(row)) return false;
   JournalRecord& record = entry.mapped();
-  if (record.point_checksum != point_checksum(row)) return false;
+  if (record.point_checksum != point_checksum(row)) {
+    // Each rank compares only its own rows, and all must give one message.
+    state_.progress.forfeited += ranks_.alone() ? 1 : 0;
+    return false;
+  }
   if (!record.output_sizes.empty())
     state_.learn_sizes(state_.components.as_told(record.output_sizes));
   record.outputs.resize(state_.run.outputs(), kNaN);

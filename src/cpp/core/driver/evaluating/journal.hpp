@@ -29,7 +29,7 @@ class Journal {
   bool answer(std::size_t row);
   // The id of the first record that has yet to be used, which `forget` or `answer` then takes away.
   std::uint64_t oldest();
-  void forget(std::uint64_t id) { answers_.erase(id); }
+  void forget(std::uint64_t id) { state_.progress.forfeited += answers_.erase(id); }
 
   // A record that was loaded and has its point, or null.
   [[nodiscard]] const JournalRecord* witness() const { return witness_ ? &*witness_ : nullptr; }

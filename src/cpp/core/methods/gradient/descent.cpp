@@ -71,15 +71,6 @@ Vector Descent::moved(const Vector& step) const {
   return x;
 }
 
-Vector Descent::step_to(const Vector& x) const {
-  Vector step(dim_);
-  for (std::size_t k = 0; k < dim_; ++k) {
-    const std::size_t place = subspace_.places[k];
-    step[k] = (x[place] - iterate_.x[place]) / subspace_.axes[k].range;
-  }
-  return step;
-}
-
 Iterate Descent::iterate_at(Vector x, const Evaluations& evaluations) const {
   const std::size_t whole = x.size();
   // The caller's derivatives belong to the point that was evaluated.

@@ -40,7 +40,9 @@ class Descent : public Solver {
   // constraints with keep_feasible.
   [[nodiscard]] Vector moved(const Vector& step) const;
   // The step that leads from the iterate to `x`.
-  [[nodiscard]] Vector step_to(const Vector& x) const;
+  [[nodiscard]] Vector step_to(const Vector& x) const {
+    return step_between(subspace_, iterate_.x, x);
+  }
   // The iterate for the batch's first row, which is at `x`, with such slopes as that has. Those of
   // the value stay 0 in a fit.
   [[nodiscard]] Iterate iterate_at(Vector x, const Evaluations& evaluations) const;

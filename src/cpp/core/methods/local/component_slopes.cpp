@@ -113,11 +113,7 @@ Vector ComponentSlopes::inner_point(const Iterate& iterate, const Vector& steps)
   }
   const QuadraticSolution shift = Projection(rows, dim).solve(Vector(dim, 0.0), room, changes);
   Vector x = iterate.x;
-  for (std::size_t k = 0; shift.solved && k < dim; ++k) {
-    const Axis& axis = subspace_.axes[k];
-    double& at = x[subspace_.places[k]];
-    at = clamp(at + shift.x[k] * axis.range, axis.low, axis.high);
-  }
+  if (shift.solved) move_by(subspace_, x.data(), [&](std::size_t k) { return shift.x[k]; });
   if (problem_.linear) problem_.linear->keep(x.data());
   return x;
 }

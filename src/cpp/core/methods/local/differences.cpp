@@ -28,6 +28,13 @@ double output(const Evaluation& evaluation, std::size_t which) {
 
 }  // namespace
 
+Vector step_between(const Subspace& subspace, const Vector& from, const Vector& to) {
+  Vector step(subspace.size());
+  for (std::size_t k = 0; k < step.size(); ++k)
+    step[k] = (to[subspace.places[k]] - from[subspace.places[k]]) / subspace.axes[k].range;
+  return step;
+}
+
 Vector outputs_of(const Evaluations& evaluations, std::size_t row, std::size_t components) {
   Vector outputs(components + 1);
   for (std::size_t j = 0; j <= components; ++j) outputs[j] = output(evaluations[row], j);

@@ -25,6 +25,19 @@ struct Iterate {
   void serialize(Serializer& serializer) { serializer(x, outputs, violation, jacobian); }
 };
 
+// Moves a whole point within the bounds, by `step(k)` ranges along each variable k.
+template <class Step>
+void move_by(const Subspace& subspace, double* x, Step step) {
+  for (std::size_t k = 0; k < subspace.size(); ++k) {
+    const Axis& axis = subspace.axes[k];
+    double& at = x[subspace.places[k]];
+    const double moved = at + step(k) * axis.range;
+    if (!std::isnan(moved)) at = clamp(moved, axis.low, axis.high);
+  }
+}
+// The step that leads from one whole point to another.
+Vector step_between(const Subspace& subspace, const Vector& from, const Vector& to);
+
 // Row `row` of a batch, laid out as an iterate's outputs are.
 Vector outputs_of(const Evaluations& evaluations, std::size_t row, std::size_t components);
 

@@ -243,11 +243,8 @@ void Newton::lay_out() {
   for (const std::size_t recipe : order) {
     const Vector step = step_of(kRecipes[recipe]);
     Vector x = iterate_.x;
-    for (std::size_t k = 0; k < dim_; ++k) {
-      const Axis& axis = subspace_.axes[k];
-      double& at = x[subspace_.places[k]];
-      if (std::isfinite(step[k])) at = clamp(at + step[k] * axis.range, axis.low, axis.high);
-    }
+    move_by(subspace_, x.data(),
+            [&](std::size_t k) { return std::isfinite(step[k]) ? step[k] : 0.0; });
     bool repeats = false;
     for (std::size_t row = 0; row < trials_.size(); ++row)
       repeats = repeats || trial_point(row) == x;
@@ -337,10 +334,7 @@ void Newton::fit_model() {
   if (!earlier_x_.empty() && earlier_x_ != iterate_.x) {
     hessian_change_ = hessian;
     add_scaled(hessian_change_.data(), -1.0, earlier_hessian_.data(), size);
-    moved_.resize(dim_);
-    for (std::size_t k = 0; k < dim_; ++k)
-      moved_[k] = (iterate_.x[subspace_.places[k]] - earlier_x_[subspace_.places[k]]) /
-                  subspace_.axes[k].range;
+    moved_ = step_between(subspace_, earlier_x_, iterate_.x);
   }
   earlier_x_ = iterate_.x;
   earlier_hessian_ = hessian;

@@ -154,13 +154,8 @@ void Polish::point(std::size_t row, double* out) const {
     stencil_.place(subspace_, 0, row % stencil_rows(), out);
   } else {
     const double a = lengths_[row];
-    for (std::size_t k = 0; k < subspace_.size(); ++k) {
-      const Axis& axis = subspace_.axes[k];
-      const std::size_t place = subspace_.places[k];
-      const double moved =
-          out[place] + a * (path_.direction[k] + a * path_.correction[k]) * axis.range;
-      if (!std::isnan(moved)) out[place] = clamp(moved, axis.low, axis.high);
-    }
+    move_by(subspace_, out,
+            [&](std::size_t k) { return a * (path_.direction[k] + a * path_.correction[k]); });
   }
   if (problem_.linear) problem_.linear->keep(out);
 }
@@ -258,13 +253,6 @@ double Polish::hopeless_gain() const {
   return incumbent_.violation <= problem_.constraint_tol && gap > 0.0 ? kHopeless * gap : 0.0;
 }
 
-Vector Polish::step_to(const Vector& x) const {
-  Vector step(subspace_.size());
-  for (std::size_t k = 0; k < subspace_.size(); ++k)
-    step[k] = (x[subspace_.places[k]] - iterate_.x[subspace_.places[k]]) / subspace_.axes[k].range;
-  return step;
-}
-
 // A point of the line, without slopes.
 Iterate Polish::trial(const Evaluations& evaluations, std::size_t row) const {
   Iterate found{iterate_.x,
@@ -313,7 +301,7 @@ void Polish::accept_line(const Evaluations& evaluations) {
   }
   const bool has_slopes = !next.jacobian.empty();
   if (!has_slopes) next.jacobian = std::move(iterate_.jacobian);
-  last_step_ = step_to(next.x);
+  last_step_ = step_between(subspace_, iterate_.x, next.x);
   iterate_ = std::move(next);
   stage_ = has_slopes ? kLine : kDifferences;
   // A forward difference is biased by half its step, which shows once the moves are as small.
@@ -379,12 +367,8 @@ std::vector<bool> Polish::idle_variables() const {
 bool Polish::at_minimum() const {
   if (!converged() || !level_ || best_.violation > problem_.constraint_tol) return false;
   // A probe may have found a better point that it never followed, as it does from a saddle.
-  for (std::size_t k = 0; k < subspace_.size(); ++k) {
-    const std::size_t place = subspace_.places[k];
-    if (std::fabs(best_point_[place] - iterate_.x[place]) > 1e-4 * subspace_.axes[k].range)
-      return false;
-  }
-  return std::isfinite(best_.value);
+  const Vector away = step_between(subspace_, iterate_.x, best_point_);
+  return largest(away.data(), away.size()) <= 1e-4 && std::isfinite(best_.value);
 }
 
 void Polish::serialize(Serializer& serializer) {

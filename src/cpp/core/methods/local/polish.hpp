@@ -63,7 +63,6 @@ class Polish final : public Solver {
   void begin_line();
   [[nodiscard]] Iterate trial(const Evaluations& evaluations, std::size_t row) const;
   [[nodiscard]] Iterate sloped_trial(const Evaluations& evaluations, std::size_t stencil) const;
-  [[nodiscard]] Vector step_to(const Vector& x) const;
   void accept_line(const Evaluations& evaluations);
   void judge(double gain);
   void recover();

@@ -26,14 +26,10 @@ QuadraticStencil::QuadraticStencil(const Subspace& subspace, const Vector& direc
 void QuadraticStencil::append_step(std::size_t i, double sign, std::size_t j,
                                    Vector& points) const {
   points.insert(points.end(), centre_.begin(), centre_.end());
-  double* x = &points[points.size() - centre_.size()];
-  for (std::size_t k = 0; k < dim_; ++k) {
-    const double step = sign * steps_[i] * directions_[i * dim_ + k] +
-                        (j != i ? steps_[j] * directions_[j * dim_ + k] : 0.0);
-    const Axis& axis = subspace_.axes[k];
-    double& at = x[subspace_.places[k]];
-    if (std::isfinite(step)) at = clamp(at + step * axis.range, axis.low, axis.high);
-  }
+  move_by(subspace_, &points[points.size() - centre_.size()], [&](std::size_t k) {
+    return sign * steps_[i] * directions_[i * dim_ + k] +
+           (j != i ? steps_[j] * directions_[j * dim_ + k] : 0.0);
+  });
 }
 
 void QuadraticStencil::append_to(Vector& points) const {
@@ -51,11 +47,8 @@ bool QuadraticStencil::read(const Vector& centre, const Evaluations& others,
   const std::size_t size = dim_ * dim_;
   iterate.jacobian.assign(centre.size() * dim_, 0.0);
   iterate.hessians.assign(centre.size() * size, 0.0);
-  Vector offset(dim_), along(size), half(size);
-  for (std::size_t k = 0; k < dim_; ++k) {
-    const std::size_t place = subspace_.places[k];
-    offset[k] = (iterate.x[place] - centre_[place]) / subspace_.axes[k].range;
-  }
+  const Vector offset = step_between(subspace_, centre_, iterate.x);
+  Vector along(size), half(size);
   for (std::size_t n = 0; n < centre.size(); ++n) {
     const auto rise = [&](std::size_t row) {
       return (n == 0 ? others.values[row] : others.outputs[row * others.width + n - 1]) - centre[n];

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/long_loop.hpp"
 #include "core/methods/local/component_slopes.hpp"
 #include "core/methods/local/inverse_hessian.hpp"
 #include "core/methods/local/linearised.hpp"
@@ -40,23 +41,13 @@ class Sqp final : public LocalModel {
     }
     if (!step.empty() && !restoring_ && !hessian_.empty())
       learn(lagrangian_gradient(iterate), step);
-    const bool learnt = !hessian_.empty();
-    if (!learnt) reset_hessian(iterate);
-    QuadraticSolution solution = step_from(iterate, iterate.outputs);
-    if (!solution.solved && learnt) {
-      reset_hessian(iterate);
-      solution = step_from(iterate, iterate.outputs);
+    if (!LongLoop::in_time([&] { path.direction = direction_from(iterate); })) {
+      // The run is out of time. Any step will do, but having none would claim a minimum.
+      path.direction.assign(dim_, 0.0);
+      add_scaled(path.direction.data(),
+                 -first_step(dim_) / (1.0 + norm(iterate.jacobian.data(), dim_)),
+                 iterate.jacobian.data(), dim_);
     }
-    restoring_ = !solution.solved;
-    if (restoring_) {
-      if (!(violation_of(iterate.outputs) > 0.0)) return false;
-      solution = slopes_.sparse() ? slopes_.project(iterate, iterate.outputs, Vector(dim_, 0.0))
-                                  : solve(restoration(iterate));
-      solution.x.resize(dim_);
-    } else {
-      weigh(iterate, solution.multipliers);
-    }
-    path.direction = solution.x;
     const double length = norm(path.direction);
     return length > 0.0 && length < kInfinity;
   }
@@ -72,7 +63,8 @@ class Sqp final : public LocalModel {
     aim_inside(problem_, iterate, outputs, shifted);
     if (std::any_of(shifted.begin() + 1, shifted.end(), [](double one) { return std::isnan(one); }))
       return;
-    QuadraticSolution solution = step_from(iterate, shifted);
+    QuadraticSolution solution;
+    if (!LongLoop::in_time([&] { solution = step_from(iterate, shifted); })) return;
     add_scaled(solution.x.data(), -1.0, path.direction.data(), dim_);
     if (solution.solved && norm(solution.x) < norm(path.direction)) path.correction = solution.x;
   }
@@ -106,6 +98,26 @@ class Sqp final : public LocalModel {
   }
 
  private:
+  Vector direction_from(const Iterate& iterate) {
+    const bool learnt = !hessian_.empty();
+    if (!learnt) reset_hessian(iterate);
+    QuadraticSolution solution = step_from(iterate, iterate.outputs);
+    if (!solution.solved && learnt) {
+      reset_hessian(iterate);
+      solution = step_from(iterate, iterate.outputs);
+    }
+    restoring_ = !solution.solved;
+    if (restoring_) {
+      if (!(violation_of(iterate.outputs) > 0.0)) return Vector(dim_, 0.0);
+      solution = slopes_.sparse() ? slopes_.project(iterate, iterate.outputs, Vector(dim_, 0.0))
+                                  : solve(restoration(iterate));
+      solution.x.resize(dim_);
+    } else {
+      weigh(iterate, solution.multipliers);
+    }
+    return solution.x;
+  }
+
   [[nodiscard]] double violation_of(const Vector& outputs) const {
     return weighted_violation(problem_, outputs.data() + 1);
   }
@@ -147,6 +159,7 @@ class Sqp final : public LocalModel {
     std::vector<std::pair<std::size_t, Vector>> met;
     // Hildreth's method: each multiplier in turn is set to what its constraint needs.
     for (int sweep = 0; sweep < 200 && !solution.solved; ++sweep) {
+      LongLoop().count(count_ * dim_);
       solution.solved = true;
       for (std::size_t j = 0; j < count_; ++j) {
         const Limits& limits = problem_.constraints[j];

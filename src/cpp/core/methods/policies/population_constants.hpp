@@ -100,8 +100,8 @@ constexpr double kLeastForFewCoordinates = 400;  // [tuned]
 
 // ---- Jobs side by side ----
 
-// A whole batch is filled up to so many rows, as long as the run has that many batches. Until one
-// has ended, a short restart is taken to cost the last times d.
+// A whole batch is filled up to so many rows, or to one row for that many evaluations so far. Until
+// one has ended, a short restart is taken to cost the last times d.
 constexpr double kFilledRows = 64;      // [chosen]
 constexpr double kFilledBatches = 300;  // [chosen]
 constexpr double kRestartCost = 100;    // [chosen]

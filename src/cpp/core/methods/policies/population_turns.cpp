@@ -80,7 +80,9 @@ bool Populations::follow_up_is_due() const {
 bool Populations::restart_is_due(double open) const {
   if (!polish_pays()) return false;
   if (wide()) return account_.spent < slots();
-  if (problem_.may_converge && consensus_.unanimous()) return open == 0.0;
+  if (problem_.may_converge && consensus_.unanimous())
+    return open == 0.0 ||
+           (fills_batches() && static_cast<double>(consensus_.runs()) + open < kAgreeingRuns);
   const double ended = static_cast<double>(begun_[kShortRestart]) - open;
   const double each = ended > 0.0 ? spent_[kShortRestart] / ended : kRestartCost * dim_;
   const double opening = (on_curved_surface() ? kCurvedOpening : 1.0) * kOpeningShare * horizon();

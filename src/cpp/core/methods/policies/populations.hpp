@@ -58,13 +58,14 @@ class Populations final : public Policy {
     if (presses(a) != presses(b)) return presses(a);
     return presses(a) ? Policy::goes_before(a, b) : behind(kind_of(a)) < behind(kind_of(b));
   }
-  // Jobs that would run anyway fill a batch, once the run is long enough for that to waste nothing.
+  // Restarts that would run anyway fill a batch. Where a target or the clock may end the run, the
+  // batches widen only as it goes on.
   [[nodiscard]] std::size_t least_rows() const override {
+    if (!fills_batches() || owed_ > 0.0) return 1;
     const Budget& budget = ledger_.budget;
-    const double length = budget.open_ended() ? budget.spent() : budget.horizon();
-    return problem_.particles != 0 || owed_ > 0.0
-               ? 1
-               : static_cast<std::size_t>(clamp(length / kFilledBatches, 1.0, kFilledRows));
+    const bool runs_on = problem_.may_converge || budget.will_be_spent();
+    return static_cast<std::size_t>(
+        runs_on ? kFilledRows : clamp(budget.spent() / kFilledBatches, 1.0, kFilledRows));
   }
   std::unique_ptr<Solver> make(const Job& job) override;
 
@@ -82,6 +83,12 @@ class Populations final : public Policy {
  private:
   [[nodiscard]] double slots() const { return static_cast<double>(ledger_.slots); }
   [[nodiscard]] bool wide() const { return ledger_.slots > 1; }
+  // Wide batches fill a compiled function's lanes and threads, where a dear one should have its
+  // first answer soon. Without models the kind of objective makes no difference.
+  [[nodiscard]] bool fills_batches() const {
+    return !wide() && problem_.particles == 0 &&
+           (problem_.models ? !*problem_.models : problem_.cost == Cost::kCompiled);
+  }
   // Without a limit, the first covariance run is small and starts from the best point.
   [[nodiscard]] bool is_quick(Kind kind) const {
     return kind == kCovariance && begun_[kind] == 0 && ledger_.has_best() &&

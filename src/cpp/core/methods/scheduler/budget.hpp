@@ -18,6 +18,7 @@ class Budget {
                                              : 0.0),
         present_(limit(run.rules->maxfev, run.rules->maxiter, run.settings)),
         budgeted_(run.rules->budgeted),
+        targeted_(!std::isnan(run.rules->target)),
         least_(std::max(kFirstHorizon * variables,
                         kFirstRounds * static_cast<double>(run.settings.problem.concurrency))) {}
 
@@ -39,6 +40,7 @@ class Budget {
     const double growing = std::max(least_, kHorizonGrowth * spent());
     return spent() < present_ ? std::min(growing, present_) : growing;
   }
+  [[nodiscard]] bool will_be_spent() const { return !open_ended() && !targeted_; }
   [[nodiscard]] double left() const { return horizon() - spent(); }
 
   void serialize(Serializer& serializer) {
@@ -56,7 +58,7 @@ class Budget {
 
   const std::uint64_t& reused_;
   double first_, present_;
-  bool budgeted_;
+  bool budgeted_, targeted_;
   double least_;
   double handed_out_ = 0.0;
 };

@@ -181,6 +181,14 @@ Ending Scheduler::ending() const {
   return sound ? least : Ending::kNone;
 }
 
+std::size_t Scheduler::least_rows() const {
+  std::size_t rows = kUnlimited;
+  for (const std::unique_ptr<Policy>& policy : policies_) {
+    if (policy->weight() > 0.0 || policy->urgent()) rows = std::min(rows, policy->least_rows());
+  }
+  return rows == kUnlimited ? 1 : rows;
+}
+
 // Descents and populations advance once for each batch, where other solvers do for each point.
 bool Scheduler::wants_rounds() const {
   return ledger_.slots >= kLeastForRounds &&

@@ -38,9 +38,7 @@ class Scheduler final : public Search {
   [[nodiscard]] Ending ending() const override;
   void serialize(Serializer& serializer, const std::vector<Outstanding*>& outstanding) override;
 
-  [[nodiscard]] std::size_t least_rows() const override {
-    return policies_.size() == 2 ? policies_.back()->least_rows() : 1;
-  }
+  [[nodiscard]] std::size_t least_rows() const override;
   void expect(std::size_t slots) override { ledger_.slots = slots; }
   [[nodiscard]] bool wants_rounds() const override;
   [[nodiscard]] Population population() const override;

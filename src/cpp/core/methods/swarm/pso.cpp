@@ -74,6 +74,9 @@ class Pso final : public SwarmMethod {
   void points(std::size_t first, std::size_t count, double* out) const override {
     if (count > 1) require_host_copies(2.0);
     swarm_->points(first, count, out);
+    // The integers of a permutation or a subset are keys.
+    for (std::size_t row = 0; row < count && !settings_.problem.arrangements.empty(); ++row)
+      decode_all(settings_.problem.arrangements, out + row * layout_.dim);
   }
 
   void absorb(const Batch& batch) override {
@@ -118,6 +121,7 @@ class Pso final : public SwarmMethod {
     for (std::size_t j = 0; j < layout_.dim; ++j) {
       out[j] = settle(halo_->leader_position()[j], layout_.axes[j]);
     }
+    decode_all(settings_.problem.arrangements, out);
     return true;
   }
 
