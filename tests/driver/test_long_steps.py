@@ -1,4 +1,4 @@
-"""Ctrl-C is heard within a step whose algebra takes many seconds."""
+"""Ctrl-C and the time limit are heard within a step whose algebra takes many seconds."""
 
 import signal
 import time
@@ -52,3 +52,17 @@ def test_ctrl_c_ends_a_long_step_and_leaves_a_sound_checkpoint(tmp_path, calls):
     with pytest.raises(pyopso.errors.StateError, match="interrupted within a long step"):
         optimizer.run(fun)
     assert pyopso.Optimizer.load(tmp_path / "run", **again).result().nfev < best.nfev
+
+
+def test_a_fit_whose_step_the_time_limit_cut_short_can_be_resumed(tmp_path):
+    limits = NonlinearConstraint(lambda x: x[1:] ** 2 + x[:-1] ** 2, -np.inf, 0.1)
+    start = np.random.default_rng(1).uniform(-5, 5, 1000)
+    options = {"method": "local", "x0": start, "constraints": limits}
+    options |= {"checkpoint": tmp_path / "fit", "resume": True}
+
+    def fit(**limit):
+        return pyopso.least_squares(lambda x: x - 0.3, [(-5, 5)] * 1000, **options, **limit)
+
+    cut = fit(maxtime=0.3)
+    assert cut.status == pyopso.Status.MAXTIME
+    assert fit(maxfev=cut.nfev + 2).nfev == cut.nfev + 2

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from fits import BOX, DATA, T, curve, jacobian, residuals
 from launching import checks_in, require
+from scipy import optimize
 from support import bits
 
 import pyopso
@@ -16,6 +17,8 @@ FORMS = {
     "exact": {"jac": jacobian},
     "concurrent": {"concurrency": 6},
     "concurrent and exact": {"concurrency": 6, "jac": jacobian},
+    "wide": {"concurrency": 40},
+    "wide and exact": {"concurrency": 12, "jac": jacobian},
     "constrained": {"constraints": {"type": "ineq", "fun": lambda x: x[0] * x[1] - 0.8}},
     "pso": {"method": "pso", "particles": 10, "loss": "huber"},
 }
@@ -62,6 +65,37 @@ def test_a_fit_that_is_cut_again_and_again_resumes_to_the_same_bits(tmp_path, fo
         except ConnectionError:
             continue
     assert bits(result) == bits(fit(**form))
+
+
+@pytest.mark.parametrize("form", ["differences", "exact", "constrained"])
+def test_spare_rows_take_a_fit_along_a_valley_in_fewer_rounds(form):
+    def valley(points):
+        rounds.append(len(points))
+        return np.c_[100 * (points[:, 1] - points[:, 0] ** 2), 1 - points[:, 0]]
+
+    def slopes(points):
+        return [[[-200 * x, 100], [-1, 0]] for x, _ in points]
+
+    options = {"method": "local", "x0": [-1.9, 2], "vectorized": True}
+    options |= {"jac": slopes} if form == "exact" else {}
+    if form == "constrained":
+        options["constraints"] = optimize.LinearConstraint([1, 1], ub=3)
+    counts = []
+    for concurrency in ("batch", 64):
+        rounds = []
+        result = pyopso.least_squares(valley, [(-5, 5)] * 2, concurrency=concurrency, **options)
+        np.testing.assert_allclose(result.x, 1, atol=1e-6)
+        counts.append(len(rounds))
+    assert counts[1] < 0.8 * counts[0]
+
+
+@pytest.mark.parametrize("limit", [([0, 0, 1], 11), ([0, 1, 0], 1)])
+def test_a_local_fit_that_cannot_be_feasible_ends_soon(limit):
+    box, beyond = [(0, 10), (0.3, 0.3), (0, 10)], optimize.LinearConstraint(*limit)
+    result = pyopso.least_squares(
+        residuals, box, x0=[1, 0.3, 3], constraints=beyond, method="local"
+    )
+    assert (result.success, result.nfev < 500) == (False, True)
 
 
 def test_another_loss_is_another_problem(tmp_path):

@@ -73,7 +73,7 @@ def test_peaks_that_lie_apart_share_their_differences():
 
 
 def test_a_large_fit_has_the_same_bits_on_the_baseline_and_after_resuming(tmp_path, monkeypatch):
-    residuals, bounds, _ = spectrum(6, 3, anywhere=True)
+    residuals, bounds, _ = spectrum(8, 3, anywhere=True)
     expected = bits(least_squares(residuals, bounds, seed=2, maxfev=1200))
     monkeypatch.setenv("PYOPSO_ISA", "baseline")
     calls = itertools.count(1)
@@ -90,3 +90,18 @@ def test_a_large_fit_has_the_same_bits_on_the_baseline_and_after_resuming(tmp_pa
             return
         except ConnectionError:
             continue
+
+
+@pytest.mark.parametrize("layout", ["by peak", "by kind", "reversed"])
+def test_spare_peaks_are_moved_to_where_the_misfit_is(layout):
+    fun, bounds, truth = spectrum(24, 1, anywhere=True)
+    order = np.arange(72).reshape(-1, 3).T.ravel() if layout == "by kind" else np.arange(72)
+    back, step = np.argsort(order), -1 if layout == "reversed" else 1
+    result = least_squares(
+        lambda x: fun(x[back])[::step],
+        np.array(bounds)[order],
+        target=np.sum(fun(truth) ** 2),
+        maxfev=4000,
+        seed=1,
+    )
+    assert result.status == Status.TARGET

@@ -1,7 +1,10 @@
 """Error bars, intervals and bands are right, or say that they are not."""
 
+import itertools
 import pickle
+import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from scipy import optimize, stats
 
 import pyopso
 from pyopso import Integer, Real, least_squares
+from pyopso._api import intervals
 from pyopso._base.student import half_width
 
 FEW = np.linspace(0.2, 3, 9)
@@ -162,6 +166,45 @@ def test_intervals_leave_the_fit_alone_and_are_the_same_on_workers():
         least_squares(residuals, BOX, intervals=95)
     with pytest.raises(ValueError, match="full_output"):
         pyopso.curve_fit(curve, T, DATA, BOX, intervals=0.9)
+
+
+LINE = np.c_[np.ones(12), np.linspace(-1, 2, 12)]
+READINGS = LINE @ [1, 2] + np.random.default_rng(1).normal(0, 0.3, 12)
+
+
+def line_intervals(**options):
+    options = {"data": READINGS, "sigma": 0.3, "absolute_sigma": True, "seed": 1, **options}
+    return least_squares(lambda x: LINE @ x, [(-9, 9)] * 2, intervals=0.95, **options)
+
+
+@pytest.mark.parametrize("kept", [False, True])
+def test_intervals_move_along_an_equality(kept):
+    result = line_intervals(constraints=optimize.LinearConstraint([1, 1], 3, 3, kept))
+    half = stats.norm.ppf(0.975) * 0.3 / np.linalg.norm(LINE @ [1, -1])
+    np.testing.assert_allclose(result.intervals - result.x[:, None], [[-half, half]] * 2, rtol=2e-3)
+
+
+@pytest.mark.parametrize("kept", [False, True])
+def test_an_interval_ends_where_a_constraint_does(kept):
+    free = line_intervals()
+    edge = free.x[1] + 0.5 * free.stderr[1]
+    limit = optimize.NonlinearConstraint(lambda x: x[1] ** 3, -np.inf, edge**3, keep_feasible=kept)
+    limits = line_intervals(constraints=limit).intervals[1]
+    np.testing.assert_allclose(limits, [free.intervals[1, 0], edge], rtol=1e-4)
+
+
+def test_intervals_that_the_time_limit_cuts_off_are_missing_and_said_to_be(monkeypatch):
+    whole, clock = line_intervals(maxfev=60), time.monotonic
+    calls = itertools.count()
+    # Each look at the clock takes a minute, so the time is up after a few fits.
+    monkeypatch.setattr(
+        intervals, "time", SimpleNamespace(monotonic=lambda: clock() + 60 * next(calls))
+    )
+    result = line_intervals(maxfev=60, maxtime=160)
+    found = np.isfinite(result.intervals)
+    assert (result.success, result.fun, found.any(), found.all()) == (True, whole.fun, True, False)
+    np.testing.assert_allclose(result.intervals[found], whole.intervals[found])
+    assert "ended before it had all the intervals" in result.message
 
 
 def test_the_summary_says_where_error_bars_may_mislead():

@@ -77,6 +77,16 @@ def test_suggested_trials_have_them_without_a_budget(options):
     assert min(values) < 1e-5
 
 
+def test_a_program_has_them_whatever_the_budget():
+    program = pyopso.Program(["awk", 'BEGIN { printf "%.17g", (ARGV[1] - 0.3)^2 }', "{0}"])
+
+    def first_points(**options):
+        result = minimize(program, [(0, 1)], seed=1, callback=lambda so: so.nfev >= 4, **options)
+        return result.evaluations["x"][:4].tolist()
+
+    assert first_points() == first_points(models=True) != first_points(models=False)
+
+
 def test_too_many_variables_are_refused_by_name():
     with pytest.raises(ValueError, match="models=True does not apply to 300 variables"):
         Optimizer((0, 1), dim=300, models=True)
@@ -101,6 +111,40 @@ def test_many_variables_with_a_constraint_take_ten_evaluations_for_each(dim):
     )
     assert result.success
     assert result.fun < 1.02 * np.sqrt(loads).mean() ** 2
+
+
+def power_law(x):
+    return float(np.sum(x ** [1, 0.5, 2, 1] + [0.1, 2, 0.01, 30] / x**2))
+
+
+def test_positive_variables_get_a_logarithmic_scale_if_that_predicts_better():
+    wide, logs = [(0.01, 100)] * 4, [Real(0.01, 100, log=True)] * 4
+    least = minimize(power_law, logs, seed=1).fun
+    found = [minimize(power_law, wide, maxfev=80, seed=seed).fun for seed in range(5)]
+    assert np.median(found) < 1.002 * least
+    assert minimize(lambda x: sphere(x - 60), wide, maxfev=40, seed=1).fun < 1e-3
+
+
+@pytest.mark.parametrize("options", [{}, {"concurrency": 3}])
+def test_a_change_of_scale_survives_loading_and_keeps_the_users_points(options):
+    start = [0.1, 0.7, 1 / 3, 100]
+    options = {"x0": start, "maxfev": 50, "seed": 1, **options}
+    spy = Spy(power_law)
+    straight = drive(Optimizer([(0.01, 100)] * 4, **options), spy)
+    optimizer = Optimizer([(0.01, 100)] * 4, **options)
+    while not optimizer.done:
+        optimizer = pickle.loads(pickle.dumps(drive(optimizer, power_law, 1)))
+    assert bits(optimizer.result()) == bits(straight.result())
+    assert (list(spy.points[0]), len(np.unique(spy.points, axis=0))) == (start, 50)
+    assert 0.01 <= np.min(spy.points) < np.max(spy.points) <= 100
+
+
+def test_a_front_that_spans_decades_has_points_in_each():
+    def tradeoff(x):
+        return x[0] + (x[1] - 0.4) ** 2, 10 ** (4 * (1 - x[0]) ** 2)
+
+    result = pareto(tradeoff, [(0, 1)] * 2, maxfev=50, seed=1)
+    assert np.histogram(np.log10(result.fun[:, 1]), range(5))[0].min() >= 3
 
 
 @pytest.mark.parametrize("options", [{}, {"concurrency": 10}])
@@ -200,6 +244,13 @@ def test_a_campaign_of_new_optimizers_converges():
         known = np.array(points), [bowl(x) for x in points]
         points += [trial.x for trial in Optimizer(UNIT, known=known, seed=1).suggest(3)]
     assert min(map(bowl, points)) < 1e-4
+
+
+def test_a_run_that_has_converged_is_followed_by_new_places():
+    done = minimize(bowl, UNIT, maxfev=100, seed=1)
+    trials = Optimizer(UNIT, known=done, seed=1).suggest(3)
+    assert done.fun < 1e-12
+    assert min(np.linalg.norm(trial.x - done.x) for trial in trials) > 1e-3
 
 
 def test_points_outside_the_bounds_reach_no_function_and_are_never_the_result():

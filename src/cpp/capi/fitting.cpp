@@ -7,11 +7,16 @@ pyopso_error pyopso_cost(const char* loss, double f_scale, const double* residua
                          double* cost) {
   using pyopso::Option;
   return pyopso::guard([&] {
-    pyopso::Options options;
-    options.set(Option::kLoss,
-                pyopso::Value{pyopso::Value::Form::kText, {}, {}, pyopso::given(loss, "loss"), {}});
-    options.set(Option::kFScale, pyopso::Value{pyopso::Value::Form::kReals, {}, {f_scale}, {}, {}});
     if (pyopso::array_size(count, 1, "residuals") != 0) pyopso::given(residuals, "residuals");
-    *pyopso::given(cost, "cost") = pyopso::loss_of(options).cost(residuals, count);
+    pyopso::Loss chosen;
+    // The usual loss is called for too often to be read as an option each time.
+    if (std::string_view(pyopso::given(loss, "loss")) != "linear" || f_scale != 1.0) {
+      pyopso::Options options;
+      options.set(Option::kLoss, pyopso::Value{pyopso::Value::Form::kText, {}, {}, loss, {}});
+      options.set(Option::kFScale,
+                  pyopso::Value{pyopso::Value::Form::kReals, {}, {f_scale}, {}, {}});
+      chosen = pyopso::loss_of(options);
+    }
+    *pyopso::given(cost, "cost") = chosen.cost(residuals, count);
   });
 }

@@ -27,7 +27,7 @@ _SHARED = (
     *("args", "vectorized", "objective", "output_bounds", "on_error", "integrality"),
     *("jac", "loss", "f_scale", "data", "sigma", "absolute_sigma", "nan_policy"),
     *("constraints", "constraint_tol", "parallel_constraints"),
-    *("threads", "workers", "timeout", "schedule", "comm", "rank_speeds"),
+    *("threads", "workers", "concurrency", "timeout", "schedule", "comm", "rank_speeds"),
 )
 # A limit is found once the rise, in standard errors, is right to this share.
 _TOLERANCE = 2e-4

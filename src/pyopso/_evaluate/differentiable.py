@@ -35,6 +35,7 @@ class Differentiable:
         self._vectorized, self._on_error = calling.vectorized, calling.on_error
         self._calls = BatchCalls(calling.on_error, layout_is_proven=not space.plain)
         self._count = 0
+        self._plain_shape = self._fit.plain_shape if self._fit and self._outputs is None else None
 
     def __call__(self, rows: Floats, out: Record) -> None:
         points, needs = rows[:, :-1], rows[:, -1].tolist()
@@ -124,8 +125,12 @@ class Differentiable:
         """Gives the value."""
         fit, outputs = self._fit, self._outputs
         residuals = jacobian = None
+        plain = False
         if fit is None:
             value = enter_one(outputs, out, row, returned) if outputs else one_value(returned)
+        elif plain := _is_floats(returned, self._plain_shape):
+            main, residuals = returned, returned - fit.data
+            value = fit.cost(residuals)
         else:
             main = returned if outputs is None else outputs.as_returned(returned)
             residuals = fit.residuals(main)
@@ -134,7 +139,9 @@ class Differentiable:
                 enter_others(outputs, out, row, returned, value, outputs.components(returned))
         if not math.isfinite(value):
             return value
-        if need == NEEDS_DERIVATIVES:
+        if need == NEEDS_DERIVATIVES and plain and type(slopes) is np.ndarray:
+            jacobian = jacobian_of(slopes, len(returned), self._space, point, "jac")
+        elif need == NEEDS_DERIVATIVES:
 
             def read(given: Any, count: int | None) -> Floats:
                 return jacobian_of(given, count, self._space, point, "jac")
@@ -147,6 +154,10 @@ class Differentiable:
             residuals = None
         out.column("local")[row] = self._count, residuals, jacobian
         return value
+
+
+def _is_floats(returned: Any, shape: tuple[int, ...] | None) -> bool:
+    return type(returned) is np.ndarray and returned.shape == shape and returned.dtype == float
 
 
 def _pair(returned: Any) -> tuple[Any, Any]:

@@ -61,6 +61,9 @@ class Compiled:
     def __call__(self, rows: Floats) -> list[Any]:
         """What the function returns for each row of coordinates."""
         table = self.tape(rows) if self.tape else np.empty((len(rows), 0))
+        only = self.returned
+        if type(only) is Slot and len(only.shape) == 1 and only.dtype == float:
+            return list(table[:, only.start : only.start + only.shape[0]])
         return [self._filled(numbers) for numbers in table]
 
     def _filled(self, numbers: Floats) -> Any:

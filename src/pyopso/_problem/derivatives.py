@@ -108,6 +108,15 @@ class Fit(NamedTuple):
             return self.sigma @ rows
         return np.divide(rows.T, self.sigma, out=rows.T).T
 
+    @property
+    def plain_shape(self) -> tuple[int, ...] | None:
+        """That of the data, if a row of floats minus `data` is all there is to the residuals."""
+        if self.form is None or self.form.container is not None or self.sigma is not None:
+            return None
+        one = self.form.sets[0]
+        plain = one.unit is None and one.kept is None and not one.complex and len(one.shape) == 1
+        return one.shape if plain else None
+
     def residuals(self, returned: Any) -> Floats:
         """A new array. It may be one NaN, for a simulator that gave up."""
         form, plain = self.form, type(returned) is np.ndarray

@@ -72,7 +72,9 @@ std::optional<Vector> FitSteps::solve(const Vector& target, Vector outputs, doub
   for (std::size_t j = 0; j < penalties_.size(); ++j) {
     const Limits& limits = problem_.constraints[j];
     const double now = iterate_.outputs[j + 1];
-    outputs[j + 1] -= (1.0 - reach) * (now - std::clamp(now, limits.low, limits.high));
+    const double inside = std::clamp(now, limits.low, limits.high);
+    outputs[j + 1] = reach == 0.0 ? (outputs[j + 1] - now) + inside
+                                  : outputs[j + 1] - (1.0 - reach) * (now - inside);
     if (std::isnan(outputs[j + 1])) return std::nullopt;
   }
   const double unit = square(largest(scales_.data(), dim_));

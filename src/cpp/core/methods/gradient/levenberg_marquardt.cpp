@@ -35,6 +35,7 @@ constexpr double kNegligibleFall = 1e-13, kMissedFall = 1e-8;
 // The share of the cost that may be left to gain: the first times the square of the variables,
 // since they make each further Jacobian dearer, and at most the second.
 constexpr double kLastFall = 1e-12, kMostLastFall = 1e-9;
+constexpr double kLeastReach = 1e-6;
 constexpr std::size_t kMostSteps = 2000;
 // A larger Jacobian is copied to the findings only near the end.
 constexpr std::size_t kCheapToCopy = 100'000;
@@ -267,7 +268,12 @@ class LevenbergMarquardt final : public Descent {
   void plan(double longest) {
     stage_ = kTrial;
     corrections_ = 0;
-    for (; damping_ < kMostDamping && steps_.reach > 1e-6; damping_ *= 4.0) {
+    for (; damping_ < kMostDamping; damping_ *= 4.0) {
+      // A violation that no step lessens is put up with, so that the cost can still fall.
+      if (steps_.reach > 0.0 && steps_.reach <= kLeastReach) {
+        steps_.reach = 0.0;
+        damping_ = kFirstDamping;
+      }
       if (const auto step = steps_.solve(model().target(), iterate_.outputs, damping_, true)) {
         trial_ = moved(*step);
         const Vector taken = step_to(trial_);

@@ -117,6 +117,8 @@ constexpr double kMostHaste = 2.5;
 // begins with a sample by this chance.
 constexpr int kFirstFits = 6;
 constexpr double kSampleDueChance = 0.3;
+// It does not begin among samples that lie this close, since an earlier search has ended there.
+constexpr double kSettledSpacing = 1e-5;
 // The range of its factor after a good step. [tuned]
 constexpr double kLeastFactor = 0.95;
 constexpr double kMostFactor = 1.4;

@@ -19,6 +19,17 @@ std::uint64_t model_key(std::uint64_t seed, std::uint64_t number) {
   return branch(step_key(seed, Purpose::kScatter, number), kNobody);
 }
 
+// Unlike a distance, it is largest for points that differ in every variable, so that points which
+// are chosen by it do not gather on the faces of the box.
+double unlikeness(const Archive& archive, const Vector& a, const Vector& b) {
+  double sum = 0.0;
+  for (std::size_t k = 0; k < a.size(); ++k) {
+    const Axis& axis = archive.space.axes[k];
+    sum += std::sqrt(axis.unordered && a[k] != b[k] ? 0.5 : std::fabs(a[k] - b[k]) / axis.range);
+  }
+  return sum;
+}
+
 std::optional<Sample> sample_at(std::optional<Vector> x, Origin origin) {
   if (!x) return std::nullopt;
   Sample sample;
@@ -132,7 +143,7 @@ std::optional<Vector> Sampler::untried(Draws& draws) const {
     Vector drawn = archive_.random_point(draws);
     double nearest = kInfinity;
     for (std::size_t i = archive_.size(); i-- > 0 && nearest > farthest;) {
-      nearest = std::min(nearest, archive_.distance(drawn, archive_[i].x));
+      nearest = std::min(nearest, unlikeness(archive_, drawn, archive_[i].x));
     }
     if (!(nearest > farthest)) continue;
     farthest = nearest;

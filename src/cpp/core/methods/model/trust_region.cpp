@@ -69,6 +69,8 @@ void TrustRegion::start_among_samples(std::size_t sample, Draws& draws) {
   std::sort(distances.begin(), distances.end());
   if (!archive_.noisy()) resolution_ = std::min(resolution_, distances[dim - 1]);
   radius_ = std::min(radius_, 2.0 * resolution_);
+  active_ = resolution_ > kSettledSpacing;
+  if (!active_) return;
   const Indices moving = moving_variables();
   if (distances.size() < 2 * dim || moving.empty() || std::isnan(merit(archive_[sample]))) return;
   // The search that made them is lost, so this may be the turn of a step or of a sample.
