@@ -253,6 +253,17 @@ def test_a_run_that_has_converged_is_followed_by_new_places():
     assert min(np.linalg.norm(trial.x - done.x) for trial in trials) > 1e-3
 
 
+def test_one_poor_row_on_the_steps_does_not_draw_the_search_from_good_ones_between_them():
+    def fun(a, b):
+        return ((a - 42) / 10) ** 2 + 5 * (b - 0.6) ** 2
+
+    rows = [{"a": a, "b": b} for a in range(26, 70, 10) for b in (0, 0.4, 1)] + [{"a": 100, "b": 1}]
+    space = {"a": Real(20, 100, step=5), "b": (0, 1)}
+    for seed in range(3):
+        optimizer = Optimizer(space, known=(rows, [fun(**row) for row in rows]), seed=seed)
+        assert max(fun(**trial.x) for trial in optimizer.suggest(4)) < 2
+
+
 def test_points_outside_the_bounds_reach_no_function_and_are_never_the_result():
     points = np.random.default_rng(1).random((30, 3))
     points[0] = NEAR

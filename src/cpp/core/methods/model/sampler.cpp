@@ -170,6 +170,18 @@ double Sampler::global_share() const {
   return global / (global + (1.0 - base) * (1.0 + kSuccessWeight * local_success_));
 }
 
+// Known points between the steps of a variable cannot be a centre. A sample that most of them beat
+// is no place to start, and a global step soon finds a better one.
+bool Sampler::trails_hints(const Sample& sample) const {
+  int lead = 0;
+  for (const Sample& hint : archive_.samples) {
+    if (!hint.outside || archive_.distance(hint.x, archive_.admitted(hint.x)) >= kRestartDistance)
+      continue;
+    lead += better(hint.score, sample.score, problem_.constraint_tol) ? -1 : 1;
+  }
+  return lead < 0 && archive_.ranked().size() <= 2 * archive_.dim();
+}
+
 // Starts the local search from the best sample that has no better one nearby, as in Rinnooy Kan and
 // Timmer, "Stochastic global optimization methods part II: multi level methods".
 void Sampler::restart(Draws& draws) {
@@ -182,7 +194,7 @@ void Sampler::restart(Draws& draws) {
     const bool beside_better = std::any_of(ranked.data(), ranked.data() + rank, [&](std::size_t i) {
       return archive_.distance(sample.x, archive_[i].x) < kRestartDistance;
     });
-    if (beside_better) continue;
+    if (beside_better || trails_hints(sample)) continue;
     sample.started = true;
     std::exchange(began_, true) ? local_.start(ranked[rank])
                                 : local_.start_among_samples(ranked[rank], draws);

@@ -45,6 +45,7 @@ class Sampler {
   [[nodiscard]] std::optional<Branch> neglected_branch(Draws& draws) const;
   std::optional<Vector> global_step(Draws& draws);
   std::optional<Sample> step(Draws& draws, double left);
+  [[nodiscard]] bool trails_hints(const Sample& sample) const;
   void restart(Draws& draws);
   void follow(std::size_t sample);
 
