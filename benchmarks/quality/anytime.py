@@ -10,34 +10,34 @@ import argparse
 import contextlib
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
-import cocoex
 import numpy as np
 
 from benchmarks.quality.bbob import FIRST_INSTANCE, FUNCTIONS
 from benchmarks.quality.cache import cached, print_row
 from benchmarks.quality.solvers import solve
-from benchmarks.quality.trials import Array, FinishedError, Trial
+from benchmarks.quality.trials import Array, FinishedError, make_trial
 
 ERRORS = 10.0 ** np.arange(1, -7, -1)
-CAP_PER_VARIABLE = 3000
-COMPARED = ["pyopso", "cma-bipop", "jso"]
+# Evaluations for each variable. With more variables than bbob has, the suite is bbob-largescale.
+CAP, LARGE_CAP, MOST_IN_BBOB = 3000, 300, 40
+COMPARED = ["pyopso", "cma-bipop", "jso", "crfmnes"]
 
 
 def run(solver: str, dim: int, number: int, instance: int) -> float:
-    bare = cocoex.BareProblem("bbob", number, dim, instance)
-    cap, edge = CAP_PER_VARIABLE * dim, np.full(dim, 5.0)
-    met = np.full(len(ERRORS), 10.0 * cap)
+    large = dim > MOST_IN_BBOB
+    per_variable = LARGE_CAP if large else CAP
+    trial = make_trial("largescale" if large else "clean", dim, per_variable, number, instance)
+    plain, met = trial.function, np.full(len(ERRORS), 10.0 * trial.budget)
 
-    def function(points: Array) -> Array:
-        values = np.atleast_1d(bare(np.atleast_2d(points)))
-        reached = values.min() - bare.best_value() <= ERRORS
-        met[reached] = np.minimum(met[reached], trial.used + len(values))
+    def function(points: Array) -> Any:
+        values = plain(points)
+        reached = np.min(values) - trial.minimum <= ERRORS
+        met[reached] = np.minimum(met[reached], trial.used + np.size(values))
         return values
 
-    box = (-edge, edge, np.zeros(dim, bool))
-    trial = Trial(function, bare.best_value(), *box, "clean", cap, 100 * instance + number)
-    trial.goal = ERRORS[-1]
+    trial.function, trial.goal = function, ERRORS[-1]
     attempt: Callable[[], object] = partial(solve, solver, trial)
     if solver == "pyopso":
         import pyopso
@@ -57,7 +57,7 @@ def cell(solver: str, dim: int, instances: range) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dims", nargs="+", type=int, default=[5, 20])
+    parser.add_argument("--dims", nargs="+", type=int, default=[5, 20, 80])
     parser.add_argument("--solvers", nargs="+", default=COMPARED)
     parser.add_argument("--instances", type=int, default=1, help="how many, from 11 on")
     options = parser.parse_args()

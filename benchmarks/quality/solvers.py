@@ -110,6 +110,44 @@ def run_cma(trial: Trial, seed: int, size: int = 0) -> None:
         size *= growth
 
 
+def run_descent(trial: Trial, seed: int) -> None:
+    from scipy.optimize import minimize
+
+    def with_differences(x: Any) -> tuple[float, Any]:
+        steps = np.where(x + 1e-8 > trial.upper, -1e-8, 1e-8)
+        values = trial.batch(np.vstack([x, x + np.diag(steps)]))
+        return values[0], (values[1:] - values[0]) / steps
+
+    start = np.random.default_rng(seed).uniform(trial.lower, trial.upper)
+    minimize(with_differences, start, jac=True, bounds=trial.bounds, method="L-BFGS-B")
+
+
+def run_natural(trial: Trial, seed: int) -> None:
+    from crfmnes import CRFMNES
+
+    # The population doubles at each restart, as in IPOP-CMA-ES.
+    generator = np.random.default_rng(seed)
+    size = 2 * int(2 + 1.5 * np.log(trial.dim) + 0.5)
+    width = trial.upper - trial.lower
+    while True:
+        start = (trial.lower + width * generator.uniform(0.1, 0.9, trial.dim))[:, np.newaxis]
+        first = 0.2 * width.mean()
+        strategy = CRFMNES(
+            trial.dim,
+            lambda x: trial.single(x.ravel()),
+            start,
+            first,
+            size,
+            seed=int(generator.integers(2**31)),
+        )
+        best, stalled = np.inf, 0
+        with contextlib.suppress(ValueError, OverflowError):
+            while stalled < 100 + 30 * trial.dim / size and strategy.sigma > 1e-12 * first:
+                value = strategy.one_iteration()[1].min()
+                best, stalled = (value, 0) if value < best - 1e-11 else (best, stalled + 1)
+        size *= 2
+
+
 def run_minion(trial: Trial, seed: int, name: str) -> None:
     import minionpy
 
@@ -143,6 +181,8 @@ SOLVERS: dict[str, Solver] = {
     "scipy-annealing": run_annealing,
     "cma-ipop": run_cma,
     "cma-wide": partial(run_cma, size=WORKERS),
+    "scipy-lbfgsb": run_descent,
+    "crfmnes": run_natural,
     "cma-bipop": partial(run_minion, name="BIPOP_aCMAES"),
     "jso": partial(run_minion, name="jSO"),
     "lsrtde": partial(run_minion, name="LSRTDE"),

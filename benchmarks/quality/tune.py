@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.quality import bbob, cec, cec2006, noise, rounds
+from benchmarks.quality import bbob, cec, cec2006, kinds, noise, rounds
 from benchmarks.quality.cache import FOLDER, print_row
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -51,6 +51,7 @@ WORKLOADS: dict[str, Callable[[range], float]] = {
     "cec2006": on_cec2006,
     "rounds": in_rounds,
     "noise": partial(noise.score, "pyopso-noise"),
+    **{name: partial(kinds.score, "pyopso", name) for name in kinds.KINDS},
 }
 
 

@@ -35,10 +35,8 @@ constexpr double kMostCredit = 4000;       // [chosen]
 
 // ---- Any run ----
 
-// Scores are level when they differ by this share of their size, or of their distance to the
-// incumbent.
-constexpr double kLevel = 1e-13;          // [chosen]
-constexpr double kHopelessSpread = 6e-3;  // [tuned]
+// Scores are level when they differ by this share of their size.
+constexpr double kLevel = 1e-13;  // [chosen]
 // A level population goes on for this many batches, and this many evaluations for each integer.
 constexpr std::size_t kLevelBatches = 5;  // [chosen]
 constexpr double kIntegerPatience = 40;   // [chosen]
@@ -65,9 +63,9 @@ constexpr double kLeastWeight = 0.37;  // [tuned]
 constexpr double kWeightSpan = 0.5;    // [tuned]
 constexpr double kWeightSlope = 5;     // [paper]
 // Standard deviations from one trial to the next.
-constexpr double kWeightScatter = 0.1;     // [tuned]
-constexpr double kCrossoverScatter = 0.1;  // [tuned]
-constexpr double kLeaderShare = 0.25;      // [tuned]
+constexpr double kWeightScatter = 0.1;      // [tuned]
+constexpr double kCrossoverScatter = 0.05;  // [tuned]
+constexpr double kLeaderShare = 0.35;       // [tuned]
 
 // ---- A covariance run ----
 

@@ -135,9 +135,8 @@ Trial Annealing::propose(double budget, const ScoredPoint& best, double* out) {
   Draws draws(branch(step_key(problem_.seed, Purpose::kDiscrete, proposed_++), std::uint64_t{0}));
   Trial trial{Trial::kSample, {}, current_.score, round_, step_, {}};
   if (!sample(draws, out) && !try_again(trial, out)) draw_neighbor(trial, draws, out);
-  const bool repeats =
-      memory_ != nullptr && memory_->find(Digest::of(out, domain_.dim())) != kNobody;
-  effort_ += repeats ? kCostOfRepeat : 1.0;
+  if (memory_ != nullptr) trial.entry = memory_->find(memory_->digest(out, domain_.dim()));
+  effort_ += trial.entry != kNobody ? kCostOfRepeat : 1.0;
   return trial;
 }
 

@@ -23,6 +23,8 @@ struct Trial {
   // The round that it belongs to, and how often the current point had changed.
   std::uint64_t round = 0, step = 0;
   Features features;
+  // Where the memory had its point when it was proposed. It is not saved.
+  std::size_t entry = kNobody;
 
   void serialize(Serializer& serializer) {
     serializer(origin, move, parent, round, step, features);

@@ -10,17 +10,31 @@ namespace {
 
 // docs/variables.md states these.
 constexpr std::size_t kMostPoints = 2'000'000, kMostOutputs = 16'000'000;
+constexpr std::size_t kShortestSummed = 32;
 
 }  // namespace
 
-Digest Digest::of(const double* point, std::size_t dim) {
-  Digest digest;
-  for (std::size_t j = 0; j < dim; ++j) {
+// A sum over the coordinates is quicker than a chain, since its terms do not wait for each other.
+Digest Memory::digest(const double* point, std::size_t dim) const {
+  const auto bits_of = [&](std::size_t j) {
     const double x = point[j] + 0.0;  // Turns -0 into 0.
     std::uint64_t bits = 0;
     std::memcpy(&bits, &x, sizeof bits);
-    digest.high = output_at((digest.high ^ bits) + kGolden);
-    digest.low = output_at(digest.low + (bits >> 32 | bits << 32) * kGolden + 1);
+    return bits;
+  };
+  const auto turned = [](std::uint64_t bits) { return bits >> 32 | bits << 32; };
+  Digest digest;
+  if (chained || dim < kShortestSummed) {
+    for (std::size_t j = 0; j < dim; ++j) {
+      digest.high = output_at((digest.high ^ bits_of(j)) + kGolden);
+      digest.low = output_at(digest.low + turned(bits_of(j)) * kGolden + 1);
+    }
+    return digest;
+  }
+  for (std::size_t j = 0; j < dim; ++j) {
+    const std::uint64_t term = output_at(bits_of(j) + (j + 1) * kGolden);
+    digest.low += term;
+    digest.high += term * turned(term);
   }
   return digest;
 }
@@ -67,6 +81,7 @@ void Memory::finish(std::size_t entry, Score score, const double* outputs, std::
 
 void Memory::keep_only(const std::vector<std::size_t*>& entries) {
   Memory kept;
+  kept.chained = chained;
   for (std::size_t* entry : entries) {
     std::size_t found = kept.find(digests_[*entry]);
     if (found == kNobody) {

@@ -12,7 +12,6 @@ namespace pyopso::discrete {
 struct Digest {
   std::uint64_t high = 0, low = 0;
 
-  static Digest of(const double* point, std::size_t dim);
   bool operator==(const Digest& other) const { return high == other.high && low == other.low; }
   void serialize(Serializer& serializer) { serializer(high, low); }
 };
@@ -22,6 +21,7 @@ class Memory {
   [[nodiscard]] std::size_t size() const { return digests_.size(); }
   // Whether it should forget before it takes more.
   [[nodiscard]] bool full() const;
+  [[nodiscard]] Digest digest(const double* point, std::size_t dim) const;
   // The index of an entry, or kNobody.
   [[nodiscard]] std::size_t find(const Digest& digest) const;
   // A new entry, which is pending until it is finished.
@@ -43,6 +43,9 @@ class Memory {
   void keep_finished();
 
   void serialize(Serializer& serializer);
+
+  // Whether long points too have the slower digest, as in a checkpoint of format 2.
+  bool chained = false;
 
  private:
   // The slot that has the digest, or else the empty one where it belongs.

@@ -260,7 +260,10 @@ Vector read_models(Serializer& in, Ledger& ledger) {
 }
 
 Vector discrete_batch(Serializer& in, Ledger& ledger, bool has_batch) {
-  if (ledger.memory) in(*ledger.memory);
+  if (ledger.memory) {
+    in(*ledger.memory);
+    ledger.memory->chained = true;
+  }
   Vector points;
   if (has_batch) {
     enter(in, "item", [&] {

@@ -17,7 +17,9 @@ constexpr double kStalledRounds = 3, kStalledRefits = 10, kStalledWeight = 0.03;
 // The weight of the policy that last changed them is multiplied by this.
 constexpr double kRearrangerWeight = 3;
 // The annealing's whole batches: so many for each budget, within these sizes.
-constexpr double kLeastBatches = 250, kFewestRows = 2, kMostRows = 16;
+constexpr double kLeastBatches = 250, kFewestRows = 2, kUsualRows = 16;
+// Among many neighbours gains are rare, so a larger batch wastes few of them.
+constexpr double kNeighborsPerRow = 100, kMostRows = 64;
 // Among integers with an order, the refits' weight is halved after so many fruitless ones for each.
 // Without constraints it is multiplied by the second, since the populations then step well enough.
 constexpr double kFadingRefits = 3, kFreeRefitWeight = 0.5;
@@ -88,8 +90,11 @@ class AnnealingStep final : public Solver {
  private:
   bool recall(const discrete::Trial& trial, double* x) {
     if (!ledger_.memory || ledger_.credit <= 0.0) return false;
-    ledger_.normalize(x);
-    const std::size_t entry = ledger_.memory->find(discrete::Digest::of(x, dim_));
+    std::size_t entry = trial.entry;
+    if (ledger_.problem.linear || ledger_.domain.count(discrete::Part::kLogInteger) != 0) {
+      ledger_.normalize(x);
+      entry = ledger_.memory->find(ledger_.memory->digest(x, dim_));
+    }
     if (entry == kNobody || ledger_.memory->pending(entry)) return false;
     annealing_.accept(trial, x, ledger_.memory->score(entry));
     ledger_.credit -= 1.0;
@@ -150,7 +155,8 @@ class AnnealingRounds final : public DiscreteMoves {
   [[nodiscard]] std::size_t rows() const {
     if (ledger_.slots != 0) return std::max<std::size_t>(ledger_.slots / 16, 1);
     if (problem_.particles != 0) return problem_.particles;
-    const double rows = clamp(ledger_.budget.horizon() / kLeastBatches, kFewestRows, kMostRows);
+    const double most = clamp(ledger_.domain.neighbors() / kNeighborsPerRow, kUsualRows, kMostRows);
+    const double rows = clamp(ledger_.budget.horizon() / kLeastBatches, kFewestRows, most);
     return std::min(static_cast<std::size_t>(rows), std::max<std::size_t>(most_rows(problem_), 1));
   }
 
@@ -227,7 +233,7 @@ class Refits final : public DiscreteMoves {
     if (tried_.full()) tried_ = {};
     ledger_.domain.snap(x.data());
     ledger_.domain.drop_reals(x.data());
-    const discrete::Digest digest = discrete::Digest::of(x.data(), x.size());
+    const discrete::Digest digest = tried_.digest(x.data(), x.size());
     if (tried_.find(digest) != kNobody) return false;
     tried_.add(digest);
     return true;

@@ -89,7 +89,7 @@ class UntriedPoints final : public ListedPoints {
   // cycle passes each point once, so all of that takes time in proportion to them.
   Vector next_point(discrete::Memory& batch) {
     const auto is_new = [&](const Vector& x) {
-      const discrete::Digest digest = discrete::Digest::of(x.data(), x.size());
+      const discrete::Digest digest = ledger_.memory->digest(x.data(), x.size());
       if (!ledger_.memory || ledger_.memory->find(digest) != kNobody ||
           batch.find(digest) != kNobody)
         return false;

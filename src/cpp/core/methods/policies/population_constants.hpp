@@ -5,11 +5,13 @@
 
 namespace pyopso::search::portfolio {
 
-// ---- The share of the budget for each kind of job, beside 1 for a differential run ----
+// ---- The share of the budget for each kind of job ----
 
 // Short restarts take this share of the whole before any other kind runs.
 constexpr double kOpeningShare = 0.07;        // [tuned]
 constexpr double kShortRestartWeight = 0.2;   // [tuned]
+constexpr double kDifferentialWeight = 1;     // [chosen]
+constexpr double kSwarmWeight = 2;            // [tuned]
 constexpr double kCovarianceWeight = 0.6;     // [tuned]
 constexpr double kNeighborhoodWeight = 0.15;  // [tuned]
 constexpr double kPerturbationWeight = 0.03;  // [tuned]
@@ -25,12 +27,10 @@ constexpr double kOverrun = 2;            // [chosen]
 // Its weight and that share are multiplied by d times the root of this over the budget, within
 // these limits.
 constexpr double kScarce = 60, kLeastScarcity = 0.3, kMostScarcity = 2.5;  // [tuned]
-// A differential run's width lies between these quantiles. If it lags behind the descents by more
-// than so many widths times sqrt d, they get rows for each of its own: these for each further one,
-// up to the most.
-constexpr double kGoodQuantile = 0.05, kFairQuantile = 0.25;  // [chosen]
-constexpr double kUsualLag = 1.5;                             // [tuned]
-constexpr double kClaimPerLag = 4, kMostClaim = 6;            // [chosen]
+// If a main run lags behind the descents by more than this times sqrt d, they get rows for each of
+// its own: so many for each further unit, up to the most.
+constexpr double kUsualLag = 1.4;                   // [tuned]
+constexpr double kClaimPerLag = 4, kMostClaim = 6;  // [chosen]
 // Short restarts get so many of those rows for each of the perturbations'.
 constexpr double kRestartsPerHop = 0.5;  // [chosen]
 // Beside the annealing: the populations' weight where permutations or subsets are held for them,
@@ -45,7 +45,9 @@ constexpr std::size_t kFailedPolishes = 3;  // [chosen]
 // ---- The sizes and lengths of runs, for d variables ----
 
 constexpr std::size_t kShortRestartSize = 20;  // [0.1.0]
-constexpr double kShortRestartLength = 20;     // Times d. [tuned]
+constexpr double kShortRestartLength = 6;      // Times d. [tuned]
+// Under constraints, among integers or over many decades, where a descent needs a better start.
+constexpr double kCarefulRestartLength = 20;   // Times d. [tuned]
 constexpr double kLongestShortRestart = 4000;  // [chosen]
 // With more variables a short restart ends before it could learn a basis.
 constexpr double kMostOrientedInShortRestart = 12;  // [chosen]

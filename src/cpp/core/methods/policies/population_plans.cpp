@@ -91,7 +91,11 @@ void Populations::size(Kind kind, Plan& plan) const {
   if (kind == kShortRestart) {
     run.first_size = kShortRestartSize;
     run.last_size = kLastSize;
-    run.evaluations = std::min({kShortRestartLength * dim_, kLongestShortRestart, 0.2 * horizon()});
+    const bool plain = problem_.constraints.empty() && free_.discrete == 0.0 && plan.floors.empty();
+    const double length =
+        std::min(kCarefulRestartLength * dim_,
+                 plain ? std::max(kShortRestartLength * dim_, 3.0 * kShortRestartSize) : kInfinity);
+    run.evaluations = std::min({length, kLongestShortRestart, 0.2 * horizon()});
     if (wide()) {
       run.first_size = run.last_size = static_cast<std::size_t>(
           clamp(kSampleSlots * slots(), kFewestSamples, double{kMostMembers}));

@@ -1,18 +1,16 @@
 // What the populations' jobs show of their progress, which shifts the budget among them.
 #include "core/methods/policies/populations.hpp"
-#include "core/methods/population/differential_run.hpp"
+#include "core/methods/population/run.hpp"
 
 namespace pyopso::search::portfolio {
 
 // Where the basins are smooth and deep, as in a cluster of atoms, any descent ends far below what a
-// population holds. So descents get rows for each of a differential run's, by how many of its own
+// population holds. So descents get rows for each of a main run's, by how many of its own
 // widths that lies above their mean.
 double Populations::claim_of_descents(const Job& job) const {
-  const auto* run = dynamic_cast<const DifferentialRun*>(&job.solver());
+  const auto* run = dynamic_cast<const Run*>(&job.solver());
   if (run == nullptr || !polish_pays() || restarts_.count == 0.0) return 0.0;
-  const Score good = run->quantile(kGoodQuantile), fair = run->quantile(kFairQuantile);
-  if (std::max(good.violation, fair.violation) > problem_.constraint_tol) return 0.0;
-  const double lag = (good.value - restarts_.mean) / (fair.value - good.value) / root(dim_);
+  const double lag = run->lag_behind(restarts_.mean) / root(dim_);
   return lag > kUsualLag ? std::min(kClaimPerLag * (lag - kUsualLag), kMostClaim) : 0.0;
 }
 
@@ -26,7 +24,7 @@ void Populations::watch(Job& job) {
     if (kind != kFollowUp) finder_ = kind;
   }
   if (wide()) return;
-  if (kind == kDifferential) owed_ = job.searching() ? owed_ + rows * claim_of_descents(job) : 0.0;
+  if (is_main(kind)) owed_ = job.searching() ? owed_ + rows * claim_of_descents(job) : 0.0;
   if (is_descent(kind)) owed_ = std::max(owed_ - rows, 0.0);
 }
 

@@ -13,10 +13,12 @@ double Populations::weight(Kind kind) const {
       base = polish_pays() ? kShortRestartWeight : 0.0;
       break;
     case kSwarm:
-      base = populous ? 0.0 : 1.0;
+      // It is ahead only where integers alone must meet constraints, as in a knapsack.
+      base =
+          !populous || (free_.reals == 0.0 && !problem_.constraints.empty()) ? kSwarmWeight : 0.0;
       break;
     case kDifferential:
-      base = populous ? 1.0 : 0.0;
+      base = populous ? kDifferentialWeight : 0.0;
       break;
     case kCovariance:
       // The first batch must hold `x0`, which a covariance run has no place for.
@@ -119,9 +121,8 @@ Kind Populations::choose() const {
   const std::optional<Kind> urgent = due();
   if (urgent && open[*urgent] == 0.0) return *urgent;
   if (restart_is_due(open[kShortRestart])) return kShortRestart;
-  if (!wide() && ledger_.budget.open_ended() && is_quick(kCovariance) && weight(kCovariance) > 0.0)
-    return kCovariance;
   if (!wide() && begun_[kCoordinates] == 0 && weight(kCoordinates) > 0.0) return kCoordinates;
+  if (!wide() && is_quick(kCovariance) && weight(kCovariance) > 0.0) return kCovariance;
 
   Kind chosen = kSwarm;
   double least = kInfinity;
@@ -143,7 +144,7 @@ std::optional<Plan> Populations::plan() {
     return std::any_of(account_.waiting.begin(), account_.waiting.end(), test);
   };
   if (any_waiting([&](const Job* job) {
-        return !wide() || is_critical(*job) || is_overdue(kind_of(*job));
+        return wide() ? is_critical(*job) || is_overdue(kind_of(*job)) : presses(*job);
       }))
     return std::nullopt;
   // A view copies the problem, whose outputs are known only once an evaluation has succeeded.

@@ -97,7 +97,7 @@ class Populations final : public Policy {
   // Whether a job goes on whatever the shares. Without slots, each runs to its end.
   [[nodiscard]] bool presses(const Job& job) const {
     const Kind kind = kind_of(job);
-    if (kind == kDifferential && !job.has_batch() && descent_is_owed()) return false;
+    if (is_main(kind) && !job.has_batch() && descent_is_owed()) return false;
     return !wide() || job.has_batch() || job.descending() || kind == kShortRestart ||
            (kind == kNeighborhood && due() == kind) || is_overdue(kind);
   }
@@ -180,7 +180,7 @@ class Populations final : public Policy {
   struct {
     double count = 0.0, mean = 0.0;
   } restarts_;
-  // The rows that descents may take before a differential run goes on.
+  // The rows that descents may take before a main run goes on.
   double owed_ = 0.0;
 };
 

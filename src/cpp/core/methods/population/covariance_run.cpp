@@ -176,6 +176,7 @@ void CovarianceRun::take(const Evaluations& evaluations) {
     point(ranking.front().id, best_point_.data());
   }
   median_ = ranking[size() / 2].score;
+  note_quantiles([&](std::size_t place) { return ranking[place].score; });
   tried_.swap(trials_);
   values_.assign(evaluations.values, evaluations.values + size());
   evaluations_ += size();

@@ -134,6 +134,7 @@ void DifferentialRun::take(const Evaluations& evaluations) {
   tighten(scores_);
   shrink();
   update_archive(successes, old_tolerance);
+  note_quantiles([&](std::size_t place) { return archive_scores_[place]; });
   tried_.swap(points_);
   tried_.resize(size() * dim_);
   level_for_ = level(best(), median(), tolerance_) ? level_for_ + count : 0;

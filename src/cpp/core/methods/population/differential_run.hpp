@@ -25,10 +25,6 @@ class DifferentialRun final : public Run {
   [[nodiscard]] Vector best_point() const override;
   [[nodiscard]] Score best() const override { return archive_scores_.front(); }
   [[nodiscard]] Score median() const override { return archive_scores_[size() / 2]; }
-  // The score at that share of the way from the best.
-  [[nodiscard]] Score quantile(double share) const {
-    return archive_scores_[static_cast<std::size_t>(share * static_cast<double>(size()))];
-  }
 
  private:
   struct Trial {

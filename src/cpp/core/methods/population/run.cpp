@@ -48,16 +48,13 @@ void Run::tighten(const std::vector<Score>& scores) {
 
 bool Run::level(Score first, Score middle, double tolerance) const {
   if (!better(first, middle, tolerance)) return true;
-  const auto close = [](double low, double high, double incumbent, double resolution) {
-    return std::isfinite(low) && (high - low <= kLevel * std::fabs(low) + resolution ||
-                                  high - low < kHopelessSpread * (low - incumbent));
+  const auto close = [](double low, double high, double resolution) {
+    return std::isfinite(low) && high - low <= kLevel * std::fabs(low) + resolution;
   };
-  if (first.violation > tolerance) return close(first.violation, middle.violation, kNaN, 0.0);
+  if (first.violation > tolerance) return close(first.violation, middle.violation, 0.0);
   const double final_tolerance = problem_.constraint_tol;
   if (std::max(first.violation, middle.violation) > final_tolerance) return false;
-  const double incumbent =
-      plan_.incumbent.violation > final_tolerance ? kNaN : plan_.incumbent.value;
-  return close(first.value, middle.value, incumbent, plan_.resolution);
+  return close(first.value, middle.value, plan_.resolution);
 }
 
 bool Run::finished(std::uint64_t level_for, std::size_t size) const {

@@ -31,6 +31,12 @@ class Run : public Solver {
   void hurry(double share) final { hurried_ = share; }
   // The rows of its next batch.
   [[nodiscard]] virtual std::size_t size() const = 0;
+  // Just after a batch: how far its good points lie above that value, in units of their own
+  // scatter. It is 0 while they break the constraints.
+  [[nodiscard]] double lag_behind(double value) const {
+    if (std::max(good_.violation, fair_.violation) > problem_.constraint_tol) return 0.0;
+    return (good_.value - value) / (fair_.value - good_.value);
+  }
 
  protected:
   Run(const SearchProblem& problem, const Subspace& subspace, const RunPlan& plan)
@@ -46,6 +52,13 @@ class Run : public Solver {
 
   [[nodiscard]] std::uint64_t key() const {
     return branch(step_key(problem_.seed, Purpose::kAdaptive, plan_.number), batches_);
+  }
+
+  // Takes the population's score at each place in its ranking.
+  template <class ScoreAt>
+  void note_quantiles(ScoreAt score_at) {
+    good_ = score_at(size() / 20);
+    fair_ = score_at(size() / 4);
   }
 
   // The size falls linearly over the run.
@@ -87,6 +100,7 @@ class Run : public Solver {
 
  private:
   double hurried_ = 0.0;
+  Score good_, fair_;
   ViolationSum violation_sum_;
   LinearEqualities equalities_{problem_, subspace_};
 };

@@ -36,7 +36,7 @@ void Job::open_batch() {
     double* x = &points_[row * dim];
     solver_point(row, x);
     if (!plan_.verbatim) ledger_.normalize(x);
-    const discrete::Digest digest = discrete::Digest::of(x, dim);
+    const discrete::Digest digest = memory.digest(x, dim);
     const std::size_t entry = memory.find(digest);
     entries_.push_back(entry != kNobody ? entry : memory.add(digest));
     if (entry == kNobody || plan_.verbatim) fresh_.push_back(row);

@@ -30,7 +30,7 @@ Ledger::Ledger(const RunContext& run, bool remembers)
   for (std::size_t k = 0; k < known.values.size() && !memory->full(); ++k) {
     Vector x(&known.points[k * whole], &known.points[k * whole] + whole);
     domain.snap(x.data());
-    const discrete::Digest digest = discrete::Digest::of(x.data(), whole);
+    const discrete::Digest digest = memory->digest(x.data(), whole);
     if (memory->find(digest) != kNobody) continue;
     const Score score{known.values[k], known.violations[k]};
     memory->finish(memory->add(digest), score, known.outputs.data() + k * width, width);
@@ -42,7 +42,7 @@ Ledger::Ledger(const RunContext& run, bool remembers)
   for (std::size_t at = 0; at < pending.size() && !memory->full(); at += whole) {
     Vector x(&pending[at], &pending[at] + whole);
     domain.snap(x.data());
-    const discrete::Digest digest = discrete::Digest::of(x.data(), whole);
+    const discrete::Digest digest = memory->digest(x.data(), whole);
     if (memory->find(digest) == kNobody)
       memory->finish(memory->add(digest), {kNaN, kInfinity}, unknown.data(), unknown.size());
   }
@@ -88,7 +88,7 @@ void Ledger::normalize(double* x) const {
 bool Ledger::has_tried(Vector x) const {
   if (!memory) return false;
   normalize(x.data());
-  return memory->find(discrete::Digest::of(x.data(), x.size())) != kNobody;
+  return memory->find(memory->digest(x.data(), x.size())) != kNobody;
 }
 
 void Ledger::serialize_points(Serializer& serializer) {
@@ -105,7 +105,9 @@ void Ledger::serialize_points(Serializer& serializer) {
   }
   serializer.optional_section("memory", memory.has_value(), [&] {
     Serializer::require(memory.has_value(), "memory");
-    if (memory) serializer(*memory);
+    if (!memory) return;
+    serializer(*memory);
+    serializer.optional_section("chained", memory->chained, [&] { memory->chained = true; });
   });
 }
 
