@@ -47,6 +47,9 @@ def steps(page):
 
 
 def pictures(page):
+    """Those that the page's code draws. A page without code shows only pictures that are kept."""
+    if not any(steps(page)):
+        return []
     return re.findall(r"images/([\w-]+\.(?:png|gif))", page.read_text(encoding="utf-8"))
 
 
@@ -116,6 +119,7 @@ def update(page):
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["draw", folder]:
+            shutil.copytree(ROOT / "docs/images", folder, dirs_exist_ok=True)
             for page in filter(pictures, PAGES):
                 draw(page, Path(folder))
         case ["update", *names] if names:
