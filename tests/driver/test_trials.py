@@ -114,6 +114,18 @@ def test_the_descent_that_leads_takes_about_a_step_in_each_round(slots, rounds):
     assert np.median([run.nfev for run in runs]) < rounds * slots
 
 
+@pytest.mark.parametrize("constraints", [None, FLOOR])
+def test_a_line_that_brings_its_differences_goes_on_after_loading(constraints, tmp_path):
+    def reload(optimizer):
+        optimizer.save(tmp_path / "run.ckpt")
+        return Optimizer.load(tmp_path / "run.ckpt", constraints=constraints)
+
+    bounds, fun = [(-2, 3)] * 10, functions.rosenbrock
+    options = {"concurrency": 16, "maxfev": 600, "models": False, "constraints": constraints}
+    reloaded = at_random(Optimizer(bounds, seed=1, **options), 0, fun=fun, most=16, reload=reload)
+    assert bits(reloaded) == bits(minimize(fun, bounds, seed=1, **options))
+
+
 def test_without_models_restarts_share_wide_batches_and_cost_no_more():
     def sizes(**options):
         seen = []

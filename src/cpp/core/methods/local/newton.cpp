@@ -23,7 +23,7 @@ constexpr std::array<Recipe, 20> kRecipes{
      {0.6, false}, {2, false},   {0.02, false},  {2.5, true},   {1.4, false},
      {0.6, true},  {3, false},   {0.004, false}, {4, true},     {0.2, false},
      {0.3, true},  {0.8, false}, {5, false},     {0.05, false}, {6, true}}};
-constexpr std::size_t kFewestTrials = 6, kMostStencils = 6;
+constexpr std::size_t kFewestTrials = 6, kMostStencils = 12;
 // The weight of a recipe's earlier gains, beside its last.
 constexpr double kRecipeMemory = 0.4;
 // A trial with a stencil is taken if it gains this share of what the best one does.
@@ -48,6 +48,8 @@ constexpr double kSettledGain = 1e-12;
 constexpr std::size_t kMostNewtonSteps = 200;
 // A recipe with this merit brings its stencil even if there is no room for that.
 constexpr double kSureMerit = 1.2;
+// The longest step along one axis of the Hessian, in units of the ranges.
+constexpr double kLongestAlongAxis = 0.125;
 // The most numbers in the Hessians.
 constexpr double kMostCurvatures = 0x1p20;
 constexpr std::size_t kMostNewtonVariables = 64;
@@ -354,10 +356,17 @@ void Newton::fit_model() {
   });
   const double least = std::max({1e-13 * std::fabs(system.values[order.back()]),
                                  1e-3 * norm(iterate_.jacobian.data(), dim_), 1e-300});
+  // One flat axis must not swamp the step. Where a limit holds, a slope remains at the optimum.
+  const std::vector<Limits> room = room_around(subspace_, iterate_.x);
+  const bool free = components == 0 && std::all_of(room.begin(), room.end(), [](const Limits& one) {
+                      return one.low != 0.0 && one.high != 0.0;
+                    });
   curvatures_.resize(dim_);
   for (std::size_t i = 0; i < dim_; ++i) {
-    curvatures_[i] = std::max(std::fabs(system.values[order[i]]), least);
     std::copy_n(&system.vectors[order[i] * dim_], dim_, &directions_[i * dim_]);
+    const double slope = free ? dot(&directions_[i * dim_], iterate_.jacobian.data(), dim_) : 0.0;
+    curvatures_[i] =
+        std::max({std::fabs(system.values[order[i]]), least, std::fabs(slope) / kLongestAlongAxis});
   }
   if (components == 0) return;
   // Where the linearised constraints contradict each other, the polish has a remedy.
