@@ -1,11 +1,14 @@
 """pandas, SciPy and the standard library give in a compiled function what they give in CPython."""
 
+import array
 import bisect
+import copy
 import dataclasses
 import enum
 import heapq
 import itertools
 import math
+import types
 
 import numpy as np
 import pandas as pd
@@ -25,6 +28,8 @@ from scipy import (
 )
 from scipy.spatial import distance
 from scipy.spatial.transform import Rotation
+
+import pyopso
 
 POINTS = np.random.default_rng(0).uniform([-1, -1, 0.2], [1, 1, 2], (9, 3))
 T = np.linspace(0, 5, 10)
@@ -130,6 +135,12 @@ def modes(x):
     return [*values, *(vectors * vectors)[0]]
 
 
+def poles(x):
+    found = np.linalg.eigvals(MATRIX * x + np.diag(x))
+    roots = np.roots([1, 100 * x[0], x[1], 1e-3 * x[2], -1e-6])
+    return [sorted(found.real)[1], abs(found).max(), max(roots[np.isreal(roots)].real)]
+
+
 def equilibrium(x):
     return optimize.fsolve(lambda z: [z[0] + z[1] ** 3 - x[0], z[1] - z[0] * x[2]], [0, 0])
 
@@ -171,6 +182,7 @@ CASES = [
     joined_tables,
     portfolio,
     modes,
+    poles,
     equilibrium,
     one_of_many_roots,
     response,
@@ -182,6 +194,11 @@ CASES = [
     lambda x: TABLE.assign(model=curve(x)).dropna().model.std(),
     lambda x: signal.find_peaks(np.round(curve(x)), height=-1)[0].sum(),
     lambda x: np.convolve(Y, x[: int(1 + x[2])])[:10],
+    lambda x: [
+        it(n, x[0] * np.array([1e-7, 1, 4, 12, 60])) * 10.0**n
+        for it in (special.jv, special.spherical_jn)
+        for n in (0, 1, 2, 9)
+    ],
     # A generator computes no item past the one that settles it.
     lambda x: [any(math.log(it) < 5 for it in x[::-1]), next(math.sqrt(it) for it in x[::-1])],
     lambda x: next(k for k in itertools.count() if x[2] * k * k > 90),
@@ -275,7 +292,7 @@ def test_agreement(function):
     np.random.set_state(state)  # noqa: NPY002
 
 
-@pytest.mark.parametrize("function", [modes, equilibrium, response, portfolio])
+@pytest.mark.parametrize("function", [modes, poles, equilibrium, response, portfolio])
 def test_derivatives(function):
     assert_differentiates(function, POINTS[0], 1e-4, 1e-5)
 
@@ -284,3 +301,31 @@ def test_measures_of_error():
     metrics = pytest.importorskip("sklearn.metrics")
     measures = [metrics.mean_squared_error, metrics.mean_absolute_error, metrics.r2_score]
     assert_agrees(lambda x: [it(TABLE.y, curve(x)) for it in measures], POINTS, machine_code=False)
+
+
+@dataclasses.dataclass(slots=True)
+class Setting:
+    gain: float = 1.0
+
+
+def test_a_change_in_any_kind_of_data_is_seen():
+    def helper(value):
+        return value
+
+    settings, table, spline = [Setting()], {"a": 1.0}, interpolate.CubicSpline(T, Y)
+    view, numbers = types.MappingProxyType(table), array.array("d", [1.0])
+
+    def function(x):
+        return helper(copy.deepcopy(settings)[0].gain * view["a"] * numbers[0] * spline(x[0]))
+
+    compiled = pyopso.jit(function)
+    for change in (
+        lambda: None,
+        lambda: setattr(settings[0], "gain", 2.0),
+        lambda: table.update(a=3.0),
+        lambda: numbers.__setitem__(0, 5.0),
+        lambda: spline.c.__imul__(7),
+        lambda: setattr(helper, "__code__", (lambda value: -value).__code__),
+    ):
+        change()
+        assert compiled(POINTS[0]) == pytest.approx(function(POINTS[0]))

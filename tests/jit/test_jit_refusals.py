@@ -25,7 +25,7 @@ REFUSED = [
     (lambda x: np.zeros(int(3 * x[0])).sum(), "Use the largest"),
     (lambda x: np.roll(x[x > 0], 1).sum(), "np.where"),
     (lambda x: np.delete(x, x.argmin()).sum(), "np.delete"),
-    (lambda x: np.linalg.eigvals(np.outer(x, x))[0], "numpy.linalg.eigvals cannot"),
+    (lambda x: np.linalg.eigvals(np.outer(x, x))[0], "order of eigenvalues"),
     (lambda x: scipy.special.zeta(x).sum(), "zeta cannot"),
     (lambda x: np.add.reduceat(x, [0])[0], "add.reduceat cannot"),
     (lambda x: np.median(x, overwrite_input=True), "the option overwrite_input"),

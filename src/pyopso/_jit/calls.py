@@ -56,18 +56,7 @@ _LIBRARIES = {
 _LIST_CHANGES = frozenset("append extend insert pop remove clear sort reverse".split())  # noqa: SIM905
 _DICT_CHANGES = frozenset("update setdefault pop popitem clear".split())  # noqa: SIM905
 _ARRAY_CHANGES = frozenset(
-    [
-        "fill",
-        "sort",
-        "put",
-        "partition",
-        "fill_diagonal",
-        "copyto",
-        "place",
-        "putmask",
-        "at",
-        "shuffle",
-    ]
+    "fill sort put partition fill_diagonal copyto place putmask at shuffle".split()  # noqa: SIM905
 )
 # These only hold, pass on or combine what they are given.
 _TRANSPARENT = frozenset(
@@ -192,7 +181,7 @@ class Calls(abc.ABC):
             rows = zip(*(resolved(recording, it) for it in args[1:]), strict=False)
             return born(recording, Generated([self.call(args[0], *row) for row in rows]), 0)
         if function is dataclasses.replace:
-            self.watch.reach(args[0], name_of(args[0]), whole=True)
+            self.watch.reach_into(args[0])
             kept = {
                 it.name: getattr(args[0], it.name) for it in dataclasses.fields(args[0]) if it.init
             }
@@ -300,9 +289,9 @@ class Calls(abc.ABC):
             journal.will_change(Hidden(self))
             for changed in (it for it in args if type(it) is list):
                 journal.will_change(Contents(changed))
+        passes_on = module_of(function) in ("builtins", "itertools")
         for given in (owner, *args, *options.values()):
-            if is_users(given):
-                self.watch.reach(given, name_of(given), whole=True)
+            self.watch.reach_into(given, 0 if passes_on else 2)
         try:
             value = function(*args, **options)
             calls_back = any(map(callable, [*args, *options.values()]))
@@ -353,6 +342,8 @@ class Calls(abc.ABC):
         ):
             if isinstance(owner, set | deque):
                 self.journal.will_change(Contents(owner))
+            if package == "copy":
+                self.watch.reach_into(args[0])
             return function(*args, **options)
         args = [lists.as_array(recording, it) if type(it) is Ragged else it for it in args]
         if isinstance(owner, np.ndarray):

@@ -11,7 +11,7 @@ import numpy as np
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, UNKNOWN, StandIn, refusal
 from pyopso._jit.traced import FLOAT, LIFTERS, Traced, lift
-from pyopso._jit.ufuncs import where
+from pyopso._jit.ufuncs import where, whole_power
 
 COMPLEX = np.dtype(np.complex128)
 _MULTIPLIED_POWER = 100
@@ -200,11 +200,7 @@ def _power(z: Any, w: Any) -> Any:
     if known is None or not (known.is_integer() and abs(known) < _MULTIPLIED_POWER):
         return where(w == 0, 1.0, _exp(w * _log(z)))
     count = abs(int(known))
-    if count < 2:
-        power = z.copy() if count else Complex(np.ones_like(z.real), 0.0)
-    else:
-        half = z ** (count // 2)
-        power = half * half * z if count % 2 else half * half
+    power = whole_power(z.copy(), count) if count else Complex(np.ones_like(z.real), 0.0)
     return power if known >= 0 else 1.0 / power
 
 
@@ -306,7 +302,7 @@ _BY_PARTS: dict[str, tuple[int, ...]] = dict.fromkeys(_LINEAR.split(), (0,))
 _BY_PARTS |= {"where": (1, 2), "append": (0, 1), "interp": (2,), "full": (1,), "add.reduce": (1,)}
 # Their stand-ins use only what complex numbers have too.
 _GENERIC = set(
-    "angle array asanyarray asarray ascontiguousarray block complex128 det imag inv iscomplex "  # noqa: SIM905
-    "iscomplexobj isreal isrealobj isscalar matrix_power multi_dot ndim norm "
-    "cond eigh eigvalsh svd fft fft2 ifft ifft2 irfft polyval real shape size solve std".split()
+    "angle array asanyarray asarray ascontiguousarray block complex128 cond det eigh "  # noqa: SIM905
+    "eigvals eigvalsh fft fft2 ifft ifft2 imag inv irfft iscomplex iscomplexobj isreal isrealobj "
+    "isscalar matrix_power multi_dot ndim norm polyval real roots shape size solve std svd".split()
 )

@@ -6,6 +6,7 @@ import abc
 import ast
 import builtins
 import functools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, is_dataclass
 from types import CellType, ModuleType
@@ -246,6 +247,8 @@ class Expressions(Calls, abc.ABC):
             )
         if is_users(owner):
             self.watch.read_attribute(owner, name)
+            if name == "__dict__":
+                self.watch.reach_into(owner)
             described = (
                 None if isinstance(owner, type | ModuleType) else getattr(type(owner), name, None)
             )
@@ -263,6 +266,7 @@ class Expressions(Calls, abc.ABC):
             value = getattr(owner, name)
         except AttributeError as error:
             throw(recording, error)
+        self.watch.is_partial |= value is os.environ
         return bound(recording, value, AttributeError(name)) if type(value) is Either else value
 
     def set_attribute(self, owner: Any, name: str, value: Any) -> None:

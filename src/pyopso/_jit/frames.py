@@ -178,7 +178,12 @@ class Sheet(StandIn):
             elif not isinstance(places, StandIn):
                 picked[name] = column.iloc[places]
         whole = isinstance(places, slice | np.ndarray | list)
-        return Sheet(self.recording, picked, self.index[places]) if whole else Row(picked)
+        if whole:
+            return Sheet(self.recording, picked, self.index[places])
+        numbers = [it for it in picked.values() if isinstance(it, _NUMBER) and not np.ndim(it)]
+        if len(numbers) < len(self._columns):
+            return Row(picked)
+        return Column(lift(self.recording, numbers), self.columns)
 
     def traced_column(self, name: Any) -> Any:
         if not isinstance(self._columns.get(name), Column):

@@ -80,6 +80,8 @@ class Interpreter(Loops):
         filename = code.co_filename if is_users(function) else None
         surroundings = Surroundings(function.__globals__, cells, private_names(code), filename)
         defaults = function.__defaults__ or (), function.__kwdefaults__ or {}
+        if filename and self._depth:
+            self.watch.read_code(function)
         for own in defaults if filename else ():
             self.watch.reach(own or None, "a default argument")
         return self._run(node, surroundings, None, defaults, args, options)

@@ -13,7 +13,7 @@ from pyopso._jit.nodes import ZERO, Ids
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, implements
 from pyopso._jit.traced import lift
-from pyopso._jit.ufuncs import fail_where, where
+from pyopso._jit.ufuncs import fail_where, where, whole_power
 
 #: The most rows of a matrix.
 MAX_ROWS = 48
@@ -209,12 +209,8 @@ def _lstsq(recording: Recording, a: Any, b: Any, rcond: Any = None) -> Any:
 
 @implements(np.linalg.matrix_power)
 def _matrix_power(recording: Recording, a: Any, n: int) -> Any:
-    if n < 2:
-        if n < 0:
-            return _matrix_power(recording, _inv(recording, a), -n)
-        return a if n else np.eye(a.shape[-1])
-    half = _matrix_power(recording, a, n // 2)
-    return half @ half @ a if n % 2 else half @ half
+    base = _inv(recording, a) if n < 0 else a
+    return whole_power(base, abs(n), np.matmul) if n else np.eye(a.shape[-1])
 
 
 FUNCTIONS[np.linalg.multi_dot] = lambda _recording, arrays: reduce(np.matmul, arrays)

@@ -1,4 +1,4 @@
-"""Eigenvalues and exponentials of small matrices, and the functions of scipy.linalg."""
+"""The exponential of a small matrix, and the functions of scipy.linalg."""
 
 from __future__ import annotations
 
@@ -11,106 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.linalg import MAX_ROWS, cholesky, solve, solve_triangular
+from pyopso._jit.eigen import general_eigh
+from pyopso._jit.linalg import cholesky, solve, solve_triangular
 from pyopso._jit.recording import Recording
 from pyopso._jit.special import held
-from pyopso._jit.stand_in import FUNCTIONS, implements
+from pyopso._jit.stand_in import FUNCTIONS
 from pyopso._jit.traced import lift
 from pyopso._jit.turns import repeat
 from pyopso._jit.ufuncs import fail_where, where
 
-_MOST_SWEEPS = 30
 # The numerator of the [13/13] Padé approximant of exp, which is exact to rounding up to this norm.
 _PADE, _PADE_NORM = [math.comb(13, k) / math.perm(26, k) for k in range(14)], 4.0
 # Options that make no difference here.
 _HINTS = ("check_finite", "overwrite_a", "overwrite_b", "overwrite_ab", "assume_a")
-
-
-def _diagonalised(a: Any) -> tuple[Any, Any]:
-    """Jacobi's method. Each turn rotates half as many pairs as there are rows, and then moves the
-    rows on as the players of a tournament do (Brent and Luk)."""
-    n = len(a)
-    size = n + n % 2
-    a, half = np.pad(a, (0, n % 2)), size // 2
-    seats = np.array([*range(half), *range(size - 1, half - 1, -1)])
-    order = np.empty(size, int)
-    order[seats] = np.array([seats[0], *np.roll(seats[1:], 1)])
-
-    def turn(going: Any, count: Any, a: Any, vectors: Any) -> Any:
-        gap = np.diag(a)[half:] - np.diag(a)[:half]
-        coupling = 2.0 * np.diag(a, half)
-        root = abs(gap) + np.hypot(gap, coupling)
-        tangent = where(going & (root > 0), coupling / np.copysign(root, gap), 0.0)
-        cosine = 1.0 / np.sqrt(1.0 + tangent * tangent)
-        sine = tangent * cosine
-
-        def rotated(m: Any) -> Any:
-            p, q = m[:, :half], m[:, half:]
-            return np.hstack([cosine * p - sine * q, sine * p + cosine * q])[:, order]
-
-        new = rotated(rotated(a).T)
-        rest = np.sum(np.square(new[np.triu_indices(size, 1)]))
-        count = where(count == size - 2, 0.0, count + 1.0)
-        kept = [where(going, *pair) for pair in ((new, a), (rotated(vectors), vectors))]
-        return [count, *kept], (count != 0) | (rest > 1e-34 * np.sum(np.square(np.diag(new))))
-
-    state = [0.0, a, np.eye(size)]
-    (_, a, vectors), _ = repeat(turn, state, held(a[0, 0]) != np.nan, _MOST_SWEEPS * size)
-    return np.diag(a)[:n], vectors[:n, :n]
-
-
-@implements(np.linalg.eigh)
-def _eigh(recording: Recording, a: Any, UPLO: str = "L") -> Any:
-    a = lift(recording, a) * 1.0
-    if a.ndim != 2 or len(a) > MAX_ROWS:
-        recording.refuse(f"eigenvalues can be compiled for one matrix, of at most {MAX_ROWS} rows")
-    a = np.tril(a if UPLO == "L" else np.conj(a).T)
-    a = a + np.conj(np.tril(a, -1)).T
-    if a.dtype.kind == "c":
-        unknown = recording.unknown("complex eigenvectors cannot be compiled", a.shape)
-        doubled = np.block([[a.real, -a.imag], [a.imag, a.real]])
-        return np.sort(_diagonalised(doubled)[0])[::2], a.real.like(unknown)
-    values, vectors = _diagonalised(a)
-    order = np.argsort(values)
-    result = type(np.linalg.eigh(np.eye(1)))
-    return getattr(result, "_make", tuple)((values[order], vectors[:, order]))
-
-
-FUNCTIONS[np.linalg.eigvalsh] = lambda recording, *args, **options: _eigh(
-    recording, *args, **options
-)[0]
-
-
-@implements(np.linalg.svd)
-def _svd(recording: Recording, a: Any, full_matrices: bool = True, compute_uv: bool = True) -> Any:
-    if compute_uv:
-        recording.refuse("svd can be compiled only with compute_uv=False")
-    a = lift(recording, a)
-    rows, columns = a.shape
-    joined = np.pad(a, [(columns, 0), (0, rows)])
-    return abs(_eigh(recording, joined)[0][::-1][: min(rows, columns)])
-
-
-@implements(np.linalg.cond)
-def _cond(recording: Recording, a: Any) -> Any:
-    values = _svd(recording, a, compute_uv=False)
-    return values[0] / values[-1]
-
-
-def _general_eigh(
-    recording: Recording, a: Any, b: Any = None, *, lower: bool = True, eigvals_only: bool = False
-) -> Any:
-    """With b = L L^T, it is the eigenproblem of L^-1 a L^-T."""
-    side = "L" if lower else "U"
-    if b is None:
-        values, vectors = _eigh(recording, a, side)
-    else:
-        factor = cholesky(recording, b if lower else np.transpose(b))
-        inverse = solve_triangular(recording, factor, np.eye(len(factor)), lower=True)
-        a = np.tril(lift(recording, a) if lower else lift(recording, a).T)
-        values, vectors = _eigh(recording, inverse @ (a + np.tril(a, -1).T) @ inverse.T)
-        vectors = inverse.T @ vectors
-    return values if eigvals_only else (values, vectors)
 
 
 def expm(recording: Recording, a: Any) -> Any:
@@ -170,7 +83,7 @@ def _arranged(function: Any, recording: Recording, *parts: Any) -> Any:
 
 _SCIPY: dict[str, Callable[..., Any]] = {
     name: FUNCTIONS[getattr(np.linalg, name)]
-    for name in ("solve", "inv", "det", "norm", "lstsq", "svd")
+    for name in ("solve", "inv", "det", "norm", "lstsq", "svd", "eigvals")
 }
 _SCIPY |= {
     "cholesky": _cholesky,
@@ -178,9 +91,9 @@ _SCIPY |= {
     "cho_solve": _cho_solve,
     "solve_triangular": solve_triangular,
     "solve_banded": _solve_banded,
-    "eigh": _general_eigh,
-    "eigvalsh": partial(_general_eigh, eigvals_only=True),
-    "svdvals": partial(_svd, compute_uv=False),
+    "eigh": general_eigh,
+    "eigvalsh": partial(general_eigh, eigvals_only=True),
+    "svdvals": partial(FUNCTIONS[np.linalg.svd], compute_uv=False),
     "expm": expm,
 }
 

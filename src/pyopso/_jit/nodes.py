@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -100,3 +101,14 @@ def id_range(start: int, shape: tuple[int, ...]) -> Ids:
     if not shape:
         return start
     return np.arange(start, start + math.prod(shape), dtype=np.int32).reshape(shape)
+
+
+def reached(edges: Mapping[int, Iterable[int]], seeds: Iterable[int]) -> set[int]:
+    """The seeds, and all that the edges lead to from them."""
+    found = set(seeds)
+    waiting = list(found)
+    while waiting:
+        new = set(edges.get(waiting.pop(), ())) - found
+        found |= new
+        waiting += new
+    return found

@@ -22,13 +22,10 @@ from pyopso._jit.libraries import is_users
 from pyopso._jit.nodes import ZERO
 from pyopso._jit.recording import Recording
 from pyopso._jit.shadows import Lost, holder_of, resolved, writable
-from pyopso._jit.stand_in import StandIn, stand_in_among
+from pyopso._jit.stand_in import NO_TEXT, StandIn, stand_in_among
 from pyopso._jit.traced import FLOAT, Traced, lift, traced
 
-TEXT = Lost(
-    "a variable has no value yet that could be turned into text or saved. Use callback or log to "
-    "see the points"
-)
+TEXT = Lost(NO_TEXT)
 _NUMBERS = (float, int, bool, np.float64, Traced)
 
 

@@ -30,18 +30,7 @@ _STIFF = ("Radau", "BDF")
 _ODEINT_TOLERANCE = 1.49012e-8
 # Hints for SciPy's own linear algebra and messages.
 _ODEINT_HINTS = frozenset(
-    [
-        "Dfun",
-        "col_deriv",
-        "ml",
-        "mu",
-        "hmin",
-        "ixpr",
-        "mxhnil",
-        "mxordn",
-        "mxords",
-        "printmessg",
-    ]
+    "Dfun col_deriv ml mu hmin ixpr mxhnil mxordn mxords printmessg".split()  # noqa: SIM905
 )
 _IVP_HINTS = frozenset({"jac", "jac_sparsity", "lband", "uband", "min_step"})
 _STEPS = (

@@ -132,6 +132,8 @@ def _len(_recording: Recording, value: Any) -> Any:
 
 def _example(recording: Recording, value: Any, test: Callable[[Any], Any]) -> Any:
     """The test of a plain value of the same type."""
+    if hasattr(type(value), "boxed"):
+        return test(value.boxed())
     if type(value) is Ragged or not isinstance(value, StandIn) or value.ndim:
         return test(
             [] if type(value) is Ragged else np.zeros(1) if isinstance(value, StandIn) else value
@@ -196,7 +198,10 @@ def _extreme(largest: bool) -> Callable[..., Any]:
                     (np.max if largest else np.min)(array.filled(-np.inf if largest else np.inf)),
                     default["default"],
                 )
-            others = where(np.isnan(array), array[0], array) if array.dtype == FLOAT else array
+            first = (
+                array.values[np.argmax(array.mask)] if isinstance(array, Selection) else array[0]
+            )
+            others = where(np.isnan(array), first, array) if array.dtype == FLOAT else array
             return np.max(others) if largest else np.min(others)
         if not len(items):
             return (max if largest else min)([], **default)
@@ -216,6 +221,8 @@ BUILT_IN |= {min: _extreme(False), max: _extreme(True)}
 
 @_built_in(sorted)
 def _sorted(recording: Recording, items: Any, *, key: Any = None, reverse: bool = False) -> Any:
+    if isinstance(items, Selection) and key is None:
+        return -np.sort(-items) if reverse else np.sort(items)
     items = list(items)
     keys = items if key is None else [recording.call(key, it) for it in items]
     if stand_in_among(keys) is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.algebra import interval_of
+from pyopso._jit.algebra import entries, interval_of
 from pyopso._jit.indexing import Computed, from_start, gather, scatter, span
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, StandIn, implements, recording_in, refusal
@@ -200,7 +200,7 @@ def _select(recording: Recording, array: Any, index: Any) -> Selection:
         return first.with_values(array[first.filled(0)])  # type: ignore[no-any-return]
     if isinstance(array, Selection) or isinstance(first, Selection):
         model, (values, mask) = _aligned([array, first])
-        return Selection(values.copy(), mask & model.mask)
+        return type(model)(values.copy(), mask & model.mask)
     if array.shape[: first.ndim] != first.shape:
         raise IndexError("boolean index did not match the indexed array")
     return Selection(array.reshape(first.size, *array.shape[first.ndim :]).copy(), first.flatten())
@@ -293,11 +293,21 @@ def _joined(parts: Any) -> Selection:
 
 
 def _convolve(a: Any, v: Any) -> Selection:
-    values = [it.packed().filled(0) if isinstance(it, Selection) else it for it in (a, v)]
-    sizes = [np.shape(it)[0] for it in (a, v)]
-    fail_where(sizes[0] * sizes[1] == 0, ValueError("a convolution of no numbers"))
-    first, second = (np.clip(it, 1, len(own)) for it, own in zip(sizes, values, strict=True))
-    return Selection.leading(np.convolve(*values), first + second - 1)
+    """It takes a turn for each number of the selection, and not for all its room."""
+    from pyopso._jit.turns import repeat  # That module builds on this one.
+
+    a, v = (a, v.packed()) if isinstance(v, Selection) else (v, a.packed())
+    size, room, recording = np.shape(a)[0], len(v.values), v.recording
+    fail_where(size * v.length == 0, ValueError("a convolution of no numbers"))
+    a = a.packed().filled(0) if isinstance(a, Selection) else lift(recording, a)
+    shifted, places = np.append(a, 0.0), np.arange(len(a) + room - 1)
+
+    def add(going: Any, k: Any, total: Any) -> Any:
+        terms = entries(shifted, where(places < k, len(a), places - k)) * entries(v.values, k)
+        return [k + 1.0, where(going, total + terms, total)], k + 1.0 < v.length
+
+    (_, total), _ = repeat(add, [0.0, np.zeros(len(places))], v.length > 0, room)
+    return Selection.leading(total, np.clip(size, 1, len(a)) + np.clip(v.length, 1, room) - 1)
 
 
 def _place_of(function: Any, neutral: float) -> Callable[..., Any]:
@@ -334,6 +344,8 @@ _ELEMENTWISE = {
     "isclose",
     "sinc",
     "angle",
+    "isreal",
+    "iscomplex",
     "zeros_like",
     "ones_like",
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pyopso._jit import special
 from pyopso._jit.complex_numbers import as_complex
 from pyopso._jit.recording import Recording
-from pyopso._jit.stand_in import UFUNCS
+from pyopso._jit.stand_in import UFUNCS, stand_in_among
 from pyopso._jit.traced import lift
 from pyopso._jit.ufuncs import fail_where, where
 
@@ -43,6 +44,25 @@ def _lambertw(recording: Recording, z: Any) -> Any:
     return special.lambertw(z * 1.0) + 0j
 
 
+def _bessel(shift: float, recording: Recording, order: Any, x: Any) -> Any:
+    """J, or with a shift of 1/2 the spherical j. Up to x the recurrence is stable upwards. Past
+    that it gives the ratios of neighbours, downwards."""
+    if stand_in_among(order) is not None or np.ndim(order) or order < 0 or order % 1:
+        recording.refuse("a Bessel function can be compiled for one fixed order: 0, 1, 2 and so on")
+    x, order = lift(recording, x) * 1.0, int(order)
+    zeroth = np.sinc(x / np.pi) if shift else UFUNCS["j0"](x)
+    rising = [zeroth, (zeroth - np.cos(x)) / x if shift else UFUNCS["j1"](x)]
+    for k in range(1, order):
+        rising.append(2.0 * (k + shift) / x * rising[k] - rising[k - 1])
+    ratio, product = 0.0, 1.0
+    for k in range(order + 12 + int(6 * order**0.5), 1, -1):
+        ratio = x / (2.0 * (k + shift) - x * ratio)
+        product = product * ratio if k <= order else product
+    first = zeroth * x / (2.0 * (1 + shift) - x * ratio)
+    falling = where(abs(zeroth) < abs(rising[1]), rising[1], first) * product
+    return where(abs(x) < order, falling, rising[order])
+
+
 _CALLS: dict[str, Callable[..., Any]] = {
     "logsumexp": _logsumexp,
     "log_softmax": _log_softmax,
@@ -53,6 +73,8 @@ _CALLS: dict[str, Callable[..., Any]] = {
         UFUNCS["binom"](lift(recording, n) * 1.0, lift(recording, k) * 1.0),
         0.0,
     ),
+    "jv": partial(_bessel, 0.0),
+    "spherical_jn": partial(_bessel, 0.5),
     "wofz": _wofz,
     "lambertw": _lambertw,
 }

@@ -15,6 +15,10 @@ UFUNCS: dict[str, Callable[..., Any]] = {}
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 UNKNOWN = "Write it with the operations that docs/jit.md lists, or call it without pyopso.jit"
+NO_TEXT = (
+    "a variable has no value yet that could be turned into text or saved. Use callback or log to "
+    "see the points"
+)
 _METHODS = frozenset(
     "all any argmax argmin argsort clip conj conjugate cumprod cumsum diagonal dot max mean min "  # noqa: SIM905
     "nonzero prod ravel repeat round squeeze std sum swapaxes take trace var".split()
@@ -141,10 +145,7 @@ class StandIn:
         "a variable was used as a key, or put in a set. Look it up in a list or an array, by "
         "index. A cache of results is not needed"
     )
-    __str__ = __format__ = __reduce_ex__ = refusal(
-        "a variable has no value yet that could be turned into text or saved. Use callback or log "
-        "to see the points"
-    )
+    __str__ = __format__ = __reduce_ex__ = refusal(NO_TEXT)
 
 
 def stand_in_among(value: Any) -> StandIn | None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pyopso._jit.graph import Graph
-from pyopso._jit.nodes import SCALED, Form, Ids, Loop, Node, Operation, ids_in
+from pyopso._jit.nodes import SCALED, Form, Ids, Loop, Node, Operation, ids_in, reached
 
 if TYPE_CHECKING:
     from pyopso._base.types import Floats
@@ -291,9 +291,4 @@ def _downstream(graph: Graph, needed: list[int], found: set[int]) -> set[int]:
     for place in needed:
         for read in graph.reads(place) if graph.nodes[place].form != Form.LOOP else ():
             users[read].append(place)
-    waiting = list(found)
-    while waiting:
-        new = [it for it in users.pop(waiting.pop(), ()) if it not in found]
-        found.update(new)
-        waiting += new
-    return found
+    return reached(users, found)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.nodes import ZERO, Form, Ids, Loop, Node, Operation, Table, ids_in
+from pyopso._jit.nodes import ZERO, Form, Ids, Loop, Node, Operation, Table, ids_in, reached
 from pyopso._jit.recording import Recording
 from pyopso._jit.traced import BOOL, FLOAT, traced
 from pyopso._jit.ufuncs import where
@@ -107,7 +107,7 @@ class _Replay:
             )
             for read in reads if node.form != Form.LOAD else [recording.node_of(node.data.first)]:
                 users[read].append(place)
-        return _spread(users, seeds)
+        return reached(users, seeds)
 
     def _users(self, needed: set[int], active: set[int]) -> set[int]:
         """Those, and all that is tied to a loop or a buffer which must be recorded anew."""
@@ -122,7 +122,7 @@ class _Replay:
                     tied[place].append(loop.parent.head)
             if node.form == Form.STORE:
                 tied[place].append(recording.node_of(node.data.first))
-        return _spread(tied, active) & needed
+        return reached(tied, active) & needed
 
     def primal(self, ids: Ids) -> Ids:
         return ids + self._shifts[ids]
@@ -238,12 +238,3 @@ class _Replay:
             )
             tangent[..., k] = self._chain(node.operation, value[..., k], operands, own)
         return tangent
-
-
-def _spread(edges: dict[int, list[int]], seeds: set[int]) -> set[int]:
-    found, waiting = set(seeds), list(seeds)
-    while waiting:
-        new = set(edges.get(waiting.pop(), ())) - found
-        found |= new
-        waiting += new
-    return found

@@ -32,11 +32,12 @@ def _operation(operation: Operation) -> Callable[..., Any]:
     return lambda a, *others: a.on_tape(operation, *others)
 
 
-def _whole_power(x: Any, n: int) -> Any:
+def whole_power(x: Any, n: int, times: Callable[[Any, Any], Any] = np.multiply) -> Any:
+    """By squaring, for n from 1 on."""
     if n == 1:
         return x
-    half = _whole_power(x, n // 2)
-    return half * half * x if n % 2 else half * half
+    half = whole_power(x, n // 2, times)
+    return times(times(half, half), x) if n % 2 else times(half, half)
 
 
 def _power(x: Any, y: Any) -> Any:
@@ -47,7 +48,7 @@ def _power(x: Any, y: Any) -> Any:
     if n == 1:
         return x.copy()
     if n.is_integer() and 0 < abs(n) <= _MULTIPLIED_POWER:
-        return _whole_power(x, int(n)) if n > 0 else 1.0 / _whole_power(x, -int(n))
+        return whole_power(x, int(n)) if n > 0 else 1.0 / whole_power(x, -int(n))
     return x.on_tape(Operation.POWER, y)
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import array
+import copyreg
 import enum
 import itertools
 import operator
 import random
-from collections import deque
-from collections.abc import Callable
+from collections import UserList, deque
+from collections.abc import Callable, KeysView, Mapping, ValuesView
 from functools import partial
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -17,10 +19,11 @@ import numpy as np
 from pyopso._base.optional import is_instance
 from pyopso._jit.graph import MAX_NUMBERS
 from pyopso._jit.journal import MISSING, Attribute, Item, Journal, Place, PlaceKey, root_of
-from pyopso._jit.libraries import is_users, module_of
+from pyopso._jit.libraries import is_ours, is_users, module_of, name_of
 from pyopso._jit.source import names_in
 
 _ATOMS = frozenset({float, int, bool, str, bytes, complex, range, slice, type(None), np.float64})
+_COLLECTIONS = (Mapping, KeysView, ValuesView, UserList, array.array, bytearray)
 _DEPTH = 12
 
 
@@ -42,8 +45,8 @@ class Watch:
         for holder, name, value in self._items.values():
             if holder.get(name, MISSING) is not value:
                 return False
-        for array, data, shape in self._arrays.values():
-            if array.tobytes() != data or array.shape != shape:
+        for own, data, shape in self._arrays.values():
+            if own.tobytes() != data or own.shape != shape:
                 return False
         return all(test() for test in self._tests.values()) if self._tests else True
 
@@ -146,6 +149,13 @@ class Watch:
             if whole and depth >= _DEPTH - 2:
                 before = _state_of(value)
                 self._test(value, lambda: _state_of(value) == before)
+        elif isinstance(value, _COLLECTIONS) and not is_users(value):
+            listed = partial(_listed, value)
+            held = listed()
+            self._test(value, lambda: _are_same(listed(), held))
+            return held
+        elif isinstance(value, np.vectorize):
+            self.reach(value.pyfunc, name, True)
         elif isinstance(value, MethodType):
             return [value.__self__, value.__func__]
         elif isinstance(value, partial):
@@ -171,8 +181,32 @@ class Watch:
             self.is_partial |= not is_users(value) and module_of(value).startswith(
                 ("h5py", "torch", "xarray")
             )
+            self._read_slots(value, whole, depth)
             return [type(value)]
+        else:
+            self._read_slots(value, whole, depth)
         return []
+
+    def _read_slots(self, value: Any, whole: bool, depth: int) -> None:
+        for name in () if is_ours(value) else copyreg._slotnames(type(value)):  # type: ignore[attr-defined]
+            self.read(place := Attribute(value, name), place.get(self._journal), whole, depth - 1)
+
+    def reach_into(self, value: Any, depth: int = 2) -> None:
+        """For what a library is given: it may read all of any object of the user's in that."""
+        if isinstance(value, list | tuple | dict) and not is_users(value):
+            items = value.values() if isinstance(value, dict) else value
+            for item in items if depth and not _ATOMS.issuperset(map(type, items)) else ():
+                self.reach_into(item, depth - 1)
+        elif is_users(value):
+            self.reach(value, name_of(value), whole=True)
+
+    def read_code(self, function: FunctionType) -> None:
+        """A notebook that reloads a module gives its functions new code."""
+        code, defaults = function.__code__, function.__defaults__
+        if self._journal.birth(function) < 0:
+            self._test(
+                function, lambda: function.__code__ is code and function.__defaults__ is defaults
+            )
 
     def _reach_code(self, code: Any, depth: int) -> list[Any]:
         if isinstance(code, type):
@@ -198,6 +232,19 @@ class Watch:
         place = Attribute(cell, "cell_contents")
         self.read(place, value := place.get(self._journal), whole)
         return value
+
+
+def _listed(value: Any) -> list[Any]:
+    return (
+        [it for pair in value.items() for it in pair] if isinstance(value, Mapping) else list(value)
+    )
+
+
+def _are_same(a: list[Any], b: list[Any]) -> bool:
+    pairs = zip(a, b, strict=False)
+    return len(a) == len(b) and all(
+        x is y or (type(x) in _ATOMS and repr(x) == repr(y)) for x, y in pairs
+    )
 
 
 def _state_of(source: Any) -> str:
