@@ -51,8 +51,11 @@ def best_of_first(count, **options):
     ],
 )
 def test_the_option_and_the_budget_decide(options, modelled):
-    best, without = best_of_first(40, **options), best_of_first(40, **options | {"models": False})
-    assert best < without / 100 if modelled else best == without
+    plain = options | {"models": False}
+    assert (best_of_first(40, **options) < best_of_first(40, **plain) / 100) == modelled
+    # Later points come in another order, since models=False lets restarts share their batches.
+    first, without = (pyopso.Optimizer(UNIT, seed=1, **one).ask() for one in (options, plain))
+    assert np.array_equal(first, without) != modelled
 
 
 def test_a_compiled_function_has_them_only_if_asked():

@@ -193,6 +193,7 @@ static void a_built_in_runs_as_a_callback_of_it_does(int method) {
   pyopso_optimizer *fused = full_run(method), *called = full_run(method);
   OK(pyopso_function_create("rastrigin", kDim, &function));
   OK(pyopso_function_shift(function, offset));
+  OK(pyopso_set_options(called, "models=false"));
   OK(pyopso_run_function(fused, function));
   OK(pyopso_run(called, by_hand, function));
   CHECK(same(answer_of(fused), answer_of(called)));
