@@ -195,8 +195,8 @@ Settings settle_shape(Request& request, Identity& identity) {
   // A search of any width follows the workers. As with a seed, the number becomes an option. A
   // population that the user chose, and that fills the workers, says how wide to search already.
   if (const std::uint64_t workers = first.count(Option::kWorkers, 1);
-      !request.saved && workers > std::max<std::size_t>(settings.problem.particles, 1) &&
-      settings.elastic && !settings.asynchronous) {
+      !request.saved && workers > first.count(Option::kParticles, 1) && settings.elastic &&
+      !settings.asynchronous) {
     first.set(Option::kConcurrency, static_cast<std::int64_t>(workers));
     settings = make_settings(identity.bounds, first, limits_of(request.constraints));
   }
