@@ -112,7 +112,25 @@ def new_columns(x):
     table.loc[table.site == "a", "model"] += x[2]
     table["miss"] = (table.model - table["gappy"]) ** 2
     above = table[table.model > -0.5]
-    return [*table.groupby("site")["miss"].mean(), len(above), above.miss.mean(), table.shape[1]]
+    return [
+        *table.groupby("site")["miss"].mean().reset_index()["miss"],
+        len(above),
+        above.miss.mean(),
+        table.shape[1],
+    ]
+
+
+def by_labels(x):
+    table, backwards = TABLE.assign(model=curve(x)), series(x)[::-1]
+    table.loc[table.model > 0, "model"] = table.t * x[2]
+    table.loc[table.model < -0.5, "model"] *= 2
+    sums = table[["t", "model"]].mul(backwards, axis=0).groupby(table.site)[["model"]].sum()
+    return [
+        *sums.model,
+        backwards @ TABLE.y,
+        *table.model.clip(backwards),
+        table.y[backwards > 0].sum(),
+    ]
 
 
 def joined_tables(x):
@@ -179,6 +197,7 @@ CASES = [
     without_the_largest,
     seeded_noise,
     new_columns,
+    by_labels,
     joined_tables,
     portfolio,
     modes,

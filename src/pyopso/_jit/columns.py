@@ -21,7 +21,7 @@ from pyopso._jit.ufuncs import where
 
 MOVING = frozenset(
     "align apply concat drop head items iterrows itertuples join map melt merge pivot reindex "  # noqa: SIM905
-    "rename reset_index set_axis set_index shift sort_index sort_values stack tail to_dict "
+    "rename reset_index set_axis set_index shift sort_index sort_values tail to_dict "
     "to_frame transpose unstack".split()
 )
 #: The methods that are a ufunc.
@@ -76,6 +76,12 @@ def moved(recording: Recording, function: Any, *args: Any, **options: Any) -> An
     return unboxed(recording, list(found) if isinstance(found, Iterator) else found)
 
 
+def _elementwise(ufunc: np.ufunc, owner: Any, *others: Any, axis: Any = None) -> Any:
+    if owner.ndim == 2 and axis in (0, "index") and np.ndim(others[0]) == 1:
+        return owner.each(lambda column: ufunc(lift(owner.recording, column), *others))
+    return ufunc(owner, *others)
+
+
 def method_of(owner: Any, name: str) -> Any:
     """One that a Series and a DataFrame both have."""
     from pyopso._jit.groups import Decay, Groups, Windows
@@ -84,7 +90,7 @@ def method_of(owner: Any, name: str) -> Any:
     if name in MOVING:
         return partial(moved, recording, getattr(owner.boxed(), name))
     if name in ELEMENTWISE:
-        return partial(ELEMENTWISE[name], owner)
+        return partial(_elementwise, ELEMENTWISE[name], owner)
     if name == "groupby":
         return partial(Groups.of, owner)
     if name == "resample":
@@ -98,26 +104,26 @@ def method_of(owner: Any, name: str) -> Any:
 
 
 class Column(TracedArray):
-    __slots__ = ("index",)
+    __slots__ = ("index", "name")
     rank = 1
 
-    def __init__(self, values: Any, index: Any) -> None:
+    def __init__(self, values: Any, index: Any, name: Any = None) -> None:
         super().__init__(values.recording, values.ids, values.dtype)
-        self.index = index
+        self.index, self.name = index, name
 
     values = property(lambda self: self.like(self.ids))
     empty = property(lambda self: not len(self))
 
     def boxed(self) -> Any:
         items = np.fromiter((it.in_python() for it in self), object, len(self))
-        return sys.modules["pandas"].Series(items, self.index, object)
+        return sys.modules["pandas"].Series(items, self.index, object, self.name)
 
     def __getattr__(self, name: str) -> Any:
         if name in REDUCTIONS:
             return partial(REDUCTIONS[name], self.values)
         if name in _SCANS:
             return partial(self._scanned, name)
-        if name.startswith("_") or name in ("argmax", "argmin", "dot", "round", "squeeze"):
+        if name.startswith("_") or name in ("argmax", "argmin", "round", "squeeze"):
             return super().__getattr__(name)
         if hasattr(sys.modules["pandas"].Series, name):
             return method_of(self, name)
@@ -126,13 +132,13 @@ class Column(TracedArray):
     def _scanned(self, name: str) -> Any:
         (ufunc, neutral), gaps = _SCANS[name], np.isnan(self.values)
         totals = ufunc.accumulate(where(gaps, neutral, self.values))
-        return Column(where(gaps, self.values, totals), self.index)
+        return Column(where(gaps, self.values, totals), self.index, self.name)
 
     def to_numpy(self, dtype: Any = None, copy: bool = False) -> Any:
         return self.values.astype(dtype or self.dtype, copy)
 
     def copy(self, order: Any = None) -> Column:
-        return Column(self.values.copy(), self.index)
+        return Column(self.values.copy(), self.index, self.name)
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         return self._labelled(self.values.astype(dtype, copy))
@@ -169,17 +175,24 @@ class Column(TracedArray):
         return self[self == self]
 
     def where(self, cond: Any, other: Any = np.nan) -> Column:
-        return Column(where(self._aligned(cond), self, self._aligned(other)), self.index)
+        return Column(where(self._aligned(cond), self, self._aligned(other)), self.index, self.name)
 
     def mask(self, cond: Any, other: Any = np.nan) -> Column:
         return self.where(~cond, other)
 
     def clip(self, lower: Any = None, upper: Any = None) -> Column:
-        return Column(np.clip(self.values, lower, upper), self.index)
+        clipped = self
+        for limit, passes in ((lower, np.less), (upper, np.greater)):
+            if limit is not None:
+                clipped = clipped.mask(passes(clipped, limit := self._aligned(limit)), limit)
+        return clipped.copy()
+
+    def dot(self, other: Any) -> Any:
+        return self @ other
 
     def _labelled(self, result: Any) -> Any:
         fits = isinstance(result, Traced) and result.shape == self.shape
-        return Column(result, self.index) if fits else result
+        return Column(result, self.index, self.name) if fits else result
 
     def _differs(self, other: Any) -> bool:
         return (isinstance(other, Column) or is_series(other)) and not other.index.equals(
@@ -194,9 +207,12 @@ class Column(TracedArray):
         if (leader := self.leader(operands)).rank > self.rank:
             return leader.ufunc(ufunc, *operands)
         if any(map(self._differs, operands)):
-            return ufunc(*operands[0].align(operands[1]))
+            return ufunc(*(lift(self.recording, it) for it in operands[0].align(operands[1])))
         result = real_ufunc(self.recording, ufunc, inputs, operands)
-        return result if ufunc.signature else self._labelled(result)
+        names = {it.name for it in operands if isinstance(it, Column)}
+        if ufunc.signature or result.shape != self.shape:
+            return result
+        return Column(result, self.index, self.name if len(names) == 1 else None)
 
     def function(self, function: Any, *arguments: Any, **options: Any) -> Any:
         if function in (np.cumsum, np.cumprod):
@@ -210,7 +226,14 @@ class Column(TracedArray):
         return self.at_places(self._places(key))
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        self.values[self._places(key)] = value
+        by_position = isinstance(key, slice) and hasattr(type(value), "to_numpy")
+        self.put_at(self._places(key), value.to_numpy() if by_position else value)
+
+    def put_at(self, places: Any, value: Any) -> None:
+        """A Series is taken by its labels."""
+        if isinstance(value, Column) or is_series(value):
+            value = lift(self.recording, self._aligned(value)).values[places]
+        self.values[places] = value
 
     def _places(self, key: Any) -> Any:
         return places_of(
@@ -228,7 +251,7 @@ class Column(TracedArray):
             return found
         ends = [places.start, places.stop] if isinstance(places, slice) else places
         if stand_in_among(ends) is None:
-            return Column(found, self.index[places])
+            return Column(found, self.index[places], self.name)
         return Masked(found, lift(self.recording, np.ones(len(found), bool)))
 
 
@@ -299,7 +322,10 @@ class Masked(Selection):
 def places_of(recording: Recording, index: Any, key: Any, by: str) -> Any:
     """The positions that a label or a position stands for."""
     if isinstance(key, StandIn):
-        key = key.values if isinstance(key, Column) else key
+        if isinstance(key, Column):
+            key = (
+                key.reindex(index) if key.dtype == bool and not key.index.equals(index) else key
+            ).values
         if by in ("iloc", "iat") or key.dtype == bool:
             return key
         if not (index.dtype.kind == "i" and (np.diff(index) == 1).all()):

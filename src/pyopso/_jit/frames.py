@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -53,17 +53,19 @@ class Sheet(StandIn):
         self, recording: Recording, columns: dict[Any, Any], index: Any, tick: int | None = None
     ) -> None:
         self.recording, self.index, self._columns = recording, index, {}
-        self._columns.update({name: self._column(it) for name, it in columns.items()})
+        self._columns.update({name: self._column(name, it) for name, it in columns.items()})
         recording.journal.born(self._columns, tick)
 
-    def _column(self, value: Any) -> Any:
+    def _column(self, name: Any, value: Any) -> Any:
         value = resolved(self.recording, value)
         if stand_in_among(value := unboxed(self.recording, value)) is None:
-            return sys.modules["pandas"].Series(value, self.index)
+            return sys.modules["pandas"].Series(value, self.index, name=name)
         if isinstance(value, Column) and not value.index.equals(self.index):
             value = value.reindex(self.index)
         values = lift(self.recording, value)
-        return Column(values.like(np.broadcast_to(values.ids, len(self.index)).copy()), self.index)
+        return Column(
+            values.like(np.broadcast_to(values.ids, len(self.index)).copy()), self.index, name
+        )
 
     def __len__(self) -> int:
         return len(self.index)
@@ -75,7 +77,7 @@ class Sheet(StandIn):
         if name in REDUCTIONS:
             return partial(self._reduced, name)
         if name in _BY_COLUMN.split():
-            return lambda *args, **options: self._each(
+            return lambda *args, **options: self.each(
                 lambda it: getattr(it, name)(*args, **options)
             )
         if name.startswith("_") or not hasattr(sys.modules["pandas"].DataFrame, name):
@@ -95,9 +97,9 @@ class Sheet(StandIn):
         return np.column_stack([lift(self.recording, it).values for it in self._columns.values()])
 
     def copy(self) -> Sheet:
-        return self._each(lambda it: it)
+        return self.each(lambda it: it)
 
-    def _each(self, change: Callable[[Any], Any]) -> Sheet:
+    def each(self, change: Callable[[Any], Any]) -> Sheet:
         columns = {name: change(it) for name, it in self._columns.items()}
         return Sheet(self.recording, columns, self.index)
 
@@ -164,7 +166,7 @@ class Sheet(StandIn):
         return self._columns[key]
 
     def __setitem__(self, name: Any, value: Any) -> None:
-        self.recording.journal.assign(Item(self._columns, name), self._column(value))
+        self.recording.journal.assign(Item(self._columns, name), self._column(name, value))
 
     def rows(self, places: Any) -> Any:
         if isinstance(places, StandIn) and places.dtype == BOOL:
@@ -186,6 +188,8 @@ class Sheet(StandIn):
         return Column(lift(self.recording, numbers), self.columns)
 
     def traced_column(self, name: Any) -> Any:
+        if not isinstance(name, Hashable):
+            return self
         if not isinstance(self._columns.get(name), Column):
             self[name] = lift(self.recording, self._columns.get(name, np.nan))
         return self._columns[name]
@@ -223,7 +227,7 @@ def unboxed(recording: Recording, value: Any) -> Any:
     if is_series(value) and value.dtype == object:
         items = [np.nan if it is None else it for it in value.tolist()]
         if stand_in_among(items) is not None and all(isinstance(it, _NUMBER) for it in items):
-            return Column(lift(recording, items), value.index)
+            return Column(lift(recording, items), value.index, value.name)
     elif is_frame(value) and (value.dtypes == object).any():  # noqa: E721
         columns = {name: unboxed(recording, it) for name, it in value.items()}
         if stand_in_among(columns) is not None:
@@ -238,7 +242,7 @@ def as_sheet(recording: Recording, frame: Any) -> Any:
         if is_series(frame):
             ids = recording.constants(frame.to_numpy(np.float64)).copy()
             journal.born(ids, journal.birth(frame))
-            own: Any = Column(TracedArray(recording, ids, frame.dtype), frame.index)
+            own: Any = Column(TracedArray(recording, ids, frame.dtype), frame.index, frame.name)
         else:
             own = Sheet(recording, dict(frame.items()), frame.index, journal.birth(frame))
         journal.stand_ins[id(frame)] = frame, own
@@ -276,7 +280,11 @@ class Indexer:
                 return
             owner = as_sheet(recording, owner)
         places, name = self._parts(owner, key)
-        (owner if name is None else owner.traced_column(name)).values[places] = value
+        target = owner if name is None else owner.traced_column(name)
+        if isinstance(target, Sheet):
+            recording.refuse("a table with traced columns is assigned to one column at a time")
+        by_position = self._name.startswith("i") and hasattr(type(value), "to_numpy")
+        target.put_at(places, value.to_numpy() if by_position else value)
 
 
 def constructed(
@@ -301,14 +309,18 @@ def constructed(
             else range(max(len(it) for it in columns if isinstance(it, list) or np.ndim(it)))
         )
     sheet = Sheet(recording, data if kind is pandas.DataFrame else {0: data}, pandas.Index(index))
-    return sheet if kind is pandas.DataFrame else sheet[0]
+    return (
+        sheet
+        if kind is pandas.DataFrame
+        else Column(sheet[0], sheet.index, options.get("name", getattr(data, "name", None)))
+    )
 
 
 def _lifted(recording: Recording, value: Any) -> Any:
     if is_frame(value):
         return Sheet(recording, dict(value.items()), value.index)
     if is_series(value) and value.dtype.kind in "biuf":
-        return Column(lift(recording, value.to_numpy()), value.index)
+        return Column(lift(recording, value.to_numpy()), value.index, value.name)
     return lift(recording, value.to_numpy()) if is_instance(value, "pandas", "Index") else None
 
 
@@ -318,7 +330,9 @@ def _split(value: Any) -> Parts | None:
         return Parts((Row, *names), items, lambda parts: Row(zip(names, parts, strict=True)))
     if isinstance(value, Column) or (is_series(value) and value.dtype.kind in "biuf"):
         kind = (Column, *value.index.tolist())
-        return Parts(kind, [value.to_numpy()], lambda parts: Column(parts[0], value.index))
+        return Parts(
+            kind, [value.to_numpy()], lambda parts: Column(parts[0], value.index, value.name)
+        )
     return None
 
 

@@ -18,8 +18,10 @@ from pyopso._jit.ufuncs import where
 
 
 class Groups:
-    def __init__(self, recording: Recording, groups: Any) -> None:
-        self._recording, self._groups = recording, groups
+    def __init__(self, recording: Recording, whole: Any, names: Any = None) -> None:
+        groups = whole if names is None else whole[names]
+        self._recording, self._whole, self._groups = recording, whole, groups
+        self._name = groups.obj.name if groups.ndim == 1 else None
 
     @classmethod
     def of(cls, owner: Any, *by: Any, **options: Any) -> Groups:
@@ -31,7 +33,7 @@ class Groups:
         yield from unboxed(self._recording, list(self._groups))
 
     def __getitem__(self, names: Any) -> Groups:
-        return Groups(self._recording, self._groups[names])
+        return Groups(self._recording, self._whole, names)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -66,14 +68,14 @@ class Groups:
             self._recording.refuse(
                 "a function of a group can be compiled only if it gives one number"
             )
-        return Column(values, self._groups.size().index)
+        return Column(values, self._groups.size().index, self._name)
 
     def transform(self, how: Any, *args: Any) -> Column:
         numbers = self._groups.ngroup()
         values = lift(self._recording, np.full(len(numbers), np.nan))
         for number, part in zip(np.unique(numbers.dropna()), self._each(how, *args), strict=True):
             values[(numbers == number).to_numpy()] = part
-        return Column(values, numbers.index)
+        return Column(values, numbers.index, self._name)
 
 
 class Windows:
@@ -88,7 +90,10 @@ class Windows:
         table = np.full((len(rows), max(map(len, rows))), -1)
         for row, own in zip(table, rows, strict=True):
             row[: len(own)] = own
-        self._table, self._index = np.append(owner.values, np.nan)[table], owner.index
+        self._table, self._labels = (
+            np.append(owner.values, np.nan)[table],
+            (owner.index, owner.name),
+        )
         usual = windows.window if isinstance(windows.window, int) else 1
         self._least = usual if windows.min_periods is None else windows.min_periods
 
@@ -99,7 +104,7 @@ class Windows:
         def reduced(**options: Any) -> Column:
             enough = np.sum(self._table == self._table, 1) >= self._least
             values = REDUCTIONS[name](self._table, 1, **options)
-            return Column(where(enough, values, np.nan), self._index)
+            return Column(where(enough, values, np.nan), *self._labels)
 
         return reduced
 
@@ -139,4 +144,6 @@ class Decay:
             return [mean, weight, begun], where(begun, mean, np.nan)
 
         owner = self._owner
-        return Column(recurrence(owner.recording, step, 3, owner.values * 1.0), owner.index)
+        return Column(
+            recurrence(owner.recording, step, 3, owner.values * 1.0), owner.index, owner.name
+        )
