@@ -18,9 +18,8 @@ from typing import Any
 import numpy as np
 
 from pyopso._jit import lists
-from pyopso._jit.columns import MOVING, moved
 from pyopso._jit.flow import branch, condition_of, nothing, spread, throw
-from pyopso._jit.frames import constructed, unboxed
+from pyopso._jit.frames import MOVING, constructed, moved, unboxed
 from pyopso._jit.journal import Attribute, Contents, Hidden
 from pyopso._jit.layouts import Either, Ragged
 from pyopso._jit.libraries import DRAWS, is_ours, is_pure, is_random, is_users, module_of, name_of

@@ -1,7 +1,4 @@
-"""pandas' Series, where they hold traced numbers.
-
-pandas itself does whatever only moves or relabels numbers, on a Series of objects.
-"""
+"""pandas' Series, where they hold traced numbers."""
 
 from __future__ import annotations
 
@@ -19,11 +16,8 @@ from pyopso._jit.stand_in import UNKNOWN, StandIn, refusal, stand_in_among
 from pyopso._jit.traced import BOOL, FLOAT, Traced, TracedArray, lift, real_ufunc
 from pyopso._jit.ufuncs import where
 
-MOVING = frozenset(
-    "align apply concat drop head items iterrows itertuples join map melt merge pivot reindex "  # noqa: SIM905
-    "rename reset_index set_axis set_index shift sort_index sort_values tail to_dict "
-    "to_frame transpose unstack".split()
-)
+#: Those that a Series and a DataFrame both have. Each takes its owner first.
+METHODS: dict[str, Callable[..., Any]] = {}
 #: The methods that are a ufunc.
 ELEMENTWISE: dict[str, np.ufunc] = {
     name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "abs")
@@ -61,46 +55,19 @@ def boxed(value: Any) -> Any:
     return value.boxed() if hasattr(type(value), "boxed") else value
 
 
-def moved(recording: Recording, function: Any, *args: Any, **options: Any) -> Any:
-    """Calls one of pandas' functions that compute nothing."""
-    from pyopso._jit.frames import unboxed
-
-    def given(value: Any) -> Any:
-        if not callable(value):
-            return boxed(value)
-        return lambda *own: boxed(recording.call(value, *unboxed(recording, own)))
-
-    if options.get("inplace"):
-        recording.refuse("inplace=True cannot be compiled for traced columns. Assign the result")
-    found = function(*map(given, args), **{name: given(it) for name, it in options.items()})
-    return unboxed(recording, list(found) if isinstance(found, Iterator) else found)
-
-
 def _elementwise(ufunc: np.ufunc, owner: Any, *others: Any, axis: Any = None) -> Any:
     if owner.ndim == 2 and axis in (0, "index") and np.ndim(others[0]) == 1:
         return owner.each(lambda column: ufunc(lift(owner.recording, column), *others))
     return ufunc(owner, *others)
 
 
-def method_of(owner: Any, name: str) -> Any:
-    """One that a Series and a DataFrame both have."""
-    from pyopso._jit.groups import Decay, Groups, Windows
+METHODS |= {name: partial(_elementwise, it) for name, it in ELEMENTWISE.items()}
 
-    recording = owner.recording
-    if name in MOVING:
-        return partial(moved, recording, getattr(owner.boxed(), name))
-    if name in ELEMENTWISE:
-        return partial(_elementwise, ELEMENTWISE[name], owner)
-    if name == "groupby":
-        return partial(Groups.of, owner)
-    if name == "resample":
-        grouper = sys.modules["pandas"].Grouper
-        return lambda rule, **options: Groups.of(owner, grouper(freq=rule, **options))
-    if name == "ewm" and isinstance(owner, Column):
-        return partial(Decay, owner)
-    if name in ("rolling", "expanding"):
-        return partial(Windows, owner, name)
-    recording.refuse(f"pandas' {name} cannot be compiled for traced numbers. {UNKNOWN}")
+
+def method_of(owner: Any, name: str) -> Any:
+    if name not in METHODS:
+        owner.recording.refuse(f"pandas' {name} cannot be compiled for traced numbers. {UNKNOWN}")
+    return partial(METHODS[name], owner)
 
 
 class Column(TracedArray):

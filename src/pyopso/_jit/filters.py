@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit.algebra import times_matrix
+from pyopso._jit.algebra import entries, times_matrix
 from pyopso._jit.matrices import expm
 from pyopso._jit.nodes import ONE
 from pyopso._jit.recording import Recording
+from pyopso._jit.selection import OF_SELECTIONS, Selection
 from pyopso._jit.stand_in import FUNCTIONS, stand_in_among
 from pyopso._jit.traced import FLOAT, lift
-from pyopso._jit.ufuncs import where
+from pyopso._jit.turns import repeat
+from pyopso._jit.ufuncs import fail_where, where
 
 #: The most numbers that a library's linear function may take, and a transform's largest prime.
 MAX_LINEAR, MAX_PRIME = 4096, 1024
@@ -102,6 +104,25 @@ def _on_two_axes(name: str, recording: Recording, a: Any, *, norm: Any = None) -
 _TRANSFORMS = {name: partial(_transform, name) for name in ("fft", "ifft", "rfft", "irfft")}
 _TRANSFORMS |= {f"{name}2": partial(_on_two_axes, name) for name in ("fft", "ifft")}
 FUNCTIONS.update({getattr(np.fft, name): it for name, it in _TRANSFORMS.items()})
+
+
+def _convolve(a: Any, v: Any) -> Selection:
+    """It takes a turn for each number of the selection, and not for all its room."""
+    a, v = (a, v.packed()) if isinstance(v, Selection) else (v, a.packed())
+    size, room, recording = np.shape(a)[0], len(v.values), v.recording
+    fail_where(size * v.length == 0, ValueError("a convolution of no numbers"))
+    a = a.packed().filled(0) if isinstance(a, Selection) else lift(recording, a)
+    shifted, places = np.append(a, 0.0), np.arange(len(a) + room - 1)
+
+    def add(going: Any, k: Any, total: Any) -> Any:
+        terms = entries(shifted, where(places < k, len(a), places - k)) * entries(v.values, k)
+        return [k + 1.0, where(going, total + terms, total)], k + 1.0 < v.length
+
+    (_, total), _ = repeat(add, [0.0, np.zeros(len(places))], v.length > 0, room)
+    return Selection.leading(total, np.clip(size, 1, len(a)) + np.clip(v.length, 1, room) - 1)
+
+
+OF_SELECTIONS["convolve"] = _convolve
 
 
 def recurrence(recording: Recording, step: Callable[..., Any], order: int, *signals: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyopso._base.optional import is_instance
 from pyopso._jit.columns import (
+    METHODS,
     REDUCTIONS,
     Column,
     Masked,
@@ -29,6 +30,12 @@ from pyopso._jit.stand_in import StandIn, refusal, stand_in_among
 from pyopso._jit.traced import BOOL, LIFTERS, Traced, TracedArray, lift
 
 INDEXERS = ("loc", "iloc", "at", "iat")
+#: These only move or relabel numbers, so pandas itself does them, on objects.
+MOVING = frozenset(
+    "align apply concat drop head items iterrows itertuples join map melt merge pivot reindex "  # noqa: SIM905
+    "rename reset_index set_axis set_index shift sort_index sort_values tail to_dict "
+    "to_frame transpose unstack".split()
+)
 _NUMBER = (Traced, int, float, np.number)
 _BY_COLUMN = "astype clip cummax cummin cumprod cumsum diff fillna notna pct_change round"
 
@@ -233,6 +240,27 @@ def unboxed(recording: Recording, value: Any) -> Any:
         if stand_in_among(columns) is not None:
             return Sheet(recording, columns, value.index)
     return value
+
+
+def moved(recording: Recording, function: Any, *args: Any, **options: Any) -> Any:
+    """Calls one of pandas' functions that compute nothing."""
+
+    def given(value: Any) -> Any:
+        if not callable(value):
+            return boxed(value)
+        return lambda *own: boxed(recording.call(value, *unboxed(recording, own)))
+
+    if options.get("inplace"):
+        recording.refuse("inplace=True cannot be compiled for traced columns. Assign the result")
+    found = function(*map(given, args), **{name: given(it) for name, it in options.items()})
+    return unboxed(recording, list(found) if isinstance(found, Iterator) else found)
+
+
+def _moving(name: str, owner: Any, *args: Any, **options: Any) -> Any:
+    return moved(owner.recording, getattr(owner.boxed(), name), *args, **options)
+
+
+METHODS.update({name: partial(_moving, name) for name in MOVING})
 
 
 def as_sheet(recording: Recording, frame: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.columns import REDUCTIONS, Column, boxed
+from pyopso._jit.columns import METHODS, REDUCTIONS, Column, boxed
 from pyopso._jit.filters import recurrence
 from pyopso._jit.frames import Sheet, unboxed
 from pyopso._jit.recording import Recording
@@ -81,7 +81,7 @@ class Groups:
 class Windows:
     """What `rolling` or `expanding` gives."""
 
-    def __init__(self, owner: Any, kind: str, *args: Any, **options: Any) -> None:
+    def __init__(self, kind: str, owner: Any, *args: Any, **options: Any) -> None:
         if not isinstance(owner, Column) or options.keys() & {"win_type", "step"}:
             owner.recording.refuse(f"{kind} can be compiled only for plain windows of one column")
         places = sys.modules["pandas"].Series(np.arange(len(owner)), owner.index)
@@ -114,7 +114,7 @@ class Decay:
 
     def __init__(
         self,
-        owner: Column,
+        owner: Any,
         com: Any = None,
         span: Any = None,
         *,
@@ -122,6 +122,8 @@ class Decay:
         alpha: Any = None,
         adjust: bool = True,
     ) -> None:
+        if not isinstance(owner, Column):
+            owner.recording.refuse("ewm can be compiled only for one column")
         if halflife is not None:
             alpha = -np.expm1(-np.log(2.0) / halflife)
         elif alpha is None:
@@ -147,3 +149,11 @@ class Decay:
         return Column(
             recurrence(owner.recording, step, 3, owner.values * 1.0), owner.index, owner.name
         )
+
+
+def _resample(owner: Any, rule: Any, **options: Any) -> Groups:
+    return Groups.of(owner, sys.modules["pandas"].Grouper(freq=rule, **options))
+
+
+METHODS.update(groupby=Groups.of, resample=_resample, ewm=Decay)
+METHODS.update({kind: partial(Windows, kind) for kind in ("rolling", "expanding")})

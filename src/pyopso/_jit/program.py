@@ -26,6 +26,9 @@ _TILE = 128
 MAX_CELLS = 2**22
 
 _CACHED = 1024
+# The interpreter overlaps the sines and exponentials of an array, which machine code calls one by
+# one. Measured on AVX2, that is worth so many plain operations for each.
+_BUNDLED = 5
 _COSTLY = (*SCALED, Operation.LOG, Operation.EXPM1, Operation.POWER, Operation.ARCTAN2)
 _COPIES = (Form.CARRY, Form.UPDATE, Form.RESULT, Form.BUFFER)
 # No step may move past these.
@@ -219,7 +222,7 @@ class Program:
 
     def work(self) -> tuple[float, float, int]:
         """Roughly, for one block: the instructions that are decoded, the plain operations on
-        single numbers, and the steps that machine code would be made of."""
+        single numbers less what the interpreter gains, and the steps of the machine code."""
         turns, decoded, plain = [1.0], 0.0, 0.0
         for steps in self.passes:
             for step in steps:
@@ -231,6 +234,8 @@ class Program:
                     turns.pop()
                 elif step.operation < Operation.SIN:
                     plain += turns[-1] * step.columns
+                elif step.columns > 1:
+                    plain -= turns[-1] * step.columns * _BUNDLED
         return decoded, plain, sum(map(len, self.passes))
 
 

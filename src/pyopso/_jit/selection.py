@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyopso._jit.algebra import entries, interval_of
+from pyopso._jit.algebra import interval_of
 from pyopso._jit.indexing import Computed, from_start, gather, scatter, span
 from pyopso._jit.recording import Recording
 from pyopso._jit.stand_in import FUNCTIONS, StandIn, implements, recording_in, refusal
@@ -125,8 +125,8 @@ class Selection(StandIn):
         if name in _ELEMENTWISE:
             model, values = _aligned(arguments)
             return model.with_values(function(*values, **options))
-        if name in _FUNCTIONS:
-            return _FUNCTIONS[name](*arguments, **options)
+        if name in OF_SELECTIONS:
+            return OF_SELECTIONS[name](*arguments, **options)
         if name not in _GENERIC:
             self.recording.refuse(_OPEN.format(name))
         return super().function(function, *arguments, **options)
@@ -292,24 +292,6 @@ def _joined(parts: Any) -> Selection:
     return Selection(np.concatenate(values), np.concatenate(masks))
 
 
-def _convolve(a: Any, v: Any) -> Selection:
-    """It takes a turn for each number of the selection, and not for all its room."""
-    from pyopso._jit.turns import repeat  # That module builds on this one.
-
-    a, v = (a, v.packed()) if isinstance(v, Selection) else (v, a.packed())
-    size, room, recording = np.shape(a)[0], len(v.values), v.recording
-    fail_where(size * v.length == 0, ValueError("a convolution of no numbers"))
-    a = a.packed().filled(0) if isinstance(a, Selection) else lift(recording, a)
-    shifted, places = np.append(a, 0.0), np.arange(len(a) + room - 1)
-
-    def add(going: Any, k: Any, total: Any) -> Any:
-        terms = entries(shifted, where(places < k, len(a), places - k)) * entries(v.values, k)
-        return [k + 1.0, where(going, total + terms, total)], k + 1.0 < v.length
-
-    (_, total), _ = repeat(add, [0.0, np.zeros(len(places))], v.length > 0, room)
-    return Selection.leading(total, np.clip(size, 1, len(a)) + np.clip(v.length, 1, room) - 1)
-
-
 def _place_of(function: Any, neutral: float) -> Callable[..., Any]:
     def place(a: Selection) -> Any:
         fail_where(a.length == 0, ValueError("a reduction of no numbers"))
@@ -353,7 +335,7 @@ _GENERIC = set(
     "array asarray shape ndim real imag nonzero flatnonzero count_nonzero nansum nanmean std ptp "  # noqa: SIM905
     "allclose isscalar".split()
 )
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+OF_SELECTIONS: dict[str, Callable[..., Any]] = {
     "sum": _reduction(np.sum, 0),
     "prod": _reduction(np.prod, 1),
     "any": _reduction(np.any, False),
@@ -376,8 +358,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sort": lambda a: Selection.leading(np.sort(a.filled(np.nan)), a.length),
     "diff": lambda a: a[1:] - a[:-1],
     "interp": _interp,
-    "convolve": _convolve,
 }
-_FUNCTIONS |= dict.fromkeys(("min", "amin"), _reduction(np.min, np.inf))
-_FUNCTIONS |= dict.fromkeys(("max", "amax"), _reduction(np.max, -np.inf))
-_FUNCTIONS |= dict.fromkeys(("trapezoid", "trapz"), _trapezoid)
+OF_SELECTIONS |= dict.fromkeys(("min", "amin"), _reduction(np.min, np.inf))
+OF_SELECTIONS |= dict.fromkeys(("max", "amax"), _reduction(np.max, -np.inf))
+OF_SELECTIONS |= dict.fromkeys(("trapezoid", "trapz"), _trapezoid)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyopso._jit import filters, reductions, shapes, special  # noqa: F401
+from pyopso._jit import filters, groups, reductions, shapes, special  # noqa: F401
 from pyopso._jit.compiled import Compiled, Jacobians, Slot, leaves, rebuilt
 from pyopso._jit.complex_numbers import Complex
 from pyopso._jit.flow import Exit, Unreachable
