@@ -228,6 +228,7 @@ void Patching::next_round() {
   samples_.clear();
   left_ = {};
   std::vector<Span> spans;
+  spans.reserve(variables_.size());
   for (const Variable& one : variables_) spans.push_back(one.span);
   const std::optional<Pieces> pieces = Pieces::find(
       subspace_, subspace_.coordinates_of(fit_.x.data()), spans, fit_.residuals.size());
