@@ -86,12 +86,18 @@ def check_cooperative(comm):
 
 
 def check_adaptive(comm):
-    def spent(maxiter):
-        box = [(-5, 5)] * DIM
-        return pyopso.minimize(rastrigin, box, particles=PARTICLES, seed=1, maxiter=maxiter).nfev
+    def batches(maxiter):
+        options = {"particles": PARTICLES, "seed": 1, "maxiter": maxiter, "models": False}
+        optimizer, calls = pyopso.Optimizer([(-5, 5)] * DIM, **options), Counter()
+        while not optimizer.done:
+            points = optimizer.ask()
+            calls.update([roll_call(comm), ("Allgather", 16 * len(points))])
+            optimizer.tell([rastrigin(x) for x in points])
+        return calls
 
-    scores = "Allgather", 16 * (spent(11) - spent(10))
-    assert cost(comm, lambda: rastrigin, method="adaptive") == {roll_call(comm): 1, scores: 1}
+    expected = batches(11) - batches(10)
+    assert expected
+    assert cost(comm, lambda: rastrigin, method="adaptive") == expected
 
 
 def check_a_callback_adds_a_roll_call(comm):
