@@ -80,7 +80,8 @@ class LevenbergMarquardt final : public Descent {
     const std::size_t count = at().residuals.size();
     const auto require = [](bool holds) { Serializer::require(holds, "fit"); };
     require(stage_ <= kTrial && subspace_.admits(trial_) && damping_ >= kLeastDamping);
-    require(stage_ == kStart || (count != 0 && subspace_.admits(at().x) && fits(iterate_)));
+    require(stage_ == kStart ? !reused()
+                             : count != 0 && subspace_.admits(at().x) && fits(iterate_));
     require(best_gain_ == 0.0 || (fits(best_trial_) && best_local_.residuals.size() == count));
     require(before_.x.empty() ||
             (subspace_.admits(before_.x) && before_.residuals.size() == count));
