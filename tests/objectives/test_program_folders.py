@@ -53,6 +53,20 @@ def test_they_are_private_inside_a_function_on_processes_and_outside_any_run():
         assert list(pool.map(program, [[k] for k in range(8)])) == list(range(8))
 
 
+def test_a_copy_hands_back_no_file_over_that_of_an_evaluation_in_the_folder_itself(tmp_path):
+    gate = tmp_path / "gate"
+    hold = f"if [ $1 = 1.0 ]; then while [ ! -e {gate} ]; do sleep 0.01; done; fi"
+    program = Program(["sh", saved("solve.sh", f"echo $1 > w; {hold}; cat w"), "{0}"])
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(program, [1.0])
+        try:
+            wait_until(lambda: Path("w").exists() and Path("w").read_text())
+            assert program([2.0]) == 2
+        finally:
+            gate.touch()
+        assert first.result() == 1
+
+
 def test_they_are_private_on_ranks():
     saved("solve.sh", ECHO.format("work.dat"))
     code = f"""

@@ -141,13 +141,16 @@ class Group:
 
 
 @contextlib.contextmanager
-def claim(folder: str) -> Iterator[bool]:
-    """Whether no other thread or process holds the folder. It never waits, and leaves no file."""
+def claim(folder: str, *, shared: bool = False) -> Iterator[bool]:
+    """Whether no other thread or process holds the folder. It never waits, and leaves no file.
+
+    Claims that are both `shared` do not count against each other.
+    """
     with contextlib.ExitStack() as stack:
         free = True
         try:
             stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
             stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # A forked child has a copy.
         except OSError as error:  # Some cluster file systems cannot lock a folder.
             free = not isinstance(error, BlockingIOError)

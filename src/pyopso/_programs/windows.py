@@ -64,12 +64,12 @@ untie = tie
 
 
 @contextlib.contextmanager
-def claim(folder: str) -> Iterator[bool]:
-    """Whether no other thread or process holds the folder. It never waits."""
+def claim(folder: str, *, shared: bool = False) -> Iterator[bool]:
+    """Whether no other thread or process holds the folder. `shared` claims are brief, and queue."""
     with contextlib.ExitStack() as stack:
         free = True
         try:
-            stack.enter_context(lock_for(folder).acquire(blocking=False))
+            stack.enter_context(lock_for(folder).acquire(timeout=1 if shared else 0))
         except TimeoutError:
             free = False
         yield free

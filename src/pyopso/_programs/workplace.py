@@ -235,24 +235,34 @@ class Workplace:
         return {k: path for k, path in files if self._files.get(k, _File()).copy != _stamp(path)}
 
     def hand_back(self) -> None:
-        """Lines that were added to a file are added to the original. Else the first writer wins."""
-        changes = self.changes()
+        """Lines that were added to a file are added to the original. Else the first writer wins.
+
+        An evaluation that is at work in the folder itself counts as the first.
+        """
+        if changes := self.changes():
+            with system.claim(self._home, shared=True) as free:
+                self._hand_all_back(changes, may_replace=free)
+
+    def _hand_all_back(self, changes: dict[str, str], *, may_replace: bool) -> None:
         # In the order of writing, in case one file says that another is complete.
         for name in sorted(changes, key=lambda name: (_stamp(changes[name]) or (0, 0))[1]):
             file = self._files.setdefault(name, _File())
             file.own = True
             # A read-only folder is no failure of the evaluation, and a child may still be at work.
             with contextlib.suppress(FileNotFoundError, PermissionError):
-                self._hand_back(file, changes[name], os.path.join(self._home, name))
+                self._hand_back(file, changes[name], os.path.join(self._home, name), may_replace)
 
-    def _hand_back(self, file: _File, path: str, original: str) -> None:
+    def _hand_back(self, file: _File, path: str, original: str, may_replace: bool) -> None:
         status, before, edges = os.stat(path), file.copy, file.edges
         file.copy, file.edges = (status.st_size, status.st_mtime_ns), _edges(path, status.st_size)
+        new = file.original is None
         if before and before[0] < status.st_size and _edges(path, before[0]) == edges:
             with open(path, "rb") as source, open(original, "ab") as target:
                 source.seek(file.handed)
                 shutil.copyfileobj(source, target, 2**24)
-        elif _stamp(original) != file.original or not _put(path, original, file.original is None):
+        elif not (
+            (new or may_replace) and _stamp(original) == file.original and _put(path, original, new)
+        ):
             file.handed = 0
             return
         file.handed, file.original = status.st_size, _stamp(original)
