@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
+from _thread import RLock
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -51,6 +52,8 @@ class Reader:
         self._size = 0
         #: What the engine gave for the last result.
         self.fields: dict[str, Any] = {}
+        #: Whoever reads holds this, for as long as they use `fields`.
+        self.lock = RLock()
 
     def _history(self, known: int, fresh: bytes) -> Any:
         size = known + len(fresh) // HISTORY.itemsize
@@ -105,7 +108,9 @@ class Reader:
 
     def lend(self, callback: Callable[[Result], Any], sign: Callable[[Result], Result]) -> object:
         """Calls back with the result so far, less what is dear to work out."""
-        return callback(sign(self._with_best(Result)))
+        with self.lock:
+            result = self._with_best(Result)
+        return callback(sign(result))
 
     def add_minima(self, result: Result, asked: int | None) -> None:
         rows, values = self._engine.minima()

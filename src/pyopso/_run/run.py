@@ -248,13 +248,14 @@ class Run:
         return result
 
     def result(self) -> Result:
-        result = self._reader.read()
-        if result["method"] == "adaptive":
-            self._reader.add_minima(result, self._problem.given.get("minima"))
-        if self.calling.jac is not None:
-            result["njev"] = self._reader.fields["njev"]
-        if "components" in self._reader.fields and "objectives" not in result:
-            result._limits = self._limits_at(self._reader.fields)
+        with self._reader.lock:
+            result = self._reader.read()
+            if result["method"] == "adaptive":
+                self._reader.add_minima(result, self._problem.given.get("minima"))
+            if self.calling.jac is not None:
+                result["njev"] = self._reader.fields["njev"]
+            if "components" in self._reader.fields and "objectives" not in result:
+                result._limits = self._limits_at(self._reader.fields)
         return self._reporting.sign(result)
 
     def _limits_at(self, best: Mapping[str, Any]) -> tuple[tuple[str, float, float, float], ...]:
