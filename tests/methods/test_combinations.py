@@ -42,7 +42,7 @@ def start(*words):
     return Optimizer(bounds, x0=[0, 1, 2, 1], maxfev=50, **options)
 
 
-@pytest.mark.parametrize("pair", refused_pairs(), ids="+".join)
+@pytest.mark.parametrize("pair", list(refused_pairs()), ids="+".join)
 def test_what_the_manual_lists_is_refused_although_each_works_alone(pair):
     for word in pair:
         start(word)
@@ -114,6 +114,7 @@ def test_minima_among_integers_have_no_better_neighbour(integrality):
     assert found == [[-3, -2], [-3, 2], [3, -2], [3, 2]]
 
 
+@pytest.mark.filterwarnings("error")
 def test_derivatives_and_minima_follow_a_kept_equality():
     circle = NonlinearConstraint(lambda x: x @ x, 4, 4, keep_feasible=True)
     options = {"bounds": [(-3, 3)] * 2, "constraints": circle, "maxfev": 1500, "seed": 1}

@@ -36,6 +36,14 @@ void DerivativeCheck::point(std::size_t row, double* out) const {
   if (problem_.linear) problem_.linear->keep(out);
 }
 
+Vector DerivativeCheck::evaluated(const Evaluations& evaluations, std::size_t row) const {
+  Vector x(x_.size());
+  point(row, x.data());
+  if (evaluations.points != nullptr)
+    std::copy_n(evaluations.points + row * x.size(), x.size(), x.data());
+  return x;
+}
+
 Vector DerivativeCheck::numbers_of(const Evaluations& evaluations, std::size_t row) const {
   const Evaluation evaluation = evaluations[row];
   if (evaluation.status == EvaluationStatus::kFailed || std::isinf(evaluation.score.value))
@@ -52,11 +60,8 @@ bool DerivativeCheck::differs(const Evaluations& evaluations, std::size_t group)
   const Vector up = numbers_of(evaluations, 2 * group);
   const Vector down = numbers_of(evaluations, 2 * group + 1);
   if (up.size() != centre_.size() || down.size() != centre_.size()) return false;
-  Vector span(x_.size());
-  Vector low(x_.size());
-  point(2 * group, span.data());
-  point(2 * group + 1, low.data());
-  add_scaled(span.data(), -1.0, low.data(), span.size());
+  Vector span = evaluated(evaluations, 2 * group);
+  add_scaled(span.data(), -1.0, evaluated(evaluations, 2 * group + 1).data(), span.size());
   // Numbers from `first` to `last` are judged together.
   const auto contradict = [&](std::size_t first, std::size_t last) {
     const bool may_lack = first != 0 || (!problem_.loss && !problem_.constraints.empty());

@@ -24,6 +24,8 @@ class DerivativeCheck final : public Solver {
   enum Stage : std::uint8_t { kCentre, kShortSteps, kLongSteps, kDone };
 
   [[nodiscard]] std::size_t groups() const { return std::min<std::size_t>(subspace_.size(), 8); }
+  // A row's point, after any repair by the driver.
+  [[nodiscard]] Vector evaluated(const Evaluations& evaluations, std::size_t row) const;
   // The residuals, or else the value, and then the components. None if the evaluation failed.
   [[nodiscard]] Vector numbers_of(const Evaluations& evaluations, std::size_t row) const;
   // Whether that group's differences contradict the derivatives, with where noted in the findings.
