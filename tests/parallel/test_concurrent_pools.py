@@ -150,6 +150,9 @@ def test_the_default_search_follows_the_workers_and_is_repeated_without_them(sol
         wide = solve(fun, BOX, workers=five, **options)
         assert solve(fun, BOX, workers=five, concurrency="batch", **options).concurrency is None
         solve(fun, BOX, workers=five, callback=lambda _: True, **options, **saving)
+        serial = solve(fun, BOX, **options)
+        again = solve(fun, BOX, workers=five, concurrency=serial.concurrency, **options)
+        assert bits(again) == bits(serial)
     assert wide.concurrency == 5
     assert bits(solve(fun, BOX, concurrency=5, **options)) == bits(wide)
     assert bits(solve(fun, BOX, **options, **saving)) == bits(wide)

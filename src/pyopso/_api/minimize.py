@@ -27,6 +27,10 @@ def open_run(
     saved: Path | None = None,
 ) -> Run | DispatchedRun:
     """A run that is new, or `saved` at a path. An `objective` is checked at once."""
+    # None is also what `result.concurrency` is after a run by batches, which it must repeat.
+    has_other_source = saved or any(options.get(name) for name in ("asynchronous", "replay"))
+    if options.get("concurrency", 0) is None and not has_other_source:
+        options = {**options, "concurrency": "batch"}
     options = {name: value for name, value in options.items() if value is not None}
     if "comm" not in options:
         return Run(bounds, options, objective=objective, saved=saved)
@@ -133,8 +137,8 @@ def minimize(fun: Any, bounds: BoundsLike | None = None, **options: Unpack[Optio
         The objective is random. Default: `False`.
     concurrency
         Keep up to this many evaluations under way. `"auto"` follows the workers, and `"batch"`
-        goes by whole batches. Default: `"auto"` for adaptive on a Python function or a
-        `Program`; else `"batch"`.
+        or `None` goes by whole batches. Default: `"auto"` for adaptive on a Python function or
+        a `Program`; else `"batch"`.
     asynchronous
         Use results as they arrive. The answer then depends on timing. Default: `False`.
     seed, rng
