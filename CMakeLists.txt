@@ -26,7 +26,7 @@ string(COMPARE NOTEQUAL "${CMAKE_SYSTEM_NAME}" Darwin openmp_is_safe)
 option(PYOPSO_OPENMP "Use OpenMP if the compiler has it, and not pyopso's own threads"
   ${openmp_is_safe})
 option(PYOPSO_WERROR "Treat compiler warnings as errors" OFF)
-option(PYOPSO_UNITY "Compile each folder as one file, which takes far less time" ON)
+option(PYOPSO_UNITY "Compile whole folders as one file, which takes far less time" ON)
 option(PYOPSO_TESTS "Add the test programs of tests/native" OFF)
 set(PYOPSO_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
 
@@ -94,7 +94,12 @@ function(pyopso_part name)
   set(objects ${objects} $<TARGET_OBJECTS:pyopso_${name}> PARENT_SCOPE)
 endfunction()
 
-# Each folder is one part, so a new one needs no mention here.
+# Folders that share their headers and templates make one part. Any other is a part of its own.
+set(support_folders base config hardware io numerics parallel problem linear platform posix windows)
+set(driver_folders driver evaluating feasibility verification)
+set(search_folders methods scheduler policies population legacy)
+set(solvers_folders local gradient discrete model)
+set(swarms_folders swarm variants grouping pareto)
 file(GLOB kernel_sources CONFIGURE_DEPENDS src/cpp/cpu/*_kernels.cpp)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS
   src/cpp/capi/*.cpp src/cpp/core/*.cpp src/cpp/cpu/*.cpp src/cpp/platform/*.cpp)
@@ -104,6 +109,11 @@ set(parts)
 foreach(source IN LISTS library_sources)
   cmake_path(GET source PARENT_PATH folder)
   cmake_path(GET folder FILENAME part)
+  foreach(group support driver search solvers swarms)
+    if(part IN_LIST ${group}_folders)
+      set(part ${group})
+    endif()
+  endforeach()
   list(APPEND parts ${part})
   list(APPEND ${part}_part_sources ${source})
 endforeach()
@@ -174,6 +184,7 @@ if(SKBUILD)
   file(GLOB binding_sources CONFIGURE_DEPENDS src/cpp/python/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})
   target_link_libraries(_core PRIVATE pyopso pyopso_flags)
+  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O2>)  # -O3 only takes longer here.
   set_target_properties(_core PROPERTIES
     UNITY_BUILD ${PYOPSO_UNITY} UNITY_BUILD_BATCH_SIZE 0
     INSTALL_RPATH "$<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>/lib")

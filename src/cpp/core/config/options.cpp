@@ -11,8 +11,6 @@
 namespace pyopso {
 namespace {
 
-using Form = Value::Form;
-
 bool is_saved(Option option) { return role_of(option) <= Role::kPolicy; }
 
 template <class Number>
@@ -42,7 +40,7 @@ std::string json_of(const Number* begin, const Number* end) {
 
 std::string json_of(const Value& value) {
   std::string text;
-  if (value.form == Form::kText) {
+  if (value.form == Value::Form::kText) {
     for (const char c : value.text) {
       const bool plain = c != '"' && c != '\\' && static_cast<unsigned char>(c) >= ' ';
       text += plain ? std::string(1, c) : join("\\u00", c / 16, "0123456789abcdef"[c % 16]);
@@ -50,7 +48,7 @@ std::string json_of(const Value& value) {
     return join('"', text, '"');
   }
   const std::int64_t* integers = value.integers.data();
-  if (value.form == Form::kLists) {
+  if (value.form == Value::Form::kLists) {
     for (std::size_t i = 0; i < value.lists(); ++i) {
       text += join(i == 0 ? "[" : ", [",
                    json_of(integers + value.starts[i], integers + value.starts[i + 1]), "]");
@@ -65,9 +63,9 @@ std::string json_of(const Value& value) {
 }  // namespace
 
 std::string Value::describe() const {
-  if (form == Form::kText) return join("'", text, "'");
-  if (form == Form::kLists) return "lists";
-  return form == Form::kReals ? listed(reals) : listed(integers);
+  if (form == Value::Form::kText) return join("'", text, "'");
+  if (form == Value::Form::kLists) return "lists";
+  return form == Value::Form::kReals ? listed(reals) : listed(integers);
 }
 
 std::string_view name_of(Option option) { return spec_of(option).name; }
@@ -85,7 +83,7 @@ Option option_named(std::string_view name) {
 void Options::set(Option option, Value value) { slot(option) = checked(option, std::move(value)); }
 
 void Options::set(Option option, std::int64_t integer) {
-  set(option, Value{Form::kIntegers, {integer}, {}, {}, {}});
+  set(option, Value{Value::Form::kIntegers, {integer}, {}, {}, {}});
 }
 
 const Value* Options::find(Option option) const {
@@ -121,7 +119,7 @@ bool Options::at_default(Option option) const {
   const Value* value = find(option);
   if (value == nullptr) return true;
   if (!spec_of(option).accepts.has_default) return false;
-  return value->form == Form::kText ? word_place(option) == 0 : value->integers[0] == 0;
+  return value->form == Value::Form::kText ? word_place(option) == 0 : value->integers[0] == 0;
 }
 
 std::uint64_t Options::digest(Option option) const {
@@ -154,7 +152,7 @@ void Options::serialize(Serializer& serializer) {
   for (std::size_t i = 0; i < names.size(); ++i) {
     try {
       const Option option = option_named(names[i]);
-      Serializer::require(is_saved(option) && values[i].form <= Form::kLists, "");
+      Serializer::require(is_saved(option) && values[i].form <= Value::Form::kLists, "");
       set(option, std::move(values[i]));
     } catch (const Error&) {
       Serializer::require(false, "options");
