@@ -100,7 +100,7 @@ def error_of_answer(problem: Problem, budget: int, seed: int, noise: bool) -> fl
         function,
         list(zip(problem.lower, problem.upper, strict=True)),
         integrality=problem.integrality,
-        output_bounds={"g": (None, 0)} if problem.constraints else None,
+        **({"objective": "fun", "output_bounds": {"g": (None, 0)}} if problem.constraints else {}),
         vectorized=True,
         noise=noise,
         maxfev=budget,

@@ -17,6 +17,14 @@ FLOORS = {
     "cec2006": 20 / 24,
     "rounds": 0.55,
     "noise": 0.39,
+    # One seed of a few problems moves these by up to 0.15.
+    "rugged": 0.6,
+    "designs": 0.42,
+    "clusters": 0.35,
+    "short": 0.67,
+    "large": 0.5,
+    "noisy": 0.35,
+    "engineering": 0.8,
 }
 
 
