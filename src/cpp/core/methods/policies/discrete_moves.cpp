@@ -16,6 +16,8 @@ constexpr double kMoveWeight = 1.0 / 3.0;
 constexpr double kStalledRounds = 3, kStalledRefits = 10, kStalledWeight = 0.03;
 // The weight of the policy that last changed them is multiplied by this.
 constexpr double kRearrangerWeight = 3;
+// Integers with at most so many other values may well be labels, so the annealing weighs more.
+constexpr double kLabelNeighbors = 5, kLabelWeight = 3;
 // The annealing's whole batches: so many for each budget, within these sizes.
 constexpr double kLeastBatches = 250, kFewestRows = 2, kUsualRows = 16;
 // Among many neighbours gains are rare, so a larger batch wastes few of them.
@@ -119,8 +121,11 @@ class AnnealingRounds final : public DiscreteMoves {
   // Integers with an order are for the populations too, and weigh by their share of the variables.
   [[nodiscard]] double weight() const override {
     const double share = free_.unordered > 0.0 ? 1.0 : free_.discrete / free_.ordered;
+    const bool like_labels = free_.reals + free_.unordered == 0.0 && problem_.constraints.empty() &&
+                             ledger_.domain.neighbors() <= kLabelNeighbors * free_.discrete;
     // Beside continuous variables it finds the easy changes, and only a refit the hard ones.
-    return square(square(share)) * usual_weight(stalled(), free_.reals == 0.0);
+    return (like_labels ? kLabelWeight : square(square(share))) *
+           usual_weight(stalled(), free_.reals == 0.0);
   }
   std::optional<Plan> plan() override {
     if (!account_.waiting.empty()) return std::nullopt;
