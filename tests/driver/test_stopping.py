@@ -30,7 +30,8 @@ def test_a_time_limit_stops_the_run(search, seconds):
 
 
 def test_a_target_stops_the_run_as_soon_as_it_is_met(search):
-    result = minimize(sphere, BOX, target=1e-3, seed=1, **search)
+    # A plain bowl would be solved within the first iteration.
+    result = minimize(lambda x: sphere(x) ** 0.25, BOX, target=1e-3, seed=1, **search)
     assert (result.status, result.success) == (Status.TARGET, True)
     assert result.fun <= 1e-3 < result.history["fun"][-2]
 
