@@ -17,15 +17,19 @@ constexpr std::size_t kPartWidth = 2;
 constexpr std::size_t kParts = 4 / kPartWidth;
 using Part = double __attribute__((vector_size(8 * kPartWidth)));
 
+template <class F>
+PYOPSO_RULE F numbers_at(const double* first) {
+  F numbers;
+  std::memcpy(&numbers, first, sizeof numbers);
+  return numbers;
+}
+
 struct Quad {
   Part parts[kParts];
 
   void add_product(const double* a, const double* b) {
     for (std::size_t p = 0; p < kParts; ++p) {
-      Part left, right;
-      std::memcpy(&left, a + p * kPartWidth, sizeof left);
-      std::memcpy(&right, b + p * kPartWidth, sizeof right);
-      parts[p] += left * right;
+      parts[p] += numbers_at<Part>(a + p * kPartWidth) * numbers_at<Part>(b + p * kPartWidth);
     }
   }
   [[nodiscard]] double lane(std::size_t k) const { return parts[k / kPartWidth][k % kPartWidth]; }
@@ -67,9 +71,7 @@ bool scale(double* to, double factor, const double* from, std::size_t size, doub
   Mask any{};
   std::size_t k = 0;
   for (; k + kPartWidth <= size; k += kPartWidth) {
-    Part part;
-    std::memcpy(&part, from + k, sizeof part);
-    part *= factor;
+    Part part = numbers_at<Part>(from + k) * factor;
     const Mask kept = (part > least) | (part < -least);
     part = kept ? part : Part{};
     std::memcpy(to + k, &part, sizeof part);
@@ -111,6 +113,49 @@ void add_products(const double* vectors, std::size_t count, std::size_t size,
       }
     }
   }
+}
+
+void add_tile_product(double* out, std::size_t stride, const double* a, std::size_t across,
+                      std::size_t along, const double* b, std::size_t depth) {
+  Quad sums[4] = {};
+  for (std::size_t k = 0; k < depth; ++k) {
+    for (std::size_t p = 0; p < kParts; ++p) {
+      const Part row = numbers_at<Part>(b + k * stride + p * kPartWidth);
+      for (std::size_t i = 0; i < 4; ++i) sums[i].parts[p] += a[i * across + k * along] * row;
+    }
+  }
+  for (std::size_t i = 0; i < 4; ++i) {
+    for (std::size_t p = 0; p < kParts; ++p) {
+      double* const at = out + i * stride + p * kPartWidth;
+      const Part total = numbers_at<Part>(at) + sums[i].parts[p];
+      std::memcpy(at, &total, sizeof total);
+    }
+  }
+}
+
+// Writes the coordinates from k on that fill an F, and gives 1 for each that was crossed.
+template <class F>
+PYOPSO_RULE F cross_at(double* trial, const numerics::Crossing& how, std::size_t k, double rate) {
+  const auto of = [k](const double* numbers) { return numbers_at<F>(numbers + k); };
+  const F x = of(how.x), low = of(how.low), high = of(how.high);
+  const F moved = x + how.weight * ((of(how.leader) - x) + (of(how.to) - of(how.from)));
+  const F above = moved >= low ? moved : 0.5 * (low + x);
+  const F inside = above <= high ? above : 0.5 * (high + x);
+  const F taken = of(how.uniform) < rate ? inside : x;
+  std::memcpy(trial + k, &taken, sizeof taken);
+  return of(how.uniform) < rate ? F{} + 1.0 : F{};
+}
+
+double cross(double* trial, const numerics::Crossing& given, std::size_t size) {
+  const numerics::Crossing how = given;  // So that no store can seem to change it.
+  Quad counts = {};
+  std::size_t k = 0;
+  for (; k + kPartWidth <= size; k += kPartWidth)
+    counts.parts[0] += cross_at<Part>(trial, how, k, how.rate);
+  double count = counts.total();
+  for (; k < size; ++k) count += cross_at<double>(trial, how, k, how.rate);
+  cross_at<double>(trial, how, how.forced, 1.0);
+  return count + (how.uniform[how.forced] < how.rate ? 0.0 : 1.0);
 }
 
 // A row of a panel.
@@ -181,8 +226,8 @@ void matern(double* squared, double* slopes, std::size_t many) {
 
 const numerics::Kernels& algebra_kernels() {
   static constexpr numerics::Kernels kKernels{
-      long_dot, long_add_scaled,   difference,     scale, add_products,
-      multiply, squared_distances, add_mismatches, matern};
+      long_dot, long_add_scaled, difference,        scale,          add_products, add_tile_product,
+      cross,    multiply,        squared_distances, add_mismatches, matern};
   return kKernels;
 }
 

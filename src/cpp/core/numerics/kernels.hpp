@@ -6,6 +6,14 @@
 
 namespace pyopso::numerics {
 
+// A trial of differential evolution: x + weight * (leader - x + to - from) in each coordinate whose
+// `uniform` is below the rate, and in the `forced` one. A step past a bound goes half way to it.
+struct Crossing {
+  const double *x, *leader, *from, *to, *uniform, *low, *high;
+  double weight, rate;
+  std::size_t forced;
+};
+
 struct Kernels {
   double (*dot)(const double* a, const double* b, std::size_t size);
   // to += factor * from
@@ -19,6 +27,12 @@ struct Kernels {
   // out[places[i] * stride + places[j]], for j up to i. `size` is a multiple of 4.
   void (*add_products)(const double* vectors, std::size_t count, std::size_t size,
                        const std::size_t* places, double* out, std::size_t stride);
+  // One 4 x 4 tile of a matrix product: out[i][j] += a(i, k) b[k][j] for k below `depth`. The rows
+  // of `out` and `b` lie `stride` apart, and a(i, k) is a[i * across + k * along].
+  void (*add_tile_product)(double* out, std::size_t stride, const double* a, std::size_t across,
+                           std::size_t along, const double* b, std::size_t depth);
+  // Writes that trial, and returns how many coordinates it crossed.
+  double (*cross)(double* trial, const Crossing& how, std::size_t size);
 
   // The rest work on the panels of panel.hpp. Row i of `out`, for i below `many`, is a sum over the
   // first `count` rows k of `panel` and the numbers a = matrix[i * stride + k].

@@ -57,31 +57,10 @@ inline void rotate(double* a, double* b, double c, double s, std::size_t size) {
   }
 }
 
-// Matrices for `add_tile_product` are padded to multiples of this.
+// Matrices for `Kernels::add_tile_product` are padded to multiples of this.
 constexpr std::size_t kTile = 4;
 
 inline std::size_t padded(std::size_t size) { return (size + kTile - 1) / kTile * kTile; }
-
-// One tile of a matrix product, summed in registers: out[i][j] += a(i, k) b[k][j] for k below
-// `depth`. The rows of `out` and `b` lie `stride` apart, and a(i, k) is a[i * across + k * along].
-inline void add_tile_product(double* out, std::size_t stride, const double* a, std::size_t across,
-                             std::size_t along, const double* b, std::size_t depth) {
-  using Pair = double __attribute__((vector_size(16)));
-  Pair sums[kTile][2] = {};
-  for (std::size_t k = 0; k < depth; ++k) {
-    const double* row = b + k * stride;
-    const Pair left = {row[0], row[1]};
-    const Pair right = {row[2], row[3]};
-    for (std::size_t i = 0; i < kTile; ++i) {
-      const double factor = a[i * across + k * along];
-      sums[i][0] += factor * left;
-      sums[i][1] += factor * right;
-    }
-  }
-  for (std::size_t i = 0; i < kTile; ++i) {
-    for (std::size_t j = 0; j < kTile; ++j) out[i * stride + j] += sums[i][j / 2][j % 2];
-  }
-}
 
 inline Vector scaled_identity(std::size_t size, double diagonal) {
   Vector matrix(size * size, 0.0);

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/numerics/cholesky.hpp"
+#include "core/numerics/kernels.hpp"
 
 namespace pyopso::search {
 
@@ -137,6 +138,7 @@ std::size_t CovarianceRun::propose() {
   for (std::size_t i = 0; i < size(); ++i) {
     draws.fill_bell(draws_.data() + i * stride_, dim_);
   }
+  const auto add_tile_product = numerics::kernels().add_tile_product;
   for (std::size_t i = 0; coupled() && i < size(); i += kTile) {
     for (std::size_t j = 0; j < dim_; j += kTile) {
       add_tile_product(&steps_[i * stride_ + j], stride_, &draws_[i * stride_], stride_, 1,
@@ -255,6 +257,7 @@ void CovarianceRun::adapt_shape(const std::vector<ScoredId>& ranking) {
       for (std::size_t k = 0; k < dim_; ++k) scatter[k] += weighted_[row + k] * steps_[row + k];
     }
   }
+  const auto add_tile_product = numerics::kernels().add_tile_product;
   for (std::size_t j = 0; coupled() && j < dim_; j += kTile) {
     for (std::size_t k = 0; k <= j; k += kTile) {
       add_tile_product(&scatter[j * stride_ + k], stride_, &weighted_[j], 1, stride_, &steps_[k],

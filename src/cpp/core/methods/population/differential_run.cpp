@@ -1,23 +1,6 @@
 #include "core/methods/population/differential_run.hpp"
 
 namespace pyopso::search {
-namespace {
-
-using Two = double __attribute__((vector_size(16)));
-
-// One coordinate or two of a trial. A step past a bound goes half way to it instead.
-template <class F>
-inline F crossed(F x, F leader, F from, F to, F uniform, F low, F high, double weight,
-                 double rate) {
-  const F moved = x + weight * ((leader - x) + (to - from));
-  const F above = moved >= low ? moved : 0.5 * (low + x);
-  const F inside = above <= high ? above : 0.5 * (high + x);
-  return uniform < rate ? inside : x;
-}
-
-inline Two two_at(const double* numbers) { return Two{numbers[0], numbers[1]}; }
-
-}  // namespace
 
 DifferentialRun::DifferentialRun(const SearchProblem& problem, const Subspace& subspace,
                                  const RunPlan& plan)
@@ -44,12 +27,14 @@ std::size_t DifferentialRun::propose() {
   for (double& uniform : uniforms_) uniform = draws.unit();
   const double tangent = 1.0 - 2.0 / (exponential(2.0 * kWeightSlope * success_rate_) + 1.0);
   const double weight = kLeastWeight + kWeightSpan * tangent;
-  for (std::size_t i = 0; i < size(); ++i) make_trial(i, weight, draws);
+  const numerics::Kernels& kernels = numerics::kernels();
+  for (std::size_t i = 0; i < size(); ++i) make_trial(i, weight, draws, kernels);
   return size();
 }
 
 // u = x + F (leader - x) + F (to - from), in some of the coordinates.
-void DifferentialRun::make_trial(std::size_t row, double weight, Draws& draws) {
+void DifferentialRun::make_trial(std::size_t row, double weight, Draws& draws,
+                                 const numerics::Kernels& kernels) {
   std::array<double, 2> bell{};
   draws.fill_bell(bell.data(), bell.size());
   weight = std::max(0.05, weight + kWeightScatter * bell[0]);
@@ -65,29 +50,19 @@ void DifferentialRun::make_trial(std::size_t row, double weight, Draws& draws) {
   const double* from = &archive_[draws.index(size()) * dim_];
   const double* to = &newest_[winner * dim_];
   const double* uniform = &uniforms_[draws.index(size() + dim_)];
-  const double* low = subspace_.lows.data();
-  const double* high = subspace_.highs.data();
+  const numerics::Crossing how{x,
+                               leader,
+                               from,
+                               to,
+                               uniform,
+                               subspace_.lows.data(),
+                               subspace_.highs.data(),
+                               weight,
+                               rate,
+                               draws.index(dim_)};
   double* trial = &points_[row * dim_];
-
-  Two changed = {};
-  for (std::size_t k = 0; k + 1 < dim_; k += 2) {
-    const Two both = crossed(two_at(x + k), two_at(leader + k), two_at(from + k), two_at(to + k),
-                             two_at(uniform + k), two_at(low + k), two_at(high + k), weight, rate);
-    std::memcpy(trial + k, &both, sizeof both);
-    changed += two_at(uniform + k) < rate ? Two{1.0, 1.0} : Two{};
-  }
-  const auto cross = [&](std::size_t k, double chance) {
-    trial[k] =
-        crossed(x[k], leader[k], from[k], to[k], uniform[k], low[k], high[k], weight, chance);
-  };
-  if (dim_ % 2 == 1) {
-    cross(dim_ - 1, rate);
-    changed[0] += uniform[dim_ - 1] < rate ? 1.0 : 0.0;
-  }
-  const std::size_t forced = draws.index(dim_);
-  cross(forced, 1.0);
-  changed[0] += uniform[forced] < rate ? 0.0 : 1.0;
-  trials_[row] = {scores_[parent], (changed[0] + changed[1]) / static_cast<double>(dim_)};
+  const double crossed = kernels.cross(trial, how, dim_);
+  trials_[row] = {scores_[parent], crossed / static_cast<double>(dim_)};
 
   for (const std::size_t k : subspace_.integers) trial[k] = settle(trial[k], subspace_.axes[k]);
   if (!subspace_.integers.empty() && subspace_.same(trial, x)) {

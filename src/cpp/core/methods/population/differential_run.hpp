@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/methods/population/run.hpp"
+#include "core/numerics/kernels.hpp"
 
 namespace pyopso::search {
 
@@ -34,7 +35,7 @@ class DifferentialRun final : public Run {
   };
 
   [[nodiscard]] std::size_t size() const override { return scores_.size(); }
-  void make_trial(std::size_t row, double weight, Draws& draws);
+  void make_trial(std::size_t row, double weight, Draws& draws, const numerics::Kernels& kernels);
   void learn(const Evaluations& evaluations, const std::vector<ScoredId>& successes);
   void update_archive(std::vector<ScoredId>& successes, double old_tolerance);
   void shrink();
