@@ -22,7 +22,7 @@
 
 /* The version of this header. `pyopso_version` gives that of the library. */
 #define PYOPSO_VERSION_MAJOR 0
-#define PYOPSO_VERSION_MINOR 2
+#define PYOPSO_VERSION_MINOR 3
 #define PYOPSO_VERSION_PATCH 0
 
 #if defined(__GNUC__) && !defined(_WIN32)
