@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 from breaking import Faulty, killed
-from support import Spy, bits, drive, sphere
+from support import Spy, bits, drive, peak_bytes, sphere
 
 import pyopso
 from pyopso import Choice, Integer, Optimizer, Real, minimize, read_log
@@ -356,3 +356,10 @@ def test_a_result_pickles_although_a_choice_that_lost_does_not():
     result = minimize(lambda p: p["a"] + (p["c"] is not abs), bounds, maxfev=40, **PSO)
     table = pickle.loads(pickle.dumps(result)).evaluations
     assert set(table["c"]) == {"<builtin_function_or_method abs>", "<function <lambda>>"}
+
+
+def test_a_huge_batch_that_fills_the_table_is_not_gathered_past_that():
+    fun = "lambda x: x[:, 0] + x[:, 1]"
+    run = f"minimize({fun}, (-5, 5), dim=4000, vectorized=True, method='cooperative', maxiter=1)"
+    rise, _ = peak_bytes(f"assert {run}.nfev * 4000 * 8 > 500e6")
+    assert rise < 300e6

@@ -140,7 +140,8 @@ void EvaluationLog::deliver_large_batch() {
   const Share& share = state_.batch.share();
   const std::size_t piece =
       std::max<std::size_t>(window_rows(state_.run.settings.dim()) / ranks_.size(), 1);
-  for (std::size_t first = 0; first < share.largest; first += piece) {
+  // A recorder that has had enough may end the recording at any piece.
+  for (std::size_t first = 0; enabled_ && first < share.largest; first += piece) {
     ranks_.together([&](Report&) { append_rows(first, std::min(first + piece, share.count)); });
     deliver(false);
   }
