@@ -15,7 +15,8 @@ SIZES = {size[0]: size for size in (SMALL, LARGE)}
 
 def test_the_generator_is_cheaper_than_philox_and_the_engine_is_near_the_floor(benchmark, tmp_path):
     flags = ["-std=c++17", "-O3", "-march=native", "-ffp-contract=off", "-w", f"-I{ROOT}/src/cpp"]
-    run("c++", *flags, ROOT / "benchmarks/speed/floor.cpp", "-o", tmp_path / "floor")
+    sources = ROOT / "benchmarks/speed/floor.cpp", ROOT / "src/cpp/platform/posix/memory.cpp"
+    run("c++", *flags, *sources, "-o", tmp_path / "floor")
     samples = defaultdict(list)
 
     def one_round():

@@ -23,7 +23,7 @@ def test_the_log_adds_under_5_percent(benchmark, tmp_path):
     paths = (tmp_path / f"{number}.db" for number in itertools.count())  # Each log is a new file.
     rivals = {
         "plain": run,
-        "log": lambda: run(log=next(paths)),
+        "log": lambda: run(log=next(paths), log_points=False),
         "points": lambda: run(log=next(paths), log_points=True),
         "progress": partial(run, progress=True),
     }
@@ -34,3 +34,5 @@ def test_the_log_adds_under_5_percent(benchmark, tmp_path):
         1.05,
         slack=1.2,
     )
+    ratio = medians["points"] / medians["plain"]
+    at_most("1 ms iterations with a log of their 40 points, over without", ratio, 1.05, slack=1.2)
