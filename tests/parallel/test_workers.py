@@ -1,6 +1,7 @@
 """Python objectives on worker processes, executors and map functions."""
 
 import os
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -311,3 +312,19 @@ def test_an_objective_that_cannot_be_pickled_is_refused_except_on_threads():
         serial(lambda x, lock: sphere(x), args=(lock,), workers=2)
     with ThreadPoolExecutor(2) as threads:
         assert serial(lambda x, lock: sphere(x), args=(lock,), workers=threads.map) == serial()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_sigterm_ends_a_child_that_the_objective_has_only_just_forked():
+    def survivors(x):
+        count = 0
+        for _ in range(20):
+            if (child := os.fork()) == 0:
+                time.sleep(0.5)
+                os._exit(0)
+            os.kill(child, signal.SIGTERM)
+            count += os.waitpid(child, 0)[1] == 0
+        return count
+
+    options = {"method": "pso", "particles": 2, "maxfev": 2, "workers": 2}
+    assert pyopso.maximize(survivors, [(0, 1)], **options).fun == 0

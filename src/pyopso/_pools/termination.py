@@ -62,12 +62,34 @@ class Termination:
         self.received = False
 
     def __call__(self, _number: int, _frame: object) -> None:
-        if os.getpid() != self._process:  # A child that the objective forked.
+        if os.getpid() != self._process:  # A child that compiled code forked.
             _die()
         self.received = True
         if self.may_raise and time.monotonic() - self._raised_at > ECHO_SECONDS:
             self._raised_at = time.monotonic()
             raise Terminated("SIGTERM")
+
+
+if sys.platform != "win32":
+    # Python forgets a signal that a child with a handler gets just after the fork, and
+    # `Pool.terminate` would then wait for ever. So it is held until the child has no handler.
+    _forking = threading.local()
+
+    def _hold() -> None:
+        if isinstance(signal.getsignal(signal.SIGTERM), Termination):
+            _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+    def _release(*, in_child: bool) -> None:
+        if (mask := vars(_forking).pop("mask", None)) is not None:
+            if in_child:
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    os.register_at_fork(
+        before=_hold,
+        after_in_parent=lambda: _release(in_child=False),
+        after_in_child=lambda: _release(in_child=True),
+    )
 
 
 def _is_unhandled() -> bool:
