@@ -84,7 +84,11 @@ class ProcessLock {
   ProcessLock(const ProcessLock&) = delete;
   ProcessLock& operator=(const ProcessLock&) = delete;
   ~ProcessLock() {
-    if (is_own() && file_->is_at(path_)) remove_file(path_);
+    try {
+      if (is_own() && file_->is_at(path_)) remove_file(path_);
+    } catch (const std::bad_alloc&) {
+      return;  // Windows needs memory to spell the path. A file that is left holds no lock.
+    }
   }
 
   [[nodiscard]] bool is_own() const { return process_ == process_id() && file_->is_open(); }
