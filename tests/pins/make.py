@@ -105,6 +105,9 @@ def public_objects():
     asked = advanced(pyopso.Optimizer(BOX, **swarm, threads=1, on_error="skip"), bowl, 3)
     asked.ask()
     named = advanced(pyopso.Optimizer(NAMED, **swarm), named_bowl, 3)
+    adaptive = pyopso.Optimizer(BOX, seed=1, maxfev=900)
+    while adaptive.result().nit < 2:
+        advanced(adaptive, bowl, 1)
     return {
         "Real": pyopso.Real(1e-3, 10, log=True),
         "Integer": pyopso.Integer(-2, 9),
@@ -119,7 +122,7 @@ def public_objects():
         "minimize": pyopso.minimize,
         "Optimizer": asked,
         "named Optimizer": named,
-        "adaptive Optimizer": advanced(pyopso.Optimizer(BOX, seed=1, maxfev=900), bowl, 3),
+        "adaptive Optimizer": adaptive,
     }
 
 
